@@ -1,0 +1,1 @@
+"""The `fulfill` command: one module per subcommand, loaded only when it is used."""

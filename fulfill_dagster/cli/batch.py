@@ -1,0 +1,68 @@
+"""Run a job for several partitions: in turn here, or side by side on a Dask cluster."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from fulfill_dagster.cli.output import note, show_progress
+from fulfill_dagster.defs.executor import dask_executor_class
+from fulfill_dagster.defs.launch import open_instance, run_job
+from fulfill_dagster.errors import FulfillError, InputError
+from fulfill_dagster.inputs.loading import read_inputs, read_periods
+from fulfill_dagster.project import EXAMPLE, Project
+from fulfill_dagster.settings import Settings
+from fulfill_dagster.warehouse.store import Store
+
+RUNS_AT_ONCE = 16
+
+
+def forecast_periods(settings: Settings) -> list[date]:
+    path = Path(settings.inputs or "")
+    if path == EXAMPLE:
+        note("No inputs given, so this is the paper's example. `fulfill init DIR` starts a project of your own.")
+    try:
+        return read_periods(path, settings)
+    except InputError:
+        read_inputs(path, settings)  # raises too, and lists the other tables' problems as well
+        raise
+
+
+def run_chains(
+    project: Project, job: str, chains: Sequence[Sequence[str]], ops: Mapping[str, Any] | None = None
+) -> dict[str, BaseException | None]:
+    """Each partition that was tried, with its error if it failed. A chain runs in order and stops at a failure."""
+    Store(project.out)  # refuses a newer format before anything is written
+    on_dask = project.settings().dask_scheduler and dask_executor_class()
+    show_progress()
+    outcomes: dict[str, BaseException | None] = {}
+    with open_instance(project.dagster_home) as instance:
+
+        def run_chain(chain: Sequence[str]) -> None:
+            for key in chain:
+                if any(isinstance(error, InputError) for error in list(outcomes.values())):
+                    return
+                note(f"{job} {key}")
+                try:
+                    run_job(instance, project, job, key, ops)
+                    outcomes[key] = None
+                except FulfillError as error:
+                    outcomes[key] = error
+                    return
+
+        if on_dask:
+            with ThreadPoolExecutor(RUNS_AT_ONCE) as pool:
+                list(pool.map(run_chain, chains))
+        else:
+            for chain in chains:
+                run_chain(chain)
+    return outcomes
+
+
+def raise_failures(outcomes: Mapping[str, BaseException | None]) -> None:
+    failed = {key: error for key, error in outcomes.items() if error}
+    if bad_input := [error for error in failed.values() if isinstance(error, InputError)]:
+        raise bad_input[0]
+    if failed:
+        raise FulfillError("\n".join(f"{key} was not published: {error}" for key, error in failed.items()))

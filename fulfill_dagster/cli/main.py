@@ -1,0 +1,69 @@
+"""Parse the command line, run the subcommand, and turn its errors into exit codes."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from fulfill_dagster import __version__
+from fulfill_dagster.errors import FulfillError, InputError
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fulfill", description="Plan what to stock where, and how to serve each region.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"fulfill {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *flags: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if "inputs" in flags:
+            sub.add_argument("--inputs", metavar="PATH", help="a folder of tables, a DuckDB file or a workbook")
+            sub.add_argument("--set", metavar="KEY=VALUE", action="append", default=[], help="override a setting")
+        if flags:
+            sub.add_argument(
+                "--config", metavar="FILE", help="settings (default: fulfill.toml beside the inputs, or here)"
+            )
+        if "out" in flags:
+            sub.add_argument("--out", metavar="DIR", help="where results are kept (default: out)")
+        if "periods" in flags:
+            sub.add_argument("--period", metavar="DATE|all", action="append", default=[], help="may be repeated")
+        if "period" in flags:
+            sub.add_argument("--period", metavar="DATE", help="default: the current period")
+        if "scenario" in flags:
+            sub.add_argument("--scenario", metavar="NAME", default="base", help="default: base")
+        return sub
+
+    run = command("run", "plan the horizon, or the periods named, and publish", "inputs", "out", "periods")
+    run.add_argument("--scenario", metavar="NAME", action="append", default=[], help="may be repeated (default: base)")
+    sql = command("sql", "query the warehouse", "out")
+    sql.add_argument("query", help="a SQL query, or - to read it from standard input")
+    sql.add_argument("--format", choices=("table", "csv", "json"), default="table")
+    command("check", "validate the inputs and settings, and solve nothing", "inputs")
+    command("init", "write a project to edit: settings, example inputs and Dagster's files").add_argument(
+        "dir", metavar="DIR"
+    )
+    ui = command("ui", "start Dagster's web UI and scheduler on this project, on loopback", "inputs", "out")
+    ui.add_argument("--port", type=int, default=3000, help="default: 3000")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    try:
+        importlib.import_module(f"fulfill_dagster.cli.{options.command}").main(options)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        print("error: interrupted", file=sys.stderr)
+        return 1
+    except Exception as error:
+        if os.environ.get("FULFILL_DEBUG"):
+            raise
+        expected = isinstance(error, FulfillError | OSError)
+        print(f"error: {error}" if expected else f"error: {error!r}\nSet FULFILL_DEBUG=1 for details.", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0

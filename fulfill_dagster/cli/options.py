@@ -1,0 +1,61 @@
+"""From command-line options to a project, its periods and its store."""
+
+import argparse
+import tomllib
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from fulfill_dagster.errors import InputError
+from fulfill_dagster.project import Project, find_project
+from fulfill_dagster.settings import Settings
+
+
+def project_of(options: argparse.Namespace) -> Project:
+    overrides: dict[str, Any] = {}
+    for assignment in getattr(options, "set", []):
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
+        key, _, entry = key.partition(".")
+        overrides[key] = overrides.get(key, {}) | {entry: text} if entry else _value(key, text)
+    overrides |= {key: value for key in ("inputs", "out") if (value := getattr(options, key, None))}
+    project = find_project(options.config, overrides)
+    if project.out.exists() and not project.out.is_dir():
+        raise InputError(f"--out must be a folder, and {project.out} is a file")
+    return project
+
+
+def _value(key: str, text: str) -> Any:
+    """`Settings` reads numbers, flags and dates from text. Only tables need TOML."""
+    if text.startswith("{") and key in Settings.model_fields:
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except ValueError as error:
+            raise InputError(f"--set {key}: {error}") from None
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text
+
+
+def parse_period(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--period takes a date as YYYY-MM-DD, not {text!r}") from None
+
+
+def named_periods(named: list[str], periods: list[date], where: str = "the forecast") -> list[date]:
+    """In order, each once."""
+    if "all" in named:
+        return periods
+    chosen = sorted({parse_period(text) for text in named})
+    for period in chosen:
+        if period not in periods:
+            closest = min(periods, key=lambda known: abs(known - period))
+            raise InputError(
+                f"{where} has no period {period}; the nearest is {closest} (they run from {periods[0]} to {periods[-1]})"
+            )
+    return chosen
+
+
+def shown(path: Path) -> str:
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

@@ -1,0 +1,54 @@
+"""`fulfill run`"""
+
+import argparse
+from contextlib import closing
+
+from fulfill_dagster.cli.batch import forecast_periods, raise_failures, run_chains
+from fulfill_dagster.cli.options import named_periods, project_of, shown
+from fulfill_dagster.cli.output import print_table, warn
+from fulfill_dagster.defs.partitions import partition_key, split_key
+from fulfill_dagster.inputs.tables import horizon
+from fulfill_dagster.pipeline.planner import describe_shortfalls
+from fulfill_dagster.pipeline.publishing import out_of_date
+from fulfill_dagster.project import Project
+from fulfill_dagster.queries import query
+from fulfill_dagster.settings import BASE, today
+from fulfill_dagster.warehouse.store import Store
+from fulfill_dagster.warehouse.views import FILE_NAME, connect
+
+FORMATS = {"profit": ",.2f", "gap": ".3%", "to buy": ",.0f", "local": ".0%", "neighbor": ".0%", "drop-ship": ".0%"}
+
+
+def main(options: argparse.Namespace) -> None:
+    project = project_of(options)
+    chains = []
+    for scenario in dict.fromkeys(options.scenario or [BASE]):
+        settings = project.settings(scenario)
+        periods = forecast_periods(settings)
+        chosen = named_periods(options.period, periods) or horizon(periods, today(settings), settings.horizon)
+        keys = [partition_key(period, scenario) for period in chosen]
+        chains += [keys] if settings.carry_over or settings.change_cost else [[key] for key in keys]
+    outcomes = run_chains(project, "plan", chains)
+    if published := sorted(key for key, error in outcomes.items() if error is None):
+        _summarize(project, published)
+    raise_failures(outcomes)
+
+
+def _summarize(project: Project, keys: list[str]) -> None:
+    store = Store(project.out)
+    with closing(connect(store)) as database:
+        plans = database.execute(query("cli/run_summary"), [keys]).df()
+        print()
+        print_table(plans.drop(columns=["warnings", "run_id"]), FORMATS)
+        print(f"\nResults are in {shown(project.out / FILE_NAME)}")
+        flag = "" if project.out == Project(project.config).out else f" --out {shown(project.out)}"
+        print(f'Try: fulfill sql "select * from plan_stock"{flag}', flush=True)
+        warn(line for lines in plans["warnings"] for line in lines)
+        for plan in plans[plans["status"] == "relaxed"].itertuples():
+            shortfalls = database.execute("select * from plan_shortfalls where run_id = ?", [plan.run_id]).df()
+            warn([f"the plan for {plan.period:%Y-%m-%d} is relaxed: {describe_shortfalls(shortfalls)}"])
+    for scenario in sorted({split_key(key)[1] for key in keys}):
+        warn(
+            f"{partition_key(period, scenario)} is out of date: it opened from a plan that has been replaced; rerun it"
+            for period in out_of_date(store, scenario)
+        )

@@ -1,0 +1,50 @@
+"""`fulfill ui`"""
+
+import argparse
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+from fulfill_dagster.cli.options import project_of
+from fulfill_dagster.cli.output import warn
+from fulfill_dagster.defs.jobs import register_periods
+from fulfill_dagster.defs.launch import open_instance
+from fulfill_dagster.defs.launchpad import OVERRIDES_VARIABLE, typed_overrides
+from fulfill_dagster.errors import FulfillError, InputError
+from fulfill_dagster.project import CONFIG_VARIABLE, shipped
+
+LOOPBACK = "127.0.0.1"
+
+
+def main(options: argparse.Namespace) -> None:
+    project = project_of(options)
+    settings = project.settings()
+    try:
+        socket.create_server((LOOPBACK, options.port)).close()
+    except (OSError, OverflowError):
+        raise InputError(f"port {options.port} is not free; choose another with --port") from None
+    with open_instance(project.dagster_home) as instance:
+        try:
+            register_periods(instance, settings)
+        except FulfillError as error:
+            warn([error])
+    environment = os.environ | {
+        "DAGSTER_HOME": str(project.dagster_home),
+        OVERRIDES_VARIABLE: json.dumps(typed_overrides(project) | {"out": str(project.out)}),
+        **({CONFIG_VARIABLE: str(project.config)} if project.config else {}),
+    }
+    print(f"Dagster's UI: http://{LOOPBACK}:{options.port}")
+    print(
+        f"Plans are made at {settings.schedule_hour:02}:00 {settings.timezone} while this runs. Ctrl-C stops it.",
+        flush=True,
+    )
+    command = [sys.executable, "-m", "dagster", "dev", "--workspace", str(shipped("workspace.yaml"))]
+    command += ["--host", LOOPBACK, "--port", str(options.port), "--log-level", "warning"]
+    with subprocess.Popen(command, env=environment) as dagster:
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, lambda *_: dagster.send_signal(signal.SIGINT))
+        if dagster.wait():
+            raise FulfillError(f"Dagster stopped with exit code {dagster.returncode}")

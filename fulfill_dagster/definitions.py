@@ -1,0 +1,16 @@
+"""What Dagster loads."""
+
+import dagster as dg
+
+from fulfill_dagster.defs.assets import PLAN_ASSETS
+from fulfill_dagster.defs.executor import local_or_dask
+from fulfill_dagster.defs.jobs import find_periods, nightly_schedule, plan_job
+from fulfill_dagster.defs.launchpad import RESOURCE, settings_resource
+
+defs = dg.Definitions(
+    assets=PLAN_ASSETS,
+    jobs=[plan_job, find_periods],
+    schedules=[nightly_schedule()],
+    resources={RESOURCE: settings_resource},
+    executor=local_or_dask,
+)

@@ -1,0 +1,57 @@
+"""Run the steps in the run's own process, or on the Dask cluster that the settings name."""
+
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+from dagster._core.execution.context.system import PlanOrchestrationContext
+from dagster._core.execution.retries import RetryMode
+from dagster._core.executor.in_process import InProcessExecutor
+
+from fulfill_dagster.defs.launchpad import project_of_run
+from fulfill_dagster.defs.runs import PROCESS_TAG
+from fulfill_dagster.errors import InputError
+from fulfill_dagster.processes import this_process
+
+
+class _NamedByRun(PlanOrchestrationContext):
+    """dagster-dask names tasks by job and step, so Dask would give one run's result to another that overlaps it."""
+
+    @property
+    def job_name(self) -> str:
+        return f"{super().job_name}-{self.run_id}"
+
+
+class _LocalOrDask(dg.Executor):
+    @property
+    def retries(self) -> RetryMode:
+        return RetryMode.ENABLED
+
+    def execute(self, plan_context: PlanOrchestrationContext, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
+        plan_context.instance.add_run_tags(plan_context.run_id, {PROCESS_TAG: this_process()})
+        try:
+            address = project_of_run(plan_context.run_config).settings().dask_scheduler
+        except InputError:
+            address = None  # the first step reports it
+        if address is None:
+            return InProcessExecutor(self.retries).execute(plan_context, execution_plan)
+        renamed = copy.copy(plan_context)
+        renamed.__class__ = _NamedByRun
+        events: Iterator[dg.DagsterEvent] = dask_executor_class()("existing", {"address": address}).execute(
+            renamed, execution_plan
+        )
+        return events
+
+
+def dask_executor_class() -> Any:
+    try:
+        from dagster_dask.executor import DaskExecutor
+    except ImportError:
+        raise InputError("dask_scheduler is set, but Fulfill was installed without its `dask` extra") from None
+    return DaskExecutor
+
+
+@dg.executor(name="local_or_dask")
+def local_or_dask(_: dg.InitExecutorContext) -> dg.Executor:
+    return _LocalOrDask()

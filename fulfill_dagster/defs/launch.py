@@ -1,0 +1,85 @@
+"""Run a job from the command line, on the same instance that the UI shows."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+from filelock import FileLock
+
+from fulfill_dagster.defs.launchpad import run_config
+from fulfill_dagster.defs.partitions import register
+from fulfill_dagster.defs.runs import PROCESS_TAG, fail_dead_runs
+from fulfill_dagster.errors import FulfillError, InputError
+from fulfill_dagster.processes import this_process
+from fulfill_dagster.project import Project, shipped
+from fulfill_dagster.warehouse.store import write_atomically
+
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def open_instance(home: Path) -> dg.DagsterInstance:
+    """Dagster misses `dagster.yaml` unless its home exists and is absolute."""
+    home.mkdir(parents=True, exist_ok=True)
+    with FileLock(home / ".lock"):
+        if not (home / "dagster.yaml").exists():
+            write_atomically(home / "dagster.yaml", shipped("dagster_home/dagster.yaml").read_bytes())
+        if not (home / "history").exists():
+            _create_databases(home)
+        instance = dg.DagsterInstance.from_config(str(home))
+    fail_dead_runs(instance)
+    return instance
+
+
+def _create_databases(home: Path) -> None:
+    """Made aside and moved in: Dagster cannot open databases whose creation was cut short."""
+    draft = home / ".draft"
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    shutil.copy(home / "dagster.yaml", draft)
+    dg.DagsterInstance.from_config(str(draft)).dispose()
+    for name in ("schedules", "history"):
+        if (draft / name).exists() and not (home / name).exists():
+            os.rename(draft / name, home / name)
+    shutil.rmtree(draft)
+
+
+def run_job(
+    instance: dg.DagsterInstance, project: Project, job: str, partition: str, ops: Mapping[str, Any] | None = None
+) -> None:
+    """Raises the error that failed the run."""
+    register(instance, [partition])
+    config = run_config(project) | QUIET | {"ops": {name: {"config": value} for name, value in (ops or {}).items()}}
+    tags = {PROCESS_TAG: this_process(), "dagster/max_retries": "0"}
+    result: dg.ExecuteInProcessResult | dg.JobExecutionResult
+    if project.settings().dask_scheduler:
+        portable = dg.build_reconstructable_job(__name__, job_named.__name__, (job,))
+        result = dg.execute_job(portable, instance, run_config=config, tags=tags | {"dagster/partition": partition})
+    else:
+        result = job_named(job).execute_in_process(config, instance, partition, raise_on_error=False, tags=tags)
+    if not result.success:
+        raise failure_of(instance, result.run_id)
+
+
+def job_named(name: str) -> dg.JobDefinition:
+    from fulfill_dagster.definitions import defs
+
+    return defs.resolve_job_def(name)
+
+
+def failure_of(instance: dg.DagsterInstance, run_id: str) -> BaseException:
+    """The first thing that went wrong in a run."""
+    kinds = {dg.DagsterEventType.STEP_FAILURE, dg.DagsterEventType.RUN_FAILURE}
+    for entry in instance.all_logs(run_id, of_type=kinds):
+        data: Any = entry.get_dagster_event().event_specific_data
+        if failure := getattr(data, "user_failure_data", None):
+            bad_input = "bad_input" in failure.metadata and failure.metadata["bad_input"].value
+            return (InputError if bad_input else FulfillError)(failure.description)
+        if (error := getattr(data, "error", None)) is None:
+            return FulfillError(entry.get_dagster_event().message)
+        if error.cls_name in ("DagsterExecutionInterruptedError", "KeyboardInterrupt"):
+            return KeyboardInterrupt()
+        return FulfillError(f"{(error.cause or error).message.strip()} (details are in Dagster's run {run_id})")
+    return FulfillError(f"Dagster's run {run_id} did not finish")

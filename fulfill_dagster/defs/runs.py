@@ -1,0 +1,48 @@
+"""What Dagster's runs need to know of each other."""
+
+import time
+
+import dagster as dg
+
+from fulfill_dagster.errors import FulfillError
+from fulfill_dagster.processes import has_ended
+
+PROCESS_TAG = "fulfill/process"
+CHAIN_TAG = "fulfill/chain"  # limited to one run per value in dagster.yaml
+NIGHT_TAG = "fulfill/night"  # when the schedule asked for the run that this one follows
+UNDER_WAY = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
+WAITING = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.NOT_STARTED]
+LONGEST_WAIT = 12 * 3600
+
+
+def fail_dead_runs(instance: dg.DagsterInstance) -> int:
+    """A killed run stays "started" for ever, and would hold its place in the queue."""
+    runs = instance.get_runs(dg.RunsFilter(statuses=[*UNDER_WAY, dg.DagsterRunStatus.NOT_STARTED]))
+    dead = [run for run in runs if PROCESS_TAG in run.tags and has_ended(run.tags[PROCESS_TAG])]
+    dead = [run for run in dead if run.parent_run_id is None or run.tags[PROCESS_TAG] != _parent_process(instance, run)]
+    for run in dead:
+        if (latest := instance.get_run_by_id(run.run_id)) and not latest.is_finished:
+            instance.report_run_failed(latest, "The run's process ended before the run did.")
+    return len(dead)
+
+
+def wait_for_earlier_runs(instance: dg.DagsterInstance, run_id: str, partition: str) -> None:
+    """Until no run of the partition that was made before this one is still going."""
+    own = instance.get_run_record_by_id(run_id)
+    earlier = dg.RunsFilter(
+        statuses=[*UNDER_WAY, *WAITING],
+        tags={"dagster/partition": partition},
+        created_before=own.create_timestamp if own else None,
+    )
+    give_up = time.monotonic() + LONGEST_WAIT
+    while instance.get_runs_count(earlier):
+        if time.monotonic() > give_up:
+            raise FulfillError(f"gave up waiting for the run of {partition}, whose closing stock this period needs")
+        fail_dead_runs(instance)
+        time.sleep(1)
+
+
+def _parent_process(instance: dg.DagsterInstance, run: dg.DagsterRun) -> str | None:
+    """A rerun inherits its parent's tags, and names its own process only once its first step starts."""
+    parent = instance.get_run_by_id(run.parent_run_id or "")
+    return parent and parent.tags.get(PROCESS_TAG)

@@ -1,0 +1,1 @@
+"""From a forecast to distributions of demand, and their quantiles."""

@@ -1,0 +1,207 @@
+"""Turn a raw table's columns into ids, numbers and dates, flagging each cell that will not turn."""
+
+import re
+import unicodedata
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fulfill_dagster.arrays import Bools, Floats, Ints, Item
+from fulfill_dagster.inputs import dates
+from fulfill_dagster.inputs.findings import Findings
+from fulfill_dagster.inputs.limits import LARGEST_NUMBER
+from fulfill_dagster.inputs.numbers import NOT_GIVEN, Written, take_apart
+from fulfill_dagster.inputs.raw import RawTable
+from fulfill_dagster.inputs.schema import Column
+from fulfill_dagster.inputs.workbooks import NUMBER_MARK
+from fulfill_dagster.settings import Settings
+
+PLAIN_NUMBER = r"^(-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?)?$"
+SHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|NOT CALCULATED)")
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff" + NUMBER_MARK))
+RANGES = {
+    "number": (lambda x: np.zeros(len(x), bool), ""),
+    "amount": (lambda x: x < 0, "must not be negative"),
+    "positive": (lambda x: x <= 0, "must be above 0; leave the cell empty where it does not apply"),
+    "share": (lambda x: (x < 0) | (x > 1), "must be from 0 to 1; write 40% as 0.4 or 40%"),
+    "level": (lambda x: (x <= 0) | (x >= 1), "must lie strictly between 0 and 1; write 90% as 0.9 or 90%"),
+}
+
+
+class CellReader:
+    """Reads the columns of one table. `numeric` lists the headers whose cells may show its decimal mark."""
+
+    def __init__(self, table: str, raw: RawTable, numeric: list[str], settings: Settings, findings: Findings) -> None:
+        self.table, self.raw, self.numeric, self.settings, self.findings = table, raw, numeric, settings, findings
+
+    def ids(self, header: str, column: Column) -> pd.Categorical:
+        texts, codes = self._distinct(header)
+        cleaned = [unicodedata.normalize("NFC", text.translate(INVISIBLE).strip()) or None for text in texts]
+        if column.kind == "id":
+            self._flag_texts(
+                header, texts, codes, [bool(SHEET_ERROR.fullmatch(t)) for t in texts], "is a sheet's error"
+            )
+        distinct = pd.Categorical(pd.array(cleaned, dtype="str"))
+        values = pd.Categorical.from_codes(distinct.codes[codes], dtype=distinct.dtype)
+        self._flag_empty(header, column, values.codes < 0)
+        return values
+
+    def holds_numbers(self, header: str) -> bool:
+        """Whether the file typed these ids as numbers, which loses leading zeros."""
+        cells = self.raw.cells[header]
+        if pa.types.is_string(cells.type):
+            return bool(pc.any(pc.starts_with(cells, NUMBER_MARK)).as_py())
+        return _is_numeric(cells.type)
+
+    def numbers(self, header: str, column: Column) -> Floats:
+        cells = self.raw.cells[header]
+        unread = np.zeros(len(cells), bool)
+        if pa.types.is_float32(cells.type) or pa.types.is_decimal(cells.type):
+            values = cells.cast(pa.string()).cast(pa.float64()).to_numpy()  # so that 0.1 stays 0.1
+        elif _is_numeric(cells.type):
+            values = cells.cast(pa.float64(), safe=False).to_numpy()
+        elif self._is_plain(header):
+            values = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()).to_numpy()
+        else:
+            values, unread = self._written_numbers(header, column)
+        self._flag_empty(header, column, np.isnan(values) & ~unread)
+        huge = np.abs(values) > LARGEST_NUMBER
+        out_of_range, rule = RANGES[column.kind]
+        wrong = out_of_range(values) & ~huge
+        flag, rows = self.findings.flag, self.raw.rows
+        flag(
+            self.table, header, rows, huge, lambda at: f"{values[at]:g} is not a finite number up to {LARGEST_NUMBER:g}"
+        )
+        flag(self.table, header, rows, wrong, lambda at: f"{values[at]:g} {rule}")
+        return np.where(huge | wrong, np.nan, values) if (huge | wrong).any() else values
+
+    def dates(self, header: str, column: Column) -> pd.Categorical:
+        texts, codes = self._distinct(header)
+        found = [dates.readings(text) for text in texts]
+        empty = np.array([text.strip().lower() in NOT_GIVEN | {"nat"} for text in texts], bool)
+        proofs = {next(iter(f)) for f, text in zip(found, texts, strict=True) if len(f) == 1 and "." not in text[:3]}
+        order = self.settings.date_order if self.settings.date_order != "auto" else _only(proofs)
+        days = [
+            _only(set(f.values())) if order is None or "." in text[:3] else f.get(order)
+            for f, text in zip(found, texts, strict=True)
+        ]
+        unsure = np.array([day is None and len(f) == 2 for day, f in zip(days, found, strict=True)], bool)
+        unread = np.array([day is None for day in days], bool) & ~empty & ~unsure
+        advice = 'set date_order to "day_first" or "month_first", or write it as YYYY-MM-DD'
+        self._flag_texts(header, texts, codes, unsure, f"could have the day or the month first; {advice}")
+        self._flag_texts(header, texts, codes, unread, "is not a date; write it as YYYY-MM-DD")
+        if order is None and len(proofs) == 2:
+            mixed = [len(f) == 1 for f in found]
+            self._flag_texts(header, texts, codes, mixed, "is in a column that mixes day-first and month-first dates")
+        self._flag_empty(header, column, empty[codes])
+        distinct = pd.Categorical(pd.array([day and day.isoformat() for day in days], dtype="str"))
+        return pd.Categorical.from_codes(distinct.codes[codes], dtype=distinct.dtype)
+
+    def _distinct(self, header: str) -> tuple[list[str], Ints]:
+        """A column's different values as text, and each row's position among them."""
+        encoded = pc.dictionary_encode(self.raw.cells[header])
+        if not len(encoded):
+            return [], np.zeros(0, np.int32)
+        encoded = encoded.unify_dictionaries().combine_chunks()
+        texts = [*map(_as_text, encoded.dictionary.to_pylist()), ""]
+        codes = encoded.indices.cast(pa.int32()).fill_null(len(texts) - 1).to_numpy()
+        used = np.bincount(codes, minlength=len(texts)) > 0
+        return [text if is_used else "" for text, is_used in zip(texts, used, strict=True)], codes
+
+    def _is_plain(self, header: str) -> bool:
+        """The quick case: digits and decimal points, in a file where a point can mean nothing else."""
+        cells = self.raw.cells[header]
+        if not pa.types.is_string(cells.type) or self.settings.decimal_mark == ",":
+            return False
+        if not pc.all(pc.match_substring_regex(cells, PLAIN_NUMBER)).as_py():
+            return False
+        if (
+            self.settings.decimal_mark == "."
+            or pc.any(pc.match_substring_regex(cells, r"^0\.|\.(\d\d?|\d{4,})$")).as_py()
+        ):
+            return True
+        return not pc.any(pc.match_substring(cells, ".")).as_py()
+
+    def _written(self, header: str) -> tuple[list[str], Ints, list[Written | None]]:
+        texts, codes = self._distinct(header)
+        return texts, codes, [take_apart(text) for text in texts]
+
+    @cached_property
+    def _marks_in_table(self) -> set[str]:
+        marks: set[str] = set()
+        for header in self.numeric:
+            if not _is_numeric(self.raw.cells[header].type):
+                marks |= _marks(self._written(header)[2])
+        return marks
+
+    def _written_numbers(self, header: str, column: Column) -> tuple[Floats, Bools]:
+        texts, codes, cells = self._written(header)
+        marks = _marks(cells)
+        mark = self.settings.decimal_mark if self.settings.decimal_mark != "auto" else _only(marks)
+        if mark is None and not marks and any(cell and cell.ambiguous for cell in cells):
+            mark = _only(self._marks_in_table)
+        currencies = {cell.currency for cell in cells if cell and cell.currency}
+        values, causes = np.full(len(cells), np.nan), [""] * len(cells)
+        for at, (text, cell) in enumerate(zip(texts, cells, strict=True)):
+            if cell is None:
+                continue
+            # Files that split cells by commas, and typed files, use the point unless they show otherwise.
+            own = mark or ("." if "," not in text and self.raw.delimiter in (",", None) else None)
+            if not cell.readings:
+                causes[at] = "is not a number"
+            elif cell.percent and column.kind not in ("share", "level"):
+                causes[at] = "is a percentage, but this column holds an amount"
+            elif len(currencies) > 1 and cell.currency:
+                causes[at] = f"is in a column that mixes currencies ({', '.join(sorted(currencies))}); convert to one"
+            elif mark is None and len(marks) == 2 and (cell.evidence or cell.ambiguous):
+                causes[at] = "is in a column that mixes decimal points and decimal commas; use one of them"
+            elif own is None and cell.ambiguous:
+                either = " or ".join(f"{value:g}" for value in sorted(cell.readings.values()))
+                causes[at] = f'could be {either}; set decimal_mark to "." or ","'
+            elif (value := cell.readings.get(own or next(iter(cell.readings)))) is None:
+                causes[at] = f"is not a number with the decimal mark {own!r}"
+            else:
+                values[at] = value
+        for cause in dict.fromkeys(filter(None, causes[:10_000])):
+            self._flag_texts(header, texts, codes, [found == cause for found in causes], cause)
+        return values[codes], np.array([bool(cause) for cause in causes], bool)[codes]
+
+    def _flag_texts(self, header: str, texts: list[str], codes: Ints, bad: list[bool] | Bools, cause: str) -> None:
+        if np.any(bad):
+            rows = np.asarray(bad)[codes]
+            self.findings.flag(
+                self.table,
+                header,
+                self.raw.rows,
+                rows,
+                lambda at: f"{texts[codes[at]].lstrip(NUMBER_MARK)[:60]!r} {cause}",
+            )
+
+    def _flag_empty(self, header: str, column: Column, empty: Bools) -> None:
+        if column.required:
+            self.findings.flag(self.table, header, self.raw.rows, empty, lambda _: "a value is missing")
+
+
+def _is_numeric(kind: pa.DataType) -> bool:
+    return (
+        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind)
+    )
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, float):
+        return "" if np.isnan(value) else repr(value).removesuffix(".0")
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value)
+
+
+def _marks(cells: list[Written | None]) -> set[str]:
+    return {cell.evidence for cell in cells if cell and cell.evidence}
+
+
+def _only(values: set[Item]) -> Item | None:
+    return next(iter(values)) if len(values) == 1 else None

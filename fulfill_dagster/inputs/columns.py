@@ -1,0 +1,130 @@
+"""Match a raw table's headers to the schema, and read it into a typed frame."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fulfill_dagster.arrays import Floats
+from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.inputs.cells import CellReader
+from fulfill_dagster.inputs.findings import Findings
+from fulfill_dagster.inputs.forecast_formats import find_layout, moments
+from fulfill_dagster.inputs.raw import RawTable
+from fulfill_dagster.inputs.schema import NUMERIC, PRODUCT, Column, Table
+from fulfill_dagster.settings import Settings
+from fulfill_dagster.spelling import hint, is_misspelling, squash
+
+ROW = "row"  # the column that remembers where each row stood in its file
+TYPED_AS_NUMBERS = "typed_as_numbers"  # a frame attribute: id columns that may have lost leading zeros
+
+
+def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findings) -> pd.DataFrame:
+    """Every schema column, with nothing in those that are not given. Ids and ISO dates are categorical."""
+    raw = _without_empty_rows(_with_clean_headers(table, raw))
+    headers = raw.cells.column_names
+    if table.name == "forecast":
+        layout = find_layout(headers, settings)
+        given, numeric = dict(layout.roles), layout.numeric
+    else:
+        given = {name: header for name in table.names for header in headers if _key(header) == _key(name)}
+        numeric = [given[c.name] for c in table.columns if c.kind in NUMERIC and c.name in given]
+    reader = CellReader(table.name, raw, numeric, settings, findings)
+    values: dict[str, Any] = {}
+    if table.name == "forecast":
+        values |= _split_series(reader, given, settings)
+        values["mean"] = values["variance"] = np.full(len(raw.rows), np.nan)
+        with findings.collecting():
+            values["mean"], values["variance"] = moments(layout, lambda h, signed: _forecast_numbers(reader, h, signed))
+        crossed = values["variance"] < -1e-12
+        findings.flag(table.name, None, raw.rows, crossed, lambda _: "its quantiles fall where they should rise")
+    unknown = [header for header in headers if header not in given.values() and header not in numeric]
+    for column in table.columns:
+        if column.name in values:
+            continue
+        if (header := given.get(column.name)) is None:
+            _note_absence(table, column, unknown, findings)
+            values[column.name] = _nothing(column, len(raw.rows))
+        else:
+            read = reader.numbers if column.kind in NUMERIC else reader.dates if column.kind == "date" else reader.ids
+            values[column.name] = read(header, column)
+    frame = pd.DataFrame({name: values[name] for name in table.names} | {ROW: raw.rows}, copy=False)
+    ids = [column.name for column in table.columns if column.kind == "id" and column.name in given]
+    frame.attrs[TYPED_AS_NUMBERS] = [name for name in ids if reader.holds_numbers(given[name])]
+    return frame
+
+
+def empty_frame(table: Table) -> pd.DataFrame:
+    return pd.DataFrame({column.name: _nothing(column, 0) for column in table.columns} | {ROW: np.zeros(0, np.int32)})
+
+
+def _nothing(column: Column, rows: int) -> Any:
+    if column.kind in NUMERIC:
+        return np.full(rows, np.nan)
+    return pd.Categorical.from_codes(np.full(rows, -1), pd.Index([], dtype="str"))
+
+
+def _key(header: str) -> str:
+    return squash(re.sub(r"\((?:USD|EUR|GBP)\)", "", header)) + "%" * ("%" in header)
+
+
+def _with_clean_headers(table: Table, raw: RawTable) -> RawTable:
+    headers = [header.strip() for header in raw.cells.column_names]
+    keys = [_key(header) for header in headers]
+    if twice := [name for name in table.names if keys.count(_key(name)) > 1]:
+        raise InputError(Finding("the header names this column twice; keep one", table.name, None, n) for n in twice)
+    kept = [at for at, header in enumerate(headers) if header and headers.index(header) == at]
+    return RawTable(raw.cells.select(kept).rename_columns([headers[at] for at in kept]), raw.rows, raw.delimiter)
+
+
+def _without_empty_rows(raw: RawTable) -> RawTable:
+    empty = np.ones(len(raw.rows), bool)
+    for cells in raw.cells.columns:
+        blank = pc.equal(pc.utf8_trim_whitespace(cells), "") if pa.types.is_string(cells.type) else None
+        empty &= (pc.is_null(cells, nan_is_null=True) if blank is None else blank.fill_null(True)).to_numpy()
+        if not empty.any():
+            return raw
+    return RawTable(raw.cells.filter(pa.array(~empty)), raw.rows[~empty], raw.delimiter)
+
+
+def _note_absence(table: Table, column: Column, unknown: list[str], findings: Findings) -> None:
+    alike = [h for h in unknown if is_misspelling(re.split(r"[(\[]", h)[0], column.name)]
+    if column.required:
+        cause = f"this column is required, and was not found{hint(column.name, alike or unknown)}"
+    elif alike and column.kind != "text":
+        cause = f"not found, but {alike[0]!r} looks like it; rename it to {column.name}, or to something unlike it"
+    else:
+        return
+    findings.errors.append(Finding(cause, table.name, column=column.name))
+
+
+def _forecast_numbers(reader: CellReader, header: str, signed: bool) -> Floats:
+    return reader.numbers(header, Column(header, "number" if signed else "amount", ""))
+
+
+def _split_series(reader: CellReader, given: dict[str, str], settings: Settings) -> dict[str, pd.Categorical]:
+    """Product and region from one id such as `85123A/GB`."""
+    if "series_id" not in given or "product_id" in given:
+        return {}
+    series = reader.ids(given["series_id"], PRODUCT)
+    parts = [text.rpartition(settings.series_separator) for text in series.categories]
+    whole = np.array([not (product and region) for product, _, region in parts] + [False])[series.codes]
+    reader.findings.flag(
+        "forecast",
+        given["series_id"],
+        reader.raw.rows,
+        whole,
+        lambda at: (
+            f"{series[at]!r} is not a product and a region joined by {settings.series_separator!r}; "
+            "set series_separator, or add a region_id column"
+        ),
+    )
+    return {
+        name: pd.Categorical(pd.array([part[side] if part[0] else None for part in parts], dtype="str")).take(
+            series.codes, allow_fill=True
+        )
+        for name, side in (("product_id", 0), ("region_id", 2))
+    }

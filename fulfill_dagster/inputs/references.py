@@ -1,0 +1,138 @@
+"""Tie the tables together: each id column gets the one sorted list of its kind, so that codes are positions."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.errors import Finding
+from fulfill_dagster.inputs.columns import ROW, TYPED_AS_NUMBERS
+from fulfill_dagster.inputs.findings import Findings
+from fulfill_dagster.inputs.limits import check_size
+from fulfill_dagster.inputs.schema import LISTED_IN, TABLES
+from fulfill_dagster.spelling import hint, nearest, squash
+
+Frames = dict[str, pd.DataFrame]
+
+
+def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
+    """Recode in place. Ids that point into an unreadable table are left alone: they would all be unknown."""
+    for master in ("products", "centers"):
+        key = TABLES[master].key[0]
+        known = frames[master][key].cat.categories
+        check_size(master, len(known), master)
+        if master in unreadable or not len(known):
+            continue
+        for table, frame in frames.items():
+            for column in (name for name in frame.columns if LISTED_IN.get(name) == master):
+                typed = _typed(frame, column) or _typed(frames[master], key)
+                frame[column] = _respelled(frame[column], known, typed)
+                # History may name products that are no longer sold.
+                _flag_unknown(table, frame, column, known, f"in {master}", findings, warn=table == "actuals")
+                frame[column] = frame[column].cat.set_categories(known)
+    _link_regions(frames, unreadable, findings)
+    _link_categories(frames, findings)
+    actuals = frames["actuals"]
+    if not findings.errors:
+        frames["actuals"] = actuals[actuals["product_id"].notna() & actuals["region_id"].notna()]
+
+
+def _typed(frame: pd.DataFrame, column: str) -> bool:
+    return column in frame.attrs.get(TYPED_AS_NUMBERS, ())
+
+
+def _respelled(values: pd.Series, known: pd.Index, typed_as_numbers: bool) -> pd.Series:
+    """`7.0` stands for the known `7`, and the number 7 for the known `007`, when nothing else could be meant."""
+    strangers = values.cat.categories.difference(known)
+    if strangers.empty:
+        return values
+    digits = known[known.str.fullmatch(r"[0-9]+")]
+    stripped = digits.str.lstrip("0")
+    by_number = dict(
+        zip(stripped[~stripped.duplicated(keep=False)], digits[~stripped.duplicated(keep=False)], strict=True)
+    )
+    spelling = {}
+    for text in strangers:
+        if match := re.fullmatch(r"([0-9]+)(\.0)?", text):
+            if match[1] in known:
+                spelling[text] = match[1]
+            elif typed_as_numbers and match[1].lstrip("0") in by_number:
+                spelling[text] = by_number[match[1].lstrip("0")]
+    renamed = pd.Categorical(pd.array([spelling.get(text, text) for text in values.cat.categories], dtype="str"))
+    return pd.Series(renamed.take(values.cat.codes.to_numpy(), allow_fill=True), values.index)
+
+
+def _flag_unknown(
+    table: str, frame: pd.DataFrame, column: str, known: pd.Index, where: str, findings: Findings, *, warn: bool
+) -> None:
+    values = frame[column]
+    unknown = np.append(~values.cat.categories.isin(known), False)[values.cat.codes]
+
+    def cause(at: int) -> str:
+        return f"{values.iloc[at]!r} is not {where}{hint(values.iloc[at], known)}"
+
+    findings.flag(table, column, frame[ROW], unknown, cause, warn=warn)
+
+
+def _link_regions(frames: Frames, unreadable: set[str], findings: Findings) -> None:
+    def named(table: str) -> pd.Index:
+        return frames[table]["region_id"].cat.categories
+
+    tables = [table for table, frame in frames.items() if "region_id" in frame]
+    as_text = pd.Index(sorted({r for t in tables if not _typed(frames[t], "region_id") for r in named(t)}), dtype="str")
+    for table in tables:
+        frames[table]["region_id"] = _respelled(frames[table]["region_id"], as_text, True)
+    listed, demanded = named("regions"), named("forecast")
+    served = named("lanes").union(named("dropship_lanes")).union(listed)
+    regions = served.union(demanded)
+    check_size("regions", len(regions))
+    if not unreadable & {"lanes", "dropship_lanes", "regions", "forecast"}:
+        # A region without lanes may be real. It is taken for a slip when a list of regions, or a near twin, says so.
+        idle = served.difference(demanded)
+        twins = {squash(region) for region in served}
+        stranded = demanded.difference(served)
+        slips = [r for r in stranded if len(listed) or squash(r) in twins or nearest(r, idle)]
+        for warn, suspects in ((False, slips), (True, stranded.difference(slips))):
+            if len(suspects):
+                _flag_regions(
+                    "forecast", frames, suspects, served, "a region with a lane or a row in regions", findings, warn
+                )
+        complete = len(listed) > 0 and demanded.isin(listed).all()
+        twins = {squash(region) for region in demanded}
+        for table in ("lanes", "dropship_lanes", "regions"):
+            strays = named(table).difference(demanded if table == "regions" else demanded.union(listed))
+            slips = [r for r in strays if squash(r) in twins or (complete and table != "regions")]
+            _flag_regions(table, frames, slips, demanded, "a region in forecast", findings, False)
+            _flag_regions(table, frames, strays.difference(slips), demanded, "a region in forecast", findings, True)
+        _flag_unknown("actuals", frames["actuals"], "region_id", regions, "a known region", findings, warn=True)
+    for table in tables:
+        frames[table]["region_id"] = frames[table]["region_id"].cat.set_categories(regions)
+
+
+def _flag_regions(
+    table: str, frames: Frames, suspects: list[str], known: pd.Index, where: str, findings: Findings, warn: bool
+) -> None:
+    if len(suspects):
+        frame = frames[table]
+        first_rows = frame[frame["region_id"].isin(suspects)].drop_duplicates("region_id")
+        _flag_unknown(table, first_rows, "region_id", known, where, findings, warn=warn)
+
+
+def _link_categories(frames: Frames, findings: Findings) -> None:
+    products, categories = frames["products"], frames["categories"]
+    used = products["category"].cat.categories
+    typed = _typed(products, "category") or _typed(categories, "category")
+    categories["category"] = _respelled(categories["category"], used, typed)
+    listed = categories["category"].cat.categories
+    unlisted = used.difference(listed)
+    for category, row in zip(categories["category"], categories[ROW], strict=True):
+        if isinstance(category, str) and category not in used:
+            found = findings.errors if nearest(category, unlisted) or used.empty else findings.warnings
+            found.append(
+                Finding(f"no product is in {category!r}{hint(category, unlisted)}", "categories", row, "category")
+            )
+    twins = {squash(category) for category in listed}
+    slips = products[products["category"].isin([category for category in unlisted if squash(category) in twins])]
+    _flag_unknown("products", slips, "category", listed, "in categories", findings, warn=False)
+    for frame in (products, categories):
+        frame["category"] = frame["category"].cat.set_categories(used.union(listed))

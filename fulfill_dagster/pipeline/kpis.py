@@ -1,0 +1,37 @@
+"""Build the KPI tables with the SQL in `sql/staging` and `sql/marts`."""
+
+from collections.abc import Mapping
+from contextlib import closing
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+from fulfill_dagster.errors import AuditError
+from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.queries import query
+from fulfill_dagster.warehouse.schema import KPI_TABLES, OUTPUTS
+
+# In order of dependence. Those with a row per flow stay views: a large plan has millions.
+STAGING = {"stg_products": "table", "stg_flows": "view", "stg_stock": "table", "stg_product_results": "table"}
+
+
+def kpi_tables(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """`tables` holds the plan tables, `solution` and `space_prices`."""
+    sources = {name: inputs[name] for name in ("products", "centers", "lanes", "dropship_lanes", "assortment")}
+    sources |= {"all_regions": pd.DataFrame({"region_id": inputs.region_ids}), **tables}
+    with closing(duckdb.connect()) as database:
+        database.execute("set enable_progress_bar = false")
+        for name, frame in sources.items():
+            # Through Arrow, categories arrive as text. Directly, each would become an enum of its own.
+            database.register(name, pa.Table.from_pandas(frame, preserve_index=False))
+        for name, kind in STAGING.items():
+            database.execute(f"create {kind} {name} as {query(f'staging/{name}')}")
+        built = {name: database.sql(query(f"marts/{name}")).to_arrow_table() for name in KPI_TABLES}
+    kpis = {name: table.select(OUTPUTS[name].arrow.names).to_pandas() for name, table in built.items()}
+    audited, scale = tables["solution"]["profit"].iloc[0], kpis["kpi_summary"]["revenue"].iloc[0]
+    for name in ("kpi_summary", "kpi_products", "kpi_regions"):
+        total = kpis[name]["profit"].sum()
+        if not abs(total - audited) <= 0.01 + 1e-6 * max(abs(audited), scale):
+            raise AuditError(f"{name} adds up to a profit of {total:,.2f}, but the audited profit is {audited:,.2f}")
+    return kpis

@@ -1,0 +1,89 @@
+"""What a period starts from: its stock on hand, and the plan that it is compared with."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import pandas as pd
+
+from fulfill_dagster.errors import Finding, FulfillError, InputError
+from fulfill_dagster.inputs.tables import Inputs, current_period, rows_of
+from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.warehouse.store import Store
+
+
+@dataclass(frozen=True)
+class EarlierPlan:
+    period: date
+    stock: pd.DataFrame  # its `plan_stock`
+    run_id: str | None = None
+    published_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Opening:
+    on_hand: pd.DataFrame  # product_id, center_id, on_hand
+    previous: EarlierPlan | None = None
+    carried_from: EarlierPlan | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def own_inventory(inputs: Inputs, period: date, settings: Settings) -> pd.DataFrame:
+    """The rows dated for the period and, if it is the current one, the rows without a date."""
+    inventory = inputs["inventory"]
+    rows = rows_of(inventory, period)
+    if period == current_period(inputs.periods, today(settings)):
+        rows = pd.concat([rows, inventory[inventory["period"].isna()]])
+    twice = rows[rows.duplicated(["product_id", "center_id"])].head(10)
+    if len(twice):
+        raise InputError(
+            Finding(f"{p!r} at {c!r} has a row for {period} and a row without a period; keep one", "inventory")
+            for p, c in zip(twice["product_id"], twice["center_id"], strict=True)
+        )
+    return rows[["product_id", "center_id", "on_hand"]]
+
+
+def opening_for(
+    inputs: Inputs, period: date, settings: Settings, previous: EarlierPlan | None, before: EarlierPlan | None
+) -> Opening:
+    """`before` is the plan of the period just before, if it has one."""
+    own = own_inventory(inputs, period, settings)
+    current = current_period(inputs.periods, today(settings))
+    if len(own):
+        return Opening(own, previous)
+    if settings.carry_over and before is not None:
+        left = before.stock.rename(columns={"on_hand": "opened_with", "closing_stock": "on_hand"})
+        left = left.loc[left["on_hand"] > 1e-9, ["product_id", "center_id", "on_hand"]]
+        known = left["product_id"].isin(inputs.product_ids) & left["center_id"].isin(inputs.center_ids)
+        lost = () if known.all() else (f"stock of {(~known).sum():,} products or centers that are gone is left out",)
+        return Opening(left[known], previous, before, lost)
+    if settings.carry_over and period > current:
+        earlier = inputs.periods[inputs.periods.index(period) - 1]
+        raise InputError(f"with carry_over, {period} opens with what {earlier} leaves: plan {earlier} first")
+    notes: tuple[str, ...] = ()
+    if len(inputs["inventory"]):
+        notes = (f"{period} opens with empty centers: inventory has no rows for it (the current period is {current})",)
+    return Opening(own, previous, None, notes)
+
+
+def published_opening(store: Store, inputs: Inputs, scenario: str, period: date, settings: Settings) -> Opening:
+    """The previous plan is this period's last one or, failing that, the nearest earlier period's."""
+    plans = store.current_plans(scenario)
+
+    def published(day: date | None) -> EarlierPlan | None:
+        if day is None or day not in plans:
+            return None
+        run = store.read(plans[day], "runs").to_pylist()[0]
+        return EarlierPlan(day, store.read(plans[day], "plan_stock").to_pandas(), run["run_id"], run["published_at"])
+
+    previous = published(max((day for day in plans if day <= period), default=None))
+    # A rolling forecast no longer holds the period before its first.
+    earlier = [day for day in inputs.periods if day < period] or [day for day in plans if day < period]
+    before = published(max(earlier, default=None)) if settings.carry_over else None
+    return opening_for(inputs, period, settings, previous, before)
+
+
+def check_opened_since(opening: Opening, moment: str | None) -> None:
+    """In a night's chain of periods, one that failed must stop those after it, not lend them its old plan."""
+    source = opening.carried_from
+    if moment and source and source.published_at and source.published_at < datetime.fromisoformat(moment):
+        raise FulfillError(f"this period opens with what {source.period} leaves, and that was not planned tonight")

@@ -1,0 +1,78 @@
+"""Apply a scenario's changes to the base inputs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Floats
+from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.inputs.loading import read_inputs
+from fulfill_dagster.inputs.tables import Inputs, codes
+from fulfill_dagster.settings import Scenario, Settings
+from fulfill_dagster.spelling import hint
+
+
+def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
+    inputs = read_inputs(Path(settings.inputs or ""), settings)
+    return apply_scenario(inputs, settings.scenarios[scenario], scenario) if scenario in settings.scenarios else inputs
+
+
+def apply_scenario(inputs: Inputs, scenario: Scenario, name: str) -> Inputs:
+    _check_names(inputs, scenario, name)
+    centers, products, forecast = inputs["centers"], inputs["products"], inputs["forecast"]
+    closed = centers["center_id"].isin(scenario.close).to_numpy()
+    capacity = _each(scenario.capacity, centers["center_id"], centers["capacity"].to_numpy())
+    capacity = capacity * _each(scenario.capacity_scale, centers["center_id"], 1.0) * ~closed
+    products = products.assign(
+        dropship_cost=products["dropship_cost"] * _each(scenario.dropship_scale, products["category"], 1.0),
+        shipping_factor=products["shipping_factor"].fillna(1)
+        * _each(scenario.shipping_scale, products["category"], 1.0),
+    )
+    pumped = products["product_id"][products["salvage_value"] > products["dropship_cost"] + products["holding_cost"]]
+    if len(pumped):
+        raise InputError(
+            f"scenario {name}: dropship_scale puts dropship_cost + holding_cost below salvage_value for "
+            f"{len(pumped):,} products, such as {pumped.iloc[0]!r}, so buying only to salvage would pay"
+        )
+    tables = inputs.tables | {"centers": centers.assign(capacity=capacity), "products": products}
+    if scenario.demand_scale is not None:
+        # History is scaled too, so that past errors keep their meaning.
+        scale = _each(scenario.demand_scale, products["category"], 1.0)
+        by_row = scale[codes(forecast, "product_id")]
+        tables["forecast"] = forecast.assign(mean=forecast["mean"] * by_row, variance=forecast["variance"] * by_row**2)
+        actuals = inputs["actuals"]
+        tables["actuals"] = actuals.assign(units=actuals["units"] * scale[codes(actuals, "product_id")])
+    for table in ("lanes", "assortment"):
+        tables[table] = tables[table][~tables[table]["center_id"].isin(scenario.close)]
+    inventory = inputs["inventory"]
+    tables["inventory"] = inventory.assign(
+        on_hand=inventory["on_hand"].where(~inventory["center_id"].isin(scenario.close), 0)
+    )
+    return replace(inputs, tables=tables)
+
+
+def _each(change: float | Mapping[str, float] | None, names: pd.Series, otherwise: float | Floats) -> Floats:
+    given = (
+        names.astype(object).map(change).to_numpy(float)
+        if isinstance(change, Mapping)
+        else np.full(len(names), change, float)
+    )
+    return np.where(np.isnan(given), otherwise, given)
+
+
+def _check_names(inputs: Inputs, scenario: Scenario, name: str) -> None:
+    categories = pd.Index(inputs["products"]["category"].dropna().unique().astype("str"))
+    findings = []
+    for key in ("capacity", "capacity_scale", "close", "demand_scale", "shipping_scale", "dropship_scale"):
+        kind, known = ("center", inputs.center_ids) if key.startswith("c") else ("category", categories)
+        named = getattr(scenario, key)
+        for word in named if isinstance(named, Mapping | tuple) else ():
+            if word not in known:
+                findings.append(
+                    Finding(f"scenario {name}: {key} names {word!r}, which is not a {kind}{hint(word, known)}")
+                )
+    if findings:
+        raise InputError(findings)

@@ -1,0 +1,94 @@
+"""A run's intermediate files: `<out>/work/<partition>/<run>/<stage>.pickle`.
+
+A run that starts at a later stage links the earlier stages' files from one other run, so its steps never mix
+two snapshots of the inputs. These files are scratch: only this version of Fulfill reads them.
+"""
+
+import os
+import pickle
+import shutil
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fulfill_dagster import __version__
+from fulfill_dagster.errors import InputError
+from fulfill_dagster.processes import has_ended, this_process
+
+STAGES = ("inputs", "targets", "solution", "plan", "kpis", "published")
+DAY = 86_400
+KEPT_DAYS = 7
+
+
+class Workspace:
+    def __init__(self, out: Path, partition: str, run_id: str) -> None:
+        self.folder = out / "work" / partition / run_id
+
+    def claim(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        (self.folder / "owner").write_text(this_process())
+
+    def has(self, stage: str) -> bool:
+        return _file(self.folder, stage).exists()
+
+    def save(self, stage: str, settings: Any, value: Any) -> None:
+        draft = self.folder / f"{stage}.draft"
+        try:
+            with draft.open("wb") as file:
+                pickle.dump(settings, file)
+                pickle.dump(value, file, protocol=5)
+            draft.replace(_file(self.folder, stage))
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def settings(self, stage: str) -> Any:
+        with _file(self.folder, stage).open("rb") as file:
+            return pickle.load(file)
+
+    def load(self, stage: str) -> Any:
+        with _file(self.folder, stage).open("rb") as file:
+            pickle.load(file)
+            return pickle.load(file)
+
+    def continue_from(self, stage: str, parent_run_id: str | None) -> str:
+        """Take over the stages up to this one from the parent run, else from the latest that got there."""
+        sources = [folder for folder in self.folder.parent.iterdir() if _file(folder, stage).exists()]
+        if not sources or self.has(STAGES[0]):
+            raise InputError(f"the {stage} step has no result to start from; rerun it and all steps after it")
+        source = max(sources, key=lambda folder: (folder.name == parent_run_id, _file(folder, stage).stat().st_mtime))
+        for earlier in STAGES[: STAGES.index(stage) + 1]:
+            try:
+                os.link(_file(source, earlier), _file(self.folder, earlier))
+            except OSError:
+                shutil.copy2(_file(source, earlier), _file(self.folder, earlier))
+        return source.name
+
+    def remove_older_runs(self) -> None:
+        """Keep what a rerun of one step needs: each partition's latest run, for a week."""
+        for folder in idle_folders(self.folder.parents[2]):
+            replaced = folder.parent == self.folder.parent and _age(folder) >= _age(self.folder)
+            if folder != self.folder and (replaced or _age(folder) > KEPT_DAYS * DAY):
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def idle_folders(out: Path) -> Iterator[Path]:
+    """The folders of runs that are over."""
+    for folder in (out / "work").glob("*/*"):
+        try:
+            owner = (folder / "owner").read_text()
+        except OSError:
+            owner = ""
+        if _file(folder, STAGES[-1]).exists() or (owner and has_ended(owner)) or _age(folder) > (DAY if owner else 60):
+            yield folder
+
+
+def _file(folder: Path, stage: str) -> Path:
+    return folder / f"{stage}-{__version__}.pickle"
+
+
+def _age(folder: Path) -> float:
+    try:
+        return time.time() - folder.stat().st_mtime
+    except FileNotFoundError:
+        return 0.0

@@ -1,0 +1,160 @@
+"""A plan, and what it is worth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.planning.problem import Problem
+
+NOISE = 1e-6  # solvers leave amounts below this where they mean zero
+
+
+@dataclass(frozen=True)
+class Plan:
+    carried: Bools  # product x center
+    purchase: Floats  # product x center
+    flows: sparse.csr_array  # product x (region, center)
+    dropship: Floats  # product x region
+    shortage: Floats  # product x region
+    dropped: Bools  # product
+
+    def subset(self, products: Ints) -> "Plan":
+        return Plan(**{name: values[products] for name, values in vars(self).items()})
+
+    @staticmethod
+    def stack(plans: Sequence["Plan"]) -> "Plan":
+        """The products of several plans, one after another."""
+        dense = {name: np.concatenate([vars(p)[name] for p in plans]) for name in vars(plans[0]) if name != "flows"}
+        return Plan(flows=sparse.vstack([plan.flows for plan in plans], format="csr"), **dense)
+
+    def replacing(self, products: Ints, part: "Plan") -> "Plan":
+        order = np.arange(len(self.dropped))
+        order[products] = len(order) + np.arange(len(products))
+        return Plan.stack([self, part]).subset(order)
+
+    def routes(self) -> tuple[Ints, Ints, Ints, Floats]:
+        """Product, region, center and units of each flow from a center."""
+        flows = self.flows.tocoo()
+        region, center = np.divmod(flows.col.astype(np.int64), self.carried.shape[1])
+        return flows.row.astype(np.int64), region, center, flows.data
+
+    def supply(self) -> Floats:
+        """Product x region: all flows and drop-ship."""
+        product, region, _, units = self.routes()
+        shipped = np.bincount(product * self.dropship.shape[1] + region, units, self.dropship.size)
+        return self.dropship + shipped.reshape(self.dropship.shape)
+
+
+@dataclass(frozen=True)
+class Shortfalls:
+    """Units by which a plan misses each promise."""
+
+    target: Floats  # product x region
+    min_stock: Floats  # product x center
+    category: Floats  # category
+
+    def by_product(self, problem: Problem) -> Floats:
+        return problem.shortfall_price * (self.target.sum(1) + self.min_stock.sum(1))
+
+    def value(self, problem: Problem) -> float:
+        return float(self.by_product(problem).sum() + problem.category_price @ self.category)
+
+
+@dataclass(frozen=True)
+class Score:
+    profit: float
+    change_cost: float
+    shortfall: float  # valued at price
+
+    @property
+    def objective(self) -> float:
+        return self.profit - self.change_cost
+
+    def beats(self, other: "Score") -> bool:
+        """Less shortfall first, then more profit."""
+        if abs(self.shortfall - other.shortfall) > NOISE * max(self.shortfall, other.shortfall):
+            return self.shortfall < other.shortfall
+        return self.objective > other.objective
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A plan with what is known about it. `bound` limits the objective of any plan with no more shortfall."""
+
+    plan: Plan
+    score: Score
+    solver: str
+    bound: float | None
+    space_price: Floats
+    timed_out: bool = False
+    seconds: float = 0.0
+
+    @property
+    def gap(self) -> float | None:
+        if self.bound is None:
+            return None
+        return max(0.0, self.bound - self.score.objective) / max(abs(self.score.objective), 1.0)
+
+    def status(self, wanted_gap: float) -> Literal["optimal", "feasible", "relaxed"]:
+        if self.score.shortfall > 0:
+            return "relaxed"
+        return "optimal" if self.gap is not None and self.gap <= wanted_gap + 1e-9 else "feasible"
+
+
+def sales_of(problem: Problem, plan: Plan) -> Floats:
+    return problem.mean + problem.inflow(plan.shortage) - plan.shortage
+
+
+def category_totals(problem: Problem, per_product: Floats) -> Floats:
+    return np.bincount(problem.category + 1, per_product, len(problem.min_sales) + 1)[1:].astype(float)
+
+
+def missing(promised: Floats, given: Floats) -> Floats:
+    """How far `given` falls short, ignoring solver noise."""
+    short = promised - given
+    return np.where(short > NOISE + 1e-9 * np.abs(promised), short, 0.0)
+
+
+def shortfalls_of(problem: Problem, plan: Plan) -> Shortfalls:
+    target = np.zeros_like(problem.mean)
+    if problem.has_targets:
+        target = missing(problem.target + problem.inflow(plan.shortage), plan.supply())
+        target[plan.dropped] = 0
+    return Shortfalls(
+        target,
+        missing(problem.min_purchase, plan.purchase),
+        missing(problem.min_sales, category_totals(problem, sales_of(problem, plan).sum(1))),
+    )
+
+
+def product_profits(problem: Problem, plan: Plan) -> Floats:
+    product, region, center, units = plan.routes()
+    sold = sales_of(problem, plan).sum(1)
+    bought, on_hand = plan.purchase.sum(1), problem.on_hand.sum(1)
+    shipping = np.bincount(product, units * problem.shipping.along(product, region, center), len(sold))
+    return (
+        problem.price * sold
+        + problem.leftover_value * (on_hand + bought + plan.dropship.sum(1) - sold)
+        - problem.salvage_value * on_hand
+        - problem.unit_cost * bought
+        - shipping
+        - (plan.dropship * np.where(plan.dropship > 0, problem.dropship_total, 0)).sum(1)
+        - (problem.assortment_cost * plan.carried).sum(1)
+    )
+
+
+def score_of(problem: Problem, plan: Plan) -> Score:
+    return Score(
+        profit=float(product_profits(problem, plan).sum()),
+        change_cost=problem.change_cost * int((plan.carried != problem.carried_before).sum()),
+        shortfall=shortfalls_of(problem, plan).value(problem),
+    )
+
+
+def carried_for(problem: Problem, purchase: Floats) -> Bools:
+    """Carried where there is stock, or where delisting would cost more than an empty shelf."""
+    return (problem.on_hand + purchase > 0) | (problem.carrying_charge < 0)

@@ -1,0 +1,87 @@
+"""Solve all products at once, as one mixed-integer program."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fulfill_dagster.arrays import Floats
+from fulfill_dagster.planning.backends import Limits, Outcome, solve_model
+from fulfill_dagster.planning.formulation import Formulation
+from fulfill_dagster.planning.linear import LinearModel, values_at
+from fulfill_dagster.planning.plan import Plan, Solution, score_of, shortfalls_of
+from fulfill_dagster.planning.problem import Problem
+
+TINY_MODEL = 3_000  # variables; the exact optimum of a model this small usually costs no more than a near one
+TINY_MODEL_NODES = 300
+SEARCH_SHARE = 0.9  # of the time left; the rest is for the two linear programs that follow
+
+
+def solve_whole_model(problem: Problem, solver: str, limits: Limits, start: Plan | None = None) -> Solution | None:
+    """The best plan found, relaxed if it has to be, or None if time ran out before there was any."""
+    formulation = Formulation(problem)
+    model = formulation.model
+    keeps_promises = start is not None and shortfalls_of(problem, start).value(problem) == 0
+    hint = formulation.values_of(start) if start is not None and keeps_promises else None
+    outcome = _search(model, solver, limits.share(SEARCH_SHARE), hint)
+    if outcome.infeasible:
+        formulation = Formulation(problem, elastic=True)
+        model, outcome = _least_shortfall_then_most_profit(formulation, solver, limits, start)
+    if outcome.values is None:
+        return None
+    values = _polish(model, outcome.values, limits)
+    if values is None and solver == "cpsat":  # its values lie on a grid, and do not meet the rows exactly
+        return None
+    values = outcome.values if values is None else values
+    plan = formulation.plan_from(values)
+    score = score_of(problem, plan)
+    bound = max(outcome.bound, score.objective) if np.isfinite(outcome.bound) else None
+    return Solution(plan, score, solver, bound, _space_prices(formulation, model, values, limits), outcome.timed_out)
+
+
+def _search(model: LinearModel, solver: str, limits: Limits, hint: Floats | None) -> Outcome:
+    if len(model.gain) > TINY_MODEL or limits.nodes is not None or solver == "cpsat":
+        return solve_model(model, solver, limits, hint)
+    exact = solve_model(model, solver, replace(limits, gap=0.0, nodes=TINY_MODEL_NODES), hint)
+    if exact.infeasible:
+        return exact
+    if exact.values is not None:
+        reached = float(model.gain @ exact.values) + model.offset
+        if exact.bound - reached <= limits.gap * abs(reached) + 1e-7:
+            return exact
+    longer = solve_model(model, solver, limits, exact.values)
+    values = exact.values if longer.values is None else longer.values
+    return replace(longer, values=values, bound=min(longer.bound, exact.bound))
+
+
+def _least_shortfall_then_most_profit(
+    formulation: Formulation, solver: str, limits: Limits, start: Plan | None
+) -> tuple[LinearModel, Outcome]:
+    weights = formulation.shortfall_weights
+    closest = replace(formulation.model, gain=-weights, offset=0.0)
+    hint = None if start is None else formulation.values_of(start)
+    # The profit stage needs an exact limit on shortfall, which CP-SAT's grid cannot hold.
+    solver = "highs" if solver == "cpsat" else solver
+    first = _search(closest, solver, replace(limits.share(0.5), absolute_gap=0.0), hint)
+    if first.values is None:
+        return closest, Outcome(None)
+    polished = _polish(closest, first.values, limits)
+    values = first.values if polished is None else polished
+    model = formulation.model.limiting(weights, float(weights @ values) * (1 + 1e-11) + 1e-9)
+    second = _search(model, solver, limits.share(SEARCH_SHARE), values)
+    timed_out = first.timed_out or second.timed_out
+    return model, replace(second, values=values if second.values is None else second.values, timed_out=timed_out)
+
+
+def _polish(model: LinearModel, values: Floats, limits: Limits) -> Floats | None:
+    """Fix the whole numbers exactly and solve for the rest, which clears the solver's tolerances."""
+    return solve_model(model.fixing(model.integer, values), "highs", limits).values if model.integer.any() else values
+
+
+def _space_prices(formulation: Formulation, model: LinearModel, values: Floats, limits: Limits) -> Floats:
+    """The capacity rows' duals, with the assortment fixed and purchases free to be fractions."""
+    choices = model.integer.copy()
+    choices[formulation.packs[formulation.packs >= 0]] = False
+    duals = solve_model(model.fixing(choices, values), "highs", limits).duals
+    if not len(duals):
+        return np.full(len(formulation.capacity_rows), np.nan)
+    return np.maximum(values_at(formulation.capacity_rows, duals), 0)

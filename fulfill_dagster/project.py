@@ -1,0 +1,119 @@
+"""Where a project keeps its settings, inputs and results."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fulfill_dagster.errors import InputError
+from fulfill_dagster.settings import BASE, Settings, check_scenario_name, override
+from fulfill_dagster.spelling import hint
+
+CONFIG_NAME = "fulfill.toml"
+CONFIG_VARIABLE = "FULFILL_CONFIG"
+PACKAGE = Path(__file__).resolve().parent
+EXAMPLE = PACKAGE / "example"
+
+
+def shipped(name: str) -> Path:
+    """A file or folder that sits at the top of a checkout, and inside the package once installed."""
+    installed = PACKAGE / "_shipped" / name
+    return installed if installed.exists() else PACKAGE.parent / name
+
+
+@dataclass(frozen=True)
+class Project:
+    """A settings file, if there is one, with overrides on top. The file is read anew at each use."""
+
+    config: Path | None = None
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+
+    def settings(self, scenario: str = BASE) -> Settings:
+        """The file, then the scenario's own settings, then the overrides; with absolute `inputs` and `out`."""
+        written = self._written()
+        settings = Settings(**written | self._overrides(written))
+        check_scenario_name(scenario)
+        if scenario in settings.scenarios:
+            own = self._with_paths(settings.scenarios[scenario].model_extra or {})
+            settings = override(settings, own | self._overrides(written | own))
+        elif scenario != BASE and not self.overrides.keys() - {"inputs", "out"}:
+            raise InputError(
+                f"scenario {scenario!r} is not in {CONFIG_NAME}, and no setting is changed for it"
+                + hint(scenario, settings.scenarios)
+            )
+        inputs = settings.inputs or self._default_inputs()
+        return override(settings, {"inputs": _absolute(inputs), "out": _absolute(settings.out or self._folder / "out")})
+
+    @property
+    def out(self) -> Path:
+        written = self.overrides.get("out") or self._written().get("out")
+        return Path(_absolute(written if isinstance(written, str) else self._folder / "out"))
+
+    @property
+    def dagster_home(self) -> Path:
+        """The project's own for its own results; other output folders each get theirs, so that runs do not mix."""
+        if home := os.environ.get("DAGSTER_HOME"):
+            return Path(_absolute(home))
+        own = self._folder / "dagster_home"
+        return own if own.is_dir() and self.out == Project(self.config).out else self.out / "dagster_home"
+
+    @property
+    def _folder(self) -> Path:
+        """A settings file that only sits among its inputs does not make that folder the project."""
+        if self.config and (self.config.parent / "dagster_home").is_dir():
+            return self.config.parent
+        return Path.cwd()
+
+    def _default_inputs(self) -> Path:
+        if self.config is None:
+            return EXAMPLE
+        folder = self.config.parent
+        if (folder / "inputs").is_dir():
+            return folder / "inputs"
+        return folder if any(entry.stem.lower() == "products" for entry in folder.iterdir()) else EXAMPLE
+
+    def _overrides(self, below: dict[str, Any]) -> dict[str, Any]:
+        """An override of one entry in a table keeps the other entries."""
+        return {
+            key: below[key] | value if isinstance(value, dict) and isinstance(below.get(key), dict) else value
+            for key, value in self.overrides.items()
+        }
+
+    def _written(self) -> dict[str, Any]:
+        file = self.config or (None if self.overrides.get("inputs") else EXAMPLE / CONFIG_NAME)
+        if file is None:
+            return {}
+        try:
+            content = file.read_bytes()
+            encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+            return self._with_paths(tomllib.loads(content.decode(encoding)))
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot read the settings in {file}: {error}") from None
+
+    def _with_paths(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Paths in the file are relative to the file."""
+        folder = self.config.parent if self.config else Path.cwd()
+        paths = [key for key in ("inputs", "out") if isinstance(values.get(key), str)]
+        return values | {key: str(folder / Path(values[key]).expanduser()) for key in paths}
+
+
+def find_project(config: str | None = None, overrides: Mapping[str, Any] | None = None) -> Project:
+    """The settings file named, else the one beside the inputs, else the one of the project that we are in."""
+    overrides = dict(overrides or {})
+    overrides |= {key: _absolute(overrides[key]) for key in ("inputs", "out") if overrides.get(key)}
+    if config:
+        return Project(Path(_absolute(config)), overrides)
+    folders = [Path.cwd()]
+    if inputs := overrides.get("inputs"):
+        folders.insert(0, Path(inputs) if Path(inputs).is_dir() else Path(inputs).parent)
+    elif named := os.environ.get(CONFIG_VARIABLE):
+        return Project(Path(_absolute(named)), overrides)
+    elif home := os.environ.get("DAGSTER_HOME"):
+        folders.append(Path(_absolute(home)).parent)
+    return Project(next((f / CONFIG_NAME for f in folders if (f / CONFIG_NAME).is_file()), None), overrides)
+
+
+def _absolute(path: str | Path) -> str:
+    return str(Path(path).expanduser().resolve())

@@ -1,0 +1,152 @@
+"""The one typed definition of every setting, for `fulfill.toml`, `--set` and Dagster's launchpad."""
+
+import re
+from collections.abc import Mapping
+from datetime import date, datetime
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.spelling import hint
+
+BASE = "base"
+Model = Literal["deterministic", "chance", "pooled"]
+Distribution = Literal["auto", "normal", "gamma", "negative_binomial", "empirical"]
+ForecastRole = Literal["period", "product_id", "region_id", "series_id", "mean", "variance", "std", "lower", "upper"]
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+def _setting(default: Any, stage: str, meaning: str, **limits: Any) -> Any:
+    """`stage` is the first stage of a run that reads the setting, or "project" if it is not part of a plan."""
+    return Field(default, description=meaning, json_schema_extra={"stage": stage}, **limits)
+
+
+class Scenario(BaseModel):
+    """Changes to the base inputs. A number applies to all; a table names centers or categories."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)  # the extra keys are settings
+
+    nightly: bool = False
+    capacity: Amount | dict[str, Amount] | None = None
+    capacity_scale: Amount | dict[str, Amount] | None = None
+    close: tuple[str, ...] = ()
+    demand_scale: Amount | dict[str, Amount] | None = None
+    shipping_scale: Amount | dict[str, Amount] | None = None
+    dropship_scale: Amount | dict[str, Amount] | None = None
+
+
+class Settings(BaseModel):
+    """How to read, plan and publish. An unknown key or a bad value raises `InputError`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    model: Model = _setting("chance", "targets", "deterministic, chance or pooled")
+    service_level: float = _setting(0.9, "targets", "Chance of meeting a region's demand for a product", gt=0, lt=1)
+    distribution: Distribution = _setting("auto", "targets", "normal, gamma, negative_binomial, empirical or auto")
+    whole_units: bool = _setting(True, "solution", "Purchases are whole numbers")
+    solver: Literal["auto", "highs", "scip", "cpsat", "decomposition"] = _setting(
+        "auto", "solution", "highs, scip or cpsat on the whole model, decomposition, or auto"
+    )
+    gap: float = _setting(0.0001, "solution", "Stop at this proven relative gap", ge=0, lt=1)
+    time_limit: float = _setting(600.0, "solution", "Seconds of solving per period", gt=0, le=1e8)
+    on_infeasible: Literal["relax", "fail"] = _setting("relax", "solution", "relax or fail")
+    carry_over: bool = _setting(False, "solution", "A period opens with what the one before leaves")
+    change_cost: float = _setting(0.0, "solution", "Charge for each change to the published assortment", ge=0)
+    correlation: float = _setting(0.0, "solution", "Between the regions' demands for a product", ge=0, le=1)
+    simulations: int | None = _setting(
+        None, "simulation", "Demand samples per plan; 0 turns simulation off", ge=0, le=1_000_000
+    )
+    seed: int = _setting(0, "simulation", "Seed of the demand samples", ge=0)
+    as_of: date | None = _setting(None, "targets", "The day that picks the current period; today if not set")
+    horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
+
+    inputs: str | None = _setting(None, "inputs", "Folder, DuckDB file or workbook that holds the input tables")
+    decimal_mark: Literal["auto", ".", ","] = _setting("auto", "inputs", "Decimal mark of numbers written as text")
+    date_order: Literal["auto", "day_first", "month_first"] = _setting("auto", "inputs", "How to read 03/04/2027")
+    encoding: str | None = _setting(None, "inputs", "Encoding of text files that are not Unicode")
+    forecast_columns: dict[ForecastRole, str] = _setting({}, "inputs", "The forecast's own column for each role")
+    series_separator: str = _setting("/", "inputs", "What joins product and region in a series id", min_length=1)
+    interval_level: float = _setting(0.8, "inputs", "Coverage of a forecast interval that names none", gt=0, lt=1)
+    lock_wait: float = _setting(60.0, "inputs", "Seconds to wait for inputs that are being written", ge=0)
+
+    out: str | None = _setting(None, "project", "Folder for the warehouse and reports")
+    schedule_hour: int = _setting(2, "project", "Hour of the nightly run", ge=0, le=23)
+    timezone: str = _setting("UTC", "project", "Time zone of the nightly run, and of today's date")
+    keep_days: int | None = _setting(None, "project", "Days to keep replaced plans; for ever if not set", ge=0)
+    webhook_url: str | None = _setting(None, "project", "Where to post failures", pattern=r"^https?://")
+    dask_scheduler: str | None = _setting(None, "project", "Address of the Dask scheduler that runs the steps")
+    scenarios: dict[str, Scenario] = _setting({}, "inputs", "Named changes to the base plan")
+
+    def __init__(self, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise InputError(_describe(detail) for detail in error.errors()) from None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError("not a time zone; use a name such as Europe/London") from None
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError("not an encoding; use a name such as cp1252") from None
+        return name
+
+    @field_validator("scenarios")
+    @classmethod
+    def _sound_scenarios(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
+        for name, scenario in scenarios.items():
+            check_scenario_name(name)
+            if name == BASE:
+                raise InputError("a scenario cannot be named 'base': that is the plan without changes")
+            for key in scenario.model_extra or {}:
+                if key not in cls.model_fields:
+                    known = [*Scenario.model_fields, *cls.model_fields]
+                    raise InputError(f"scenario {name}: unknown key {key!r}{hint(key, known)}")
+                if key == "scenarios" or (stage_of(key) == "project" and key != "horizon"):
+                    raise InputError(f"scenario {name}: {key} belongs to the whole project, not to one scenario")
+            try:
+                cls(**scenario.model_extra or {})
+            except InputError as error:
+                raise InputError(f"scenario {name}: {error}") from None
+        return scenarios
+
+
+def stage_of(key: str) -> str:
+    """The first stage of a run that reads this setting."""
+    extra: Any = Settings.model_fields[key].json_schema_extra
+    return str(extra["stage"])
+
+
+def override(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """A validated copy with `changes` on top."""
+    return Settings(**{**settings.model_dump(), **changes})
+
+
+def today(settings: Settings) -> date:
+    return settings.as_of or datetime.now(ZoneInfo(settings.timezone)).date()
+
+
+def check_scenario_name(name: str) -> None:
+    """Names become partition keys and file names, so they are kept plain."""
+    if not re.fullmatch(r"[^\W_][\w-]{0,59}", name):
+        raise InputError(f"scenario name {name!r} is not allowed: use up to 60 letters, digits, '_' and '-'")
+
+
+def _describe(detail: Any) -> Finding:
+    key = ".".join(str(part) for part in detail["loc"] if "[" not in str(part) and "constrained" not in str(part))
+    if detail["type"] == "extra_forbidden":
+        return Finding(f"unknown setting {key!r}{hint(key, Settings.model_fields)}")
+    cause = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    return Finding(f"setting {key} = {detail['input']!r}: {cause}")

@@ -1,0 +1,1 @@
+"""Published results: immutable parquet files, and the DuckDB views over them."""

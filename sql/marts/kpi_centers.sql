@@ -1,0 +1,19 @@
+-- One row per center.
+with stocked as (
+    select center_id, sum(space) as space_used, count(*) as products_carried, sum(purchase_cost) as purchase_cost
+    from stg_stock
+    group by center_id
+)
+
+select
+    centers.center_id,
+    centers.capacity,
+    coalesce(stocked.space_used, 0) as space_used,
+    coalesce(stocked.space_used, 0) / nullif(centers.capacity, 0) as utilization,
+    space_prices.space_price,
+    coalesce(stocked.products_carried, 0) as products_carried,
+    coalesce(stocked.purchase_cost, 0) as purchase_cost
+from centers
+inner join space_prices on centers.center_id = space_prices.center_id
+left join stocked on centers.center_id = stocked.center_id
+order by centers.center_id

@@ -1,0 +1,35 @@
+-- One row for the plan.
+with totals as (
+    select
+        sum(revenue) as revenue,
+        sum(revenue) - sum(cost) as profit,
+        sum(purchase_cost) as purchase_cost,
+        sum(dropship_cost) as dropship_cost,
+        sum(shipping_cost) as shipping_cost,
+        sum(holding_cost) as holding_cost,
+        sum(assortment_cost) as assortment_cost,
+        sum(salvage_value) as salvage_value,
+        sum(purchase_units) as purchase_units,
+        sum(stock_units) as stock_units,
+        sum(dropship_units) as dropship_units,
+        sum(excess) as excess,
+        sum(local_units) / nullif(sum(supply), 0) as local_share,
+        sum(neighbor_units) / nullif(sum(supply), 0) as neighbor_share,
+        sum(dropship_units) / nullif(sum(supply), 0) as dropship_share
+    from stg_product_results
+)
+
+select
+    solution.model,
+    solution.solver,
+    solution.status,
+    -- The two sums of profit differ in their last digits, and a bound must never read as below it.
+    if(solution.bound is null, null, greatest(solution.bound, totals.profit)) as bound,
+    solution.gap,
+    solution.solve_seconds,
+    solution.change_cost,
+    totals.*,
+    (select count(*) from plan_changes where change <> 'quantity') as assortment_changes,
+    (select coalesce(sum(units), 0) from plan_shortfalls) as shortfall_units
+from solution
+cross join totals

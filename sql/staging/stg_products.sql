@@ -1,0 +1,14 @@
+-- One row per product, with the defaults for what is not given.
+select
+    product_id,
+    name,
+    category,
+    price,
+    unit_cost,
+    volume,
+    holding_cost,
+    coalesce(dropship_cost, 0) as dropship_cost,
+    coalesce(weight, 0) as weight,
+    coalesce(salvage_value, 0) as salvage_value,
+    coalesce(shipping_factor, 1) as shipping_factor
+from products

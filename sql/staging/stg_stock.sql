@@ -1,0 +1,14 @@
+-- One row per product carried at a center, with what it costs and the space that it takes.
+select
+    stock.product_id,
+    stock.center_id,
+    stock.on_hand,
+    stock.purchase,
+    stock.stock,
+    stock.stock * products.volume as space,
+    stock.purchase * products.unit_cost as purchase_cost,
+    coalesce(assortment.assortment_cost, centers.assortment_cost, 0) as assortment_cost
+from plan_stock as stock
+inner join stg_products as products on stock.product_id = products.product_id
+inner join centers on stock.center_id = centers.center_id
+left join assortment on stock.product_id = assortment.product_id and stock.center_id = assortment.center_id
