@@ -1,3 +1,40 @@
-"""Fulfill plans what an online retailer stocks where, and how it serves each region."""
+"""Fulfill plans what an online retailer stocks where, and how it serves each region.
+
+The names in `__all__` are the public Python API. Every module beneath this one is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fulfill_dagster.api import (
+        FulfillError,
+        InfeasibleError,
+        InputError,
+        Inputs,
+        PlanResult,
+        Settings,
+        load_inputs,
+        load_settings,
+        plan_period,
+    )
 
 __version__ = "0.1.0"
+__all__ = [
+    "FulfillError",
+    "InfeasibleError",
+    "InputError",
+    "Inputs",
+    "PlanResult",
+    "Settings",
+    "load_inputs",
+    "load_settings",
+    "plan_period",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Loaded on first use, so that `fulfill --help` does not wait for pandas."""
+    if name in __all__:
+        return getattr(importlib.import_module("fulfill_dagster.api"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

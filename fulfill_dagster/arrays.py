@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
+# The names are for readers. NumPy's own types lose the element type in reductions, and would need casts throughout.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = Any
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

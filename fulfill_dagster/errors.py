@@ -14,7 +14,7 @@ class Finding:
     column: str | None = None
 
     def __str__(self) -> str:
-        place = [self.table, self.row and f"row {self.row}", self.column and f"column {self.column}"]
+        place = [self.table, f"row {self.row}" if self.row else None, self.column and f"column {self.column}"]
         where = ", ".join(filter(None, place))
         return f"{where}: {self.cause}" if where else self.cause
 

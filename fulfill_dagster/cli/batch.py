@@ -6,9 +6,9 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from fulfill_dagster.cli.launch import open_instance, run_job
 from fulfill_dagster.cli.output import note, show_progress
 from fulfill_dagster.defs.executor import dask_executor_class
-from fulfill_dagster.defs.launch import open_instance, run_job
 from fulfill_dagster.errors import FulfillError, InputError
 from fulfill_dagster.inputs.loading import read_inputs, read_periods
 from fulfill_dagster.project import EXAMPLE, Project

@@ -41,9 +41,9 @@ def main(options: argparse.Namespace) -> None:
     (folder / "inputs" / "inventory.csv").write_text(INVENTORY)
     (folder / CONFIG_NAME).write_text(SETTINGS)
     print(f"Wrote a project in {folder}, with the paper's example in inputs/ for you to replace. In that folder:")
-    print(
-        "  fulfill check    validate the inputs\n  fulfill run      plan the horizon\n  fulfill ui       plan it nightly"
-    )
+    print("  fulfill check    validate the inputs")
+    print("  fulfill run      plan the horizon")
+    print("  fulfill ui       plan it nightly")
 
 
 def _write_weekly_forecast(path: Path) -> None:

@@ -1,6 +1,8 @@
 """Parse the command line, run the subcommand, and turn its errors into exit codes."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -47,11 +49,16 @@ def build_parser() -> argparse.ArgumentParser:
     )
     ui = command("ui", "start Dagster's web UI and scheduler on this project, on loopback", "inputs", "out")
     ui.add_argument("--port", type=int, default=3000, help="default: 3000")
+    explain = command("explain", "say why a product is stocked, drop-shipped or dropped", "out", "period", "scenario")
+    explain.add_argument("product", metavar="PRODUCT", help="the product's id")
     return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
+    # Dagster and pandas load a million long-lived objects. Scanning them again and again costs seconds.
+    gc.set_threshold(200_000, 20, 20)
+    atexit.register(gc.freeze)
     try:
         importlib.import_module(f"fulfill_dagster.cli.{options.command}").main(options)
         sys.stdout.flush()

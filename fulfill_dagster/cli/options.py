@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from fulfill_dagster.errors import InputError
+from fulfill_dagster.inputs.tables import current_period
 from fulfill_dagster.project import Project, find_project
-from fulfill_dagster.settings import Settings
+from fulfill_dagster.settings import Settings, check_scenario_name, today
+from fulfill_dagster.spelling import hint
+from fulfill_dagster.warehouse.store import Commit, Store
 
 
 def project_of(options: argparse.Namespace) -> Project:
@@ -52,9 +55,21 @@ def named_periods(named: list[str], periods: list[date], where: str = "the forec
         if period not in periods:
             closest = min(periods, key=lambda known: abs(known - period))
             raise InputError(
-                f"{where} has no period {period}; the nearest is {closest} (they run from {periods[0]} to {periods[-1]})"
+                f"{where} has no period {period}; the nearest is {closest} (of {periods[0]} to {periods[-1]})"
             )
     return chosen
+
+
+def published_plan(store: Store, project: Project, scenario: str, period: str | None) -> Commit:
+    """The plan of the period named, else of the current one."""
+    check_scenario_name(scenario)
+    plans = store.current_plans(scenario)
+    if not plans:
+        known = {slot.scenario for slot in store.current()}
+        raise InputError(f"no plan of scenario {scenario!r} is published in {store.out}{hint(scenario, known)}")
+    if period:
+        return plans[named_periods([period], list(plans), f"the published scenario {scenario}")[0]]
+    return plans[current_period(list(plans), today(project.settings()))]
 
 
 def shown(path: Path) -> str:

@@ -8,10 +8,10 @@ import socket
 import subprocess
 import sys
 
+from fulfill_dagster.cli.launch import open_instance
 from fulfill_dagster.cli.options import project_of
 from fulfill_dagster.cli.output import warn
 from fulfill_dagster.defs.jobs import register_periods
-from fulfill_dagster.defs.launch import open_instance
 from fulfill_dagster.defs.launchpad import OVERRIDES_VARIABLE, typed_overrides
 from fulfill_dagster.errors import FulfillError, InputError
 from fulfill_dagster.project import CONFIG_VARIABLE, shipped
@@ -41,10 +41,21 @@ def main(options: argparse.Namespace) -> None:
         f"Plans are made at {settings.schedule_hour:02}:00 {settings.timezone} while this runs. Ctrl-C stops it.",
         flush=True,
     )
-    command = [sys.executable, "-m", "dagster", "dev", "--workspace", str(shipped("workspace.yaml"))]
+    command = [
+        sys.executable,
+        "-W",
+        "ignore:Function `dev_command`",
+        "-m",
+        "dagster",
+        "dev",
+        "--workspace",
+        str(shipped("workspace.yaml")),
+    ]
     command += ["--host", LOOPBACK, "--port", str(options.port), "--log-level", "warning"]
+    # A shell's background job ignores this signal. Dagster would inherit that, and then ignore every request to stop.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, env=environment) as dagster:
         for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda *_: dagster.send_signal(signal.SIGINT))
+            signal.signal(stop, lambda *_: dagster.terminate())
         if dagster.wait():
             raise FulfillError(f"Dagster stopped with exit code {dagster.returncode}")

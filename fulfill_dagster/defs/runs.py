@@ -45,4 +45,4 @@ def wait_for_earlier_runs(instance: dg.DagsterInstance, run_id: str, partition: 
 def _parent_process(instance: dg.DagsterInstance, run: dg.DagsterRun) -> str | None:
     """A rerun inherits its parent's tags, and names its own process only once its first step starts."""
     parent = instance.get_run_by_id(run.parent_run_id or "")
-    return parent and parent.tags.get(PROCESS_TAG)
+    return parent.tags.get(PROCESS_TAG) if parent else None

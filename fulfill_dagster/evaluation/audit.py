@@ -162,7 +162,7 @@ class _Audit:
         level = np.where(np.isnan(level), rules["service_level"].fillna(self.settings.service_level), level)
         product = ledger.positions(rows, "product_id")
         self.forbid("a service level is not the one that applies", rows["service_level"].to_numpy() != level[product])
-        dropped = ledger.demand("dropped").any(1)
+        dropped: Bools = ledger.demand("dropped").any(1)
         may_drop = rules["min_served_share"].notna().to_numpy() & (self.settings.model != "deterministic")
         self.forbid("a product is dropped without a served share", dropped & ~may_drop, "product")
         if self.settings.model != "chance":

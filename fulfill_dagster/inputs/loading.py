@@ -1,10 +1,12 @@
 """From files to validated inputs."""
 
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.columns import ROW, empty_frame, typed_frame
@@ -17,11 +19,31 @@ from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.sources import read_tables
 from fulfill_dagster.inputs.tables import Inputs, periods_in
 from fulfill_dagster.settings import Settings
+from fulfill_dagster.spelling import hint
 
 
 def read_inputs(path: Path, settings: Settings) -> Inputs:
     """Raises one `InputError` that lists every problem found."""
     raw_tables, findings = read_tables(path, settings)
+    return validate(raw_tables, settings, findings)
+
+
+def inputs_from_tables(tables: Mapping[str, pd.DataFrame | pa.Table], settings: Settings) -> Inputs:
+    """The same validation, for tables that are already in memory."""
+    findings = Findings()
+    raw_tables: dict[str, RawTable | None] = {}
+    for name, table in tables.items():
+        if name not in TABLES:
+            findings.errors.append(Finding(f"not an input table{hint(name, TABLES)}", name))
+            continue
+        try:
+            cells = table if isinstance(table, pa.Table) else pa.Table.from_pandas(table, preserve_index=False)
+            raw_tables[name] = RawTable.numbered(cells)
+        except pa.ArrowException as error:
+            raw_tables[name] = None
+            findings.errors.append(Finding(f"a column mixes types ({error})", name))
+    required = [name for name, table in TABLES.items() if table.required and name not in tables]
+    findings.errors += [Finding("this table is required, and was not found", name) for name in required]
     return validate(raw_tables, settings, findings)
 
 

@@ -208,10 +208,12 @@ class Formulation:
         )
 
     def _dropped_get_nothing(self) -> None:
-        """supply <= most * (1 - dropped)"""
+        """supply <= most * (1 - dropped), and no safety stock is missed where none is owed"""
         most = self._most_supply
         where = self.problem.may_drop[:, None] & (most > 0)
         self._builder.rows(where, (1, self.flow), (1, self.dropship), (most, self.dropped[:, None]), upper=most)
+        terms = (1, self.safety_missed), (self._safety, self.dropped[:, None])
+        self._builder.rows(where & (self.safety_missed >= 0), *terms, upper=self._safety)
 
     def _no_phantom_shortage(self) -> None:
         """A relaxed plan may lose a promised sale only where it holds no excess."""

@@ -7,7 +7,7 @@ import numpy as np
 from fulfill_dagster.arrays import Floats
 from fulfill_dagster.planning.backends import Limits, Outcome, solve_model
 from fulfill_dagster.planning.formulation import Formulation
-from fulfill_dagster.planning.linear import LinearModel, values_at
+from fulfill_dagster.planning.linear import LinearModel
 from fulfill_dagster.planning.plan import Plan, Solution, score_of, shortfalls_of
 from fulfill_dagster.planning.problem import Problem
 
@@ -35,7 +35,7 @@ def solve_whole_model(problem: Problem, solver: str, limits: Limits, start: Plan
     plan = formulation.plan_from(values)
     score = score_of(problem, plan)
     bound = max(outcome.bound, score.objective) if np.isfinite(outcome.bound) else None
-    return Solution(plan, score, solver, bound, _space_prices(formulation, model, values, limits), outcome.timed_out)
+    return Solution(plan, score, solver, bound, space_prices(problem, plan, limits), outcome.timed_out)
 
 
 def _search(model: LinearModel, solver: str, limits: Limits, hint: Floats | None) -> Outcome:
@@ -77,11 +77,20 @@ def _polish(model: LinearModel, values: Floats, limits: Limits) -> Floats | None
     return solve_model(model.fixing(model.integer, values), "highs", limits).values if model.integer.any() else values
 
 
-def _space_prices(formulation: Formulation, model: LinearModel, values: Floats, limits: Limits) -> Floats:
+def space_prices(problem: Problem, plan: Plan, limits: Limits) -> Floats:
     """The capacity rows' duals, with the assortment fixed and purchases free to be fractions."""
+    formulation, model = roomless_model(problem, plan)
+    row_upper = model.row_upper.copy()
+    row_upper[formulation.capacity_rows] = problem.room * (1 + 1e-7) + 1e-4  # the price of more space, not of less
     choices = model.integer.copy()
     choices[formulation.packs[formulation.packs >= 0]] = False
-    duals = solve_model(model.fixing(choices, values), "highs", limits).duals
-    if not len(duals):
-        return np.full(len(formulation.capacity_rows), np.nan)
-    return np.maximum(values_at(formulation.capacity_rows, duals), 0)
+    model = replace(model, row_upper=row_upper).fixing(choices, formulation.values_of(plan))
+    duals = solve_model(model, "highs", limits).duals
+    return duals[formulation.capacity_rows].clip(0) if len(duals) else np.full(len(problem.room), np.nan)
+
+
+def roomless_model(problem: Problem, plan: Plan) -> tuple[Formulation, LinearModel]:
+    """No more shortfall than the plan has, and no limit from capacity, not even in the variables' bounds."""
+    shortfall = shortfalls_of(problem, plan).value(problem)
+    formulation = Formulation(replace(problem, room=np.full_like(problem.room, np.inf)), elastic=shortfall > 0)
+    return formulation, formulation.model.limiting(formulation.shortfall_weights, shortfall * (1 + 1e-9) + 1e-9)

@@ -2,20 +2,24 @@
 
     store/format.json                              the format version
     store/data/publication=<number>/<table>.parquet    never changed once there
-    store/commits/<number>.<kind>.<scenario>.<period>.<subject>    an empty file; creating it publishes
+    store/commits/<number>.<kind>.<scenario>.<period>.<subject>.<milliseconds>    an empty file; creating it publishes
 
-Readers list the commits and open only the data that those name, so they never see half a publication.
+Readers list the commits and open only the data that those name, so they never see half a publication. DuckDB
+lists folders in no fixed order, so a commit takes effect at the time in its name, a moment after it is written. A query
+passes over commits later than its own start: then all its views agree, and each finds the data of its commits.
 """
 
 import json
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +34,7 @@ from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, Kind
 FORMAT_VERSION = 1
 EMPTY = 0  # the publication without rows that gives the views their columns
 ROWS_PER_BATCH = 500_000
+EFFECTIVE_AFTER = 0.02  # seconds
 
 
 @dataclass(frozen=True)
@@ -46,10 +51,12 @@ class Slot:
 class Commit:
     number: int
     slot: Slot
+    milliseconds: int  # since 1970
 
     @property
     def name(self) -> str:
-        return f"{self.number:09d}.{self.slot.kind}.{self.slot.scenario}.{self.slot.period}.{self.slot.subject}"
+        slot = self.slot
+        return f"{self.number:09d}.{slot.kind}.{slot.scenario}.{slot.period}.{slot.subject}.{self.milliseconds}"
 
 
 class Store:
@@ -89,9 +96,10 @@ class Store:
     def commits(self) -> list[Commit]:
         """Oldest first."""
         found = []
-        for path in sorted(self.commit_folder.glob("[0-9]*.*.*.*.*")):
-            number, kind, scenario, period, subject = path.name.split(".")[:5]
-            found.append(Commit(int(number), Slot(kind, scenario, date.fromisoformat(period), subject)))  # type: ignore[arg-type]
+        for path in sorted(self.commit_folder.glob("[0-9]*[0-9]")):
+            number, kind, scenario, period, subject, milliseconds = path.name.split(".")
+            slot = Slot(cast(Kind, kind), scenario, date.fromisoformat(period), subject)
+            found.append(Commit(int(number), slot, int(milliseconds)))
         return found
 
     def current(self) -> dict[Slot, Commit]:
@@ -123,12 +131,14 @@ class Store:
             _sync(staged)
             with self.locked():
                 numbers = [int(path.name.partition("=")[2]) for path in self.data.glob("publication=*")]
-                commit = Commit(max(numbers) + 1, slot)
-                staged.rename(self.folder(commit.number))
+                number = max(numbers) + 1
+                staged.rename(self.folder(number))
                 _sync(self.data)
                 self.commit_folder.mkdir(exist_ok=True)
+                commit = Commit(number, slot, int((time.time() + EFFECTIVE_AFTER) * 1000))
                 (self.commit_folder / commit.name).touch()
                 _sync(self.commit_folder)
+            time.sleep(max(0.0, commit.milliseconds / 1000 - time.time()))
         finally:
             shutil.rmtree(staged, ignore_errors=True)
         return commit

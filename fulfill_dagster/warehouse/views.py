@@ -22,7 +22,7 @@ def view_definitions(store: Store) -> str:
     if clash := next((part for part in store.out.parts if "=" in part and part.partition("=")[0] in reserved), None):
         raise InputError(f"DuckDB would read the folder name {clash!r} as a column; choose another place for --out")
     statements = ["create schema if not exists history"]
-    statements.append(query("views/publications").format(commits=_pattern(store.commit_folder, "[0-9]*")))
+    statements.append(query("views/publications").format(commits=_pattern(store.commit_folder, "[0-9]*[0-9]")))
     for name in OUTPUTS:
         for schema, rows in (("main", "is_current"), ("history", "true")):
             statements.append(

@@ -13,3 +13,5 @@ select
     part[5] as subject,
     part[1]::bigint = max(part[1]::bigint) over (partition by part[2], part[3], part[4], part[5]) as is_current
 from names
+-- Not those made since this query began. One that lies further ahead was made under a wrong clock, and counts.
+where part[6]::bigint - epoch_ms(now()) not between 1 and 600000

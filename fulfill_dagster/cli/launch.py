@@ -9,6 +9,7 @@ from typing import Any
 import dagster as dg
 from filelock import FileLock
 
+from fulfill_dagster.definitions import defs
 from fulfill_dagster.defs.launchpad import run_config
 from fulfill_dagster.defs.partitions import register
 from fulfill_dagster.defs.runs import PROCESS_TAG, fail_dead_runs
@@ -64,8 +65,6 @@ def run_job(
 
 
 def job_named(name: str) -> dg.JobDefinition:
-    from fulfill_dagster.definitions import defs
-
     return defs.resolve_job_def(name)
 
 

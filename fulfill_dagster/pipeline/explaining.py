@@ -1,0 +1,130 @@
+"""Why a published plan treats one product as it does, from what was stored with the plan."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from fulfill_dagster.arrays import Bools, Floats
+from fulfill_dagster.demand.distributions import fit_demand
+from fulfill_dagster.errors import InputError
+from fulfill_dagster.inputs.loading import inputs_from_tables
+from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.pipeline.assembly import assemble, by_product_and_center
+from fulfill_dagster.pipeline.opening import Opening
+from fulfill_dagster.pipeline.publishing import KEPT_INPUTS
+from fulfill_dagster.pipeline.targets import Targets
+from fulfill_dagster.planning.plan import Plan
+from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.settings import Settings
+from fulfill_dagster.spelling import hint
+from fulfill_dagster.warehouse.store import Commit, Store
+
+
+@dataclass(frozen=True)
+class Family:
+    """A product and those linked to it by substitution, as the plan saw them."""
+
+    inputs: Inputs
+    model: str
+    change_cost: float
+    problem: Problem
+    plan: Plan
+    product: int
+    space_price: Floats  # not a number where space would go to a shortfall
+    utilization: Floats
+    shortfalls: pd.DataFrame
+
+
+def published_family(store: Store, commit: Commit, product_id: str) -> Family:
+    folder = store.folder(commit.number)
+    kept = {
+        name: store.read(commit, f"input_{name}").to_pandas()
+        for name in KEPT_INPUTS
+        if (folder / f"input_{name}.parquet").exists()
+    }
+    known = kept["products"]["product_id"]
+    if not (known == product_id).any():
+        raise InputError(f"the plan has no product {product_id!r}{hint(product_id, known)}")
+    members = _linked_to(product_id, kept.get("substitutions"))
+    if not (kept["lanes"]["product_id"].isna() | kept["lanes"]["product_id"].isin(members)).any():
+        members += _linked_to(kept["lanes"]["product_id"].iloc[0], kept.get("substitutions"))  # lanes may not be empty
+
+    def rows(table: str) -> pd.DataFrame:
+        found = parquet.read_table(
+            folder / f"{table}.parquet", filters=[("product_id", "in", members)], partitioning=None
+        )
+        return found.to_pandas()
+
+    for name, table in kept.items():
+        for column in {"product_id", "from_product_id", "to_product_id"} & set(table.columns):
+            table = table[table[column].isna() | table[column].isin(members)]
+        kept[name] = table
+    kept.pop("regions", None)
+    if "categories" in kept:
+        kept["categories"] = kept["categories"][kept["categories"]["category"].isin(kept["products"]["category"])]
+    demand, stock, flows = rows("plan_demand"), rows("plan_stock"), rows("plan_flows")
+    regions = store.read(commit, "kpi_regions")["region_id"].to_pylist()
+    every_cell = pd.MultiIndex.from_product([sorted(members), sorted(regions)], names=["product_id", "region_id"])
+    cells = demand.set_index(["product_id", "region_id"]).reindex(every_cell)
+    forecast = cells[["mean", "variance"]].fillna(0).reset_index().assign(period=commit.slot.period)
+    written = json.loads(store.read(commit, "runs")["settings"][0].as_py())
+    settings = Settings(model=written["model"], whole_units=written["whole_units"])
+    inputs = inputs_from_tables(kept | {"forecast": forecast, "regions": pa.table({"region_id": regions})}, settings)
+
+    def grid(column: str) -> Floats:
+        return cells[column].astype(float).fillna(0).to_numpy().reshape(len(members), -1)
+
+    fitted = fit_demand(grid("mean"), grid("variance"), "normal", None)
+    level = np.nan_to_num(cells["service_level"].groupby("product_id").max().to_numpy(), nan=0.5)
+    dropped: Bools = grid("dropped").any(1)
+    # A dropped product has no published target, so its normal one stands in.
+    target = np.where(dropped[:, None], fitted.quantile(level), grid("target"))
+    problem = assemble(inputs, Targets(fitted, level, target), Opening(stock), settings)
+    centers = store.read(commit, "kpi_centers").to_pandas()
+    shortfalls = rows("plan_shortfalls")
+    return Family(
+        inputs=inputs,
+        model=settings.model,
+        change_cost=written["change_cost"],
+        problem=problem,
+        plan=_plan(inputs, stock, flows, grid("shortage"), dropped),
+        product=inputs.product_ids.get_loc(product_id),
+        space_price=centers["space_price"].to_numpy(),
+        utilization=centers["utilization"].to_numpy(),
+        shortfalls=shortfalls[shortfalls["product_id"] == product_id],
+    )
+
+
+def _linked_to(product_id: str, links: pd.DataFrame | None) -> list[str]:
+    if links is None:
+        return [product_id]
+    position, names = pd.factorize(np.array([product_id, *links["from_product_id"], *links["to_product_id"]], object))
+    ends = position[1 : len(links) + 1], position[len(links) + 1 :]
+    _, family = connected_components(
+        sparse.csr_array((np.ones(len(links)), ends), shape=(len(names),) * 2), directed=False
+    )
+    return list(names[family == family[0]])
+
+
+def _plan(inputs: Inputs, stock: pd.DataFrame, flows: pd.DataFrame, shortage: Floats, dropped: Bools) -> Plan:
+    centers = len(inputs.center_ids)
+    units = np.zeros((*shortage.shape, centers + 1))
+    product, region = (
+        inputs.product_ids.get_indexer(flows["product_id"]),
+        inputs.region_ids.get_indexer(flows["region_id"]),
+    )
+    units[product, region, inputs.center_ids.get_indexer(flows["center_id"])] = flows["units"]  # the supplier is -1
+    return Plan(
+        carried=by_product_and_center(inputs, stock, "stock", -1.0) >= 0,
+        purchase=by_product_and_center(inputs, stock, "purchase"),
+        flows=sparse.csr_array(units[:, :, :centers].reshape(len(units), -1)),
+        dropship=units[:, :, centers],
+        shortage=shortage,
+        dropped=dropped,
+    )
