@@ -49,7 +49,7 @@ def run_config(project: Project) -> dict[str, Any]:
     config = typed_overrides(project) | {"out": str(project.out)}
     if project.config:
         config["config"] = str(project.config)
-    return {"resources": {RESOURCE: {"config": config}}}
+    return {"resources": {RESOURCE: {"config": config}}, "loggers": {"console": {"config": {"log_level": "WARNING"}}}}
 
 
 @dg.resource(config_schema=SCHEMA, description="Overrides of the settings in fulfill.toml")

@@ -126,7 +126,7 @@ def _parameters(solver: str, limits: Limits, has_integers: bool) -> parameters_p
         parameters.relative_gap_tolerance = limits.gap
         parameters.absolute_gap_tolerance = max(limits.absolute_gap, 1e-9)
         if limits.nodes is not None and solver != "cpsat":
-            parameters.node_limit = limits.nodes
+            parameters.node_limit = max(limits.nodes, 1)
     if solver == "cpsat":
         parameters.cp_sat.mip_max_bound = 1e12
         parameters.cp_sat.num_workers = 1  # more workers give a different plan from run to run

@@ -3,6 +3,8 @@
 Sales, excess and idle stock have no variables, since they follow from the others. That leaves only inequalities.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -13,9 +15,12 @@ from fulfill_dagster.planning.problem import Problem
 
 
 class Formulation:
-    """With `elastic`, each promise gets a slack, and `shortfall_weights @ x` values the slacks at price."""
+    """With `elastic`, each promise gets a slack, and `shortfall_weights @ x` values the slacks at price.
 
-    def __init__(self, problem: Problem, *, elastic: bool = False) -> None:
+    With `assortment`, what is carried and dropped is fixed as in that plan.
+    """
+
+    def __init__(self, problem: Problem, *, elastic: bool = False, assortment: Plan | None = None) -> None:
         self.problem, self.elastic = problem, elastic
         self._builder = ModelBuilder()
         self._links = problem.substitution.tocoo()
@@ -42,6 +47,12 @@ class Formulation:
         self.category_rows = self._served_shares()
 
         self.model = self._builder.build()
+        if assortment is not None:
+            choices = self._spread((self.carried, True), (self.dropped, True)) > 0
+            fixed = self.model.fixing(
+                choices, self._spread((self.carried, assortment.carried), (self.dropped, assortment.dropped))
+            )
+            self.model = replace(fixed, integer=self.model.integer & ~choices)
         self.shortfall_weights = self._spread(
             (self.safety_missed, problem.shortfall_price[:, None]),
             (self.demand_missed, problem.shortfall_price[:, None]),
@@ -51,7 +62,7 @@ class Formulation:
 
     def plan_from(self, values: Floats) -> Plan:
         problem = self.problem
-        values = np.where(self.model.integer, np.round(values), values)
+        values = np.where(self.model.integer, np.round(values), values.clip(self.model.lower, self.model.upper))
         values = np.where(values > 1e-9, values, 0.0)
         purchase = values_at(self.packs, values) * self._pack * values_at(self.carried, values)
         flows = values_at(self.flow, values) * (problem.on_hand + purchase > 0)[:, None, :]

@@ -121,6 +121,10 @@ class Problem:
         return np.where(self.price > 0, self.price, 0.01)
 
     @property
+    def buys_in_steps(self) -> bool:
+        return bool(self.pack.any() or self.min_order.any())
+
+    @property
     def overfull(self) -> Bools:
         return self.excess_space > 0
 
@@ -156,6 +160,13 @@ class Problem:
             system = sparse.eye_array(len(linked)) - self.substitution[linked][:, linked].T
             most[linked] = np.maximum(splu(system.tocsc()).solve(most[linked]), most[linked])
         return most
+
+    def shortfall_penalty(self) -> float:
+        """A weight on shortfall, valued at price, so high that keeping a promise outweighs any cost of doing so."""
+        lanes = self.shipping.per_unit[np.isfinite(self.shipping.per_unit)].max(initial=0)
+        lanes = max(lanes, self.shipping.override_costs.max(initial=0))
+        cost = self.unit_cost + self.holding_cost + lanes + self.shipping.weight * self.shipping.per_weight.max()
+        return 1e4 * max(1.0, float((cost / self.shortfall_price).max()) / 100)
 
     def round_up(self, units: Floats) -> Floats:
         """Product x center: the smallest purchase that the pack and minimum order allow, at or above `units`."""

@@ -1,19 +1,84 @@
 """Pick the method for a problem, and run it."""
 
+import math
 import time
 from dataclasses import replace
 
-from fulfill_dagster.errors import SolverError
+from fulfill_dagster.errors import InputError, SolverError
 from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.plan import Solution
+from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Report, Request
 from fulfill_dagster.planning.whole_model import solve_whole_model
 
+# Sizes are products x regions x centers.
+SMALL, SMALL_IN_STEPS, MEDIUM, WHOLE_LIMIT = 3_000, 600, 40_000, 10_000_000
+FEW_PRODUCTS = 10  # pricing space proves little when so few share it
+WIDE_GAP = 0.005  # worth the whole model's time on a medium problem
+WHOLE_WORK = 600_000  # branch-and-bound nodes x size, after which a gap has as good as stopped improving
+
 
 def solve(request: Request, report: Report = lambda _: None) -> Solution:
+    """`time_limit` and `seconds` leave out the time to load compiled code, or to compile it on first use."""
+    problem, solver, size = request.problem, request.solver, math.prod(request.problem.shape)
+    if solver not in ("auto", "decomposition") and size > WHOLE_LIMIT:
+        raise InputError(f'solver "{solver}" takes up to {WHOLE_LIMIT:,} products x regions x centers; use "auto"')
+    whole = _is_small(problem) if solver == "auto" else solver != "decomposition"
+    if not whole:
+        from fulfill_dagster.planning.decomposition.solve import load_kernels
+
+        load_kernels(problem, report)
     started = time.monotonic()
     limits = Limits(request.gap, started + request.time_limit)
-    solution = solve_whole_model(request.problem, "highs" if request.solver == "auto" else request.solver, limits)
-    if solution is None:
-        raise SolverError("no plan was found within time_limit")
+    solution = _whole(problem, solver, limits, report) if whole else _decomposed(problem, limits, report)
     return replace(solution, seconds=time.monotonic() - started)
+
+
+def _is_small(problem: Problem) -> bool:
+    most = MEDIUM if problem.shape[0] <= FEW_PRODUCTS else SMALL_IN_STEPS if problem.buys_in_steps else SMALL
+    return math.prod(problem.shape) <= most
+
+
+def _with_patience(problem: Problem, limits: Limits) -> Limits:
+    return replace(limits, nodes=WHOLE_WORK * (30 if limits.gap < 1e-6 else 1) // math.prod(problem.shape))
+
+
+def _whole(problem: Problem, solver: str, limits: Limits, report: Report) -> Solution:
+    try:
+        if solver == "auto":
+            solution = solve_whole_model(problem, "highs", _with_patience(problem, limits))
+        else:
+            solution = solve_whole_model(problem, solver, limits)
+    except SolverError as error:
+        if solver != "auto":
+            raise
+        report(str(error))
+        solution = None
+    if solution is not None:
+        return solution
+    from fulfill_dagster.planning.decomposition.solve import solve_by_decomposition
+
+    report("the whole model gave no plan in time; the decomposition will give a quick one")
+    grace = max(limits.seconds_left, 0.0) or 1e-3
+    return solve_by_decomposition(problem, replace(limits, deadline=time.monotonic() + grace), report)
+
+
+def _decomposed(problem: Problem, limits: Limits, report: Report) -> Solution:
+    from fulfill_dagster.planning.decomposition.solve import solve_by_decomposition
+
+    first = solve_by_decomposition(problem, limits, report)
+    gap, size = first.gap or 0.0, math.prod(problem.shape)
+    worthwhile = _is_small(problem) or (gap > WIDE_GAP and size <= MEDIUM)
+    if first.timed_out or gap <= limits.gap or not worthwhile:
+        return first
+    report(f"gap {first.gap:.4%}; trying the whole model from this plan")
+    try:
+        second = solve_whole_model(problem, "highs", _with_patience(problem, limits), first.plan)
+    except SolverError:
+        return first
+    if second is None:
+        return replace(first, timed_out=limits.seconds_left <= 0)
+    best = second if second.score.beats(first.score) else first
+    # Each bound covers the plans with no more shortfall than its own plan has, so it covers the best.
+    bound = min(solution.bound for solution in (first, second) if solution.bound is not None)
+    return replace(best, solver=first.solver, bound=max(bound, best.score.objective), timed_out=second.timed_out)

@@ -18,28 +18,40 @@ SEARCH_SHARE = 0.9  # of the time left; the rest is for the two linear programs 
 
 def solve_whole_model(problem: Problem, solver: str, limits: Limits, start: Plan | None = None) -> Solution | None:
     """The best plan found, relaxed if it has to be, or None if time ran out before there was any."""
-    formulation = Formulation(problem)
-    model = formulation.model
-    keeps_promises = start is not None and shortfalls_of(problem, start).value(problem) == 0
-    hint = formulation.values_of(start) if start is not None and keeps_promises else None
-    outcome = _search(model, solver, limits.share(SEARCH_SHARE), hint)
-    if outcome.infeasible:
-        formulation = Formulation(problem, elastic=True)
-        model, outcome = _least_shortfall_then_most_profit(formulation, solver, limits, start)
-    if outcome.values is None:
+    plan, outcome = _best_plan(problem, solver, limits, start, keep_assortment=False)
+    if plan is None:
         return None
-    values = _polish(model, outcome.values, limits)
-    if values is None and solver == "cpsat":  # its values lie on a grid, and do not meet the rows exactly
-        return None
-    values = outcome.values if values is None else values
-    plan = formulation.plan_from(values)
     score = score_of(problem, plan)
     bound = max(outcome.bound, score.objective) if np.isfinite(outcome.bound) else None
     return Solution(plan, score, solver, bound, space_prices(problem, plan, limits), outcome.timed_out)
 
 
+def improve_plan(problem: Problem, start: Plan, limits: Limits, *, keep_assortment: bool) -> Plan | None:
+    return _best_plan(problem, "highs", limits, start, keep_assortment=keep_assortment)[0]
+
+
+def _best_plan(
+    problem: Problem, solver: str, limits: Limits, start: Plan | None, *, keep_assortment: bool
+) -> tuple[Plan | None, Outcome]:
+    kept = start if keep_assortment else None
+    formulation = Formulation(problem, assortment=kept)
+    model = formulation.model
+    keeps_promises = start is not None and shortfalls_of(problem, start).value(problem) == 0
+    hint = formulation.values_of(start) if start is not None and keeps_promises else None
+    outcome = _search(model, solver, limits.share(SEARCH_SHARE), hint)
+    if outcome.infeasible:
+        formulation = Formulation(problem, elastic=True, assortment=kept)
+        model, outcome = _least_shortfall_then_most_profit(formulation, solver, limits, start)
+    if outcome.values is None:
+        return None, outcome
+    values = _polish(model, outcome.values, limits)
+    if values is None and solver == "cpsat":  # its values lie on a grid, and do not meet the rows exactly
+        return None, outcome
+    return formulation.plan_from(outcome.values if values is None else values), outcome
+
+
 def _search(model: LinearModel, solver: str, limits: Limits, hint: Floats | None) -> Outcome:
-    if len(model.gain) > TINY_MODEL or limits.nodes is not None or solver == "cpsat":
+    if len(model.gain) > TINY_MODEL or limits.absolute_gap or solver == "cpsat":
         return solve_model(model, solver, limits, hint)
     exact = solve_model(model, solver, replace(limits, gap=0.0, nodes=TINY_MODEL_NODES), hint)
     if exact.infeasible:
@@ -61,7 +73,7 @@ def _least_shortfall_then_most_profit(
     hint = None if start is None else formulation.values_of(start)
     # The profit stage needs an exact limit on shortfall, which CP-SAT's grid cannot hold.
     solver = "highs" if solver == "cpsat" else solver
-    first = _search(closest, solver, replace(limits.share(0.5), absolute_gap=0.0), hint)
+    first = _search(closest, solver, replace(limits.share(0.5), absolute_gap=min(limits.absolute_gap, 1e-6)), hint)
     if first.values is None:
         return closest, Outcome(None)
     polished = _polish(closest, first.values, limits)

@@ -12,7 +12,7 @@ from tests.support import plan as plan_with
 Z90 = 1.2815515655
 
 
-@pytest.fixture(params=["highs"])
+@pytest.fixture(params=["highs", "decomposition"])
 def plan(request):
     return lambda tables, *arguments, **changes: plan_with(tables, *arguments, solver=request.param, **changes)
 

@@ -1,0 +1,161 @@
+"""The decomposition from start to end: find prices, round to a plan, settle, and prove a bound."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from fulfill_dagster.arrays import Floats, ratio
+from fulfill_dagster.compiling import is_cached
+from fulfill_dagster.planning.backends import Limits
+from fulfill_dagster.planning.decomposition.catalog import Catalog
+from fulfill_dagster.planning.decomposition.family import solve_families
+from fulfill_dagster.planning.decomposition.settling import Margins, settle
+from fulfill_dagster.planning.families import Families
+from fulfill_dagster.planning.plan import Plan, Solution, category_totals, score_of
+from fulfill_dagster.planning.pricing.master import Mix
+from fulfill_dagster.planning.pricing.pool import Pool, Resources, Response
+from fulfill_dagster.planning.pricing.rounding import dive, round_mix
+from fulfill_dagster.planning.pricing.search import PriceSearch
+from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.request import Report
+
+SOLVER = "decomposition"
+FINEST_GAP = 1e-7
+SAMPLE_ABOVE, SAMPLE_ONE_IN = 4_000, 8  # families
+MOST_PASSES = 60
+# Effort is counted, not timed, so that the same inputs give the same plan.
+PASS_WORK = 2e8  # branch-and-bound nodes x regions x centers
+FIRST_NODES, MOST_NODES = 6, 5_000  # per product
+LINEAR_FLOWS, BINARY_FLOWS, PACKED_FLOWS, SETTLE_NODES = 150_000, 8_000, 2_500, 30
+
+
+def load_kernels(problem: Problem, report: Report) -> None:
+    """Solve one product, so that the compiled code is ready before the clock starts."""
+    if not is_cached(solve_families):
+        report("compiling the solver, which takes about a minute and happens only once")
+    one = Catalog(problem.subset(np.zeros(1, np.int64)), 1.0)
+    pool = Pool(Resources.of(one.problem, 1.0))
+    prices = np.zeros_like(pool.resources.available)
+    pool.add(one.respond(np.append(prices, [0, 1, 1, False])))
+    round_mix(pool, Mix(prices, np.ones(1)))
+
+
+def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> Solution:
+    gap = max(limits.gap, FINEST_GAP)
+    passes = _Passes(problem, problem.shortfall_penalty(), limits, report)
+    mix = passes.search_prices(gap)
+    while passes.try_harder(gap):
+        mix = passes.search.propose(0.1 * gap)[0]
+    tolerance = max(gap * passes.search.scale, passes.search.unproven)
+    chosen = round_mix(passes.pool, dive(passes.pool, mix, 0.3 * tolerance, passes.time_for_another))
+    solution = passes.solution(passes.catalog.plan(np.array(passes.terms), passes.pool.source[chosen]))
+    margins = Margins(passes.catalog.families, passes.pool, mix, chosen, len(problem.room))
+    solution = _settle(solution, passes, margins, limits, report)
+    return replace(solution, timed_out=passes.timed_out or limits.seconds_left <= 0)
+
+
+def _settle(solution: Solution, passes: "_Passes", margins: Margins, limits: Limits, report: Report) -> Solution:
+    """Ever larger cores, first for quantities and then for centers too, while the gap is open and shrinking."""
+    problem = passes.catalog.problem
+    products, regions, centers = problem.shape
+    for free_centers in (False, True):
+        is_linear = not (free_centers or problem.buys_in_steps)
+        size = (6 if is_linear else 2) * (centers + int(np.count_nonzero(problem.min_sales)))
+        while True:
+            scale, gap = max(abs(solution.score.objective), 1.0), solution.gap or 0.0
+            within_reach = gap - passes.search.unproven / scale  # no plan closes what the families' bounds left open
+            if gap <= limits.gap or within_reach <= 0.2 * gap or not passes.time_for(0.5):
+                return solution
+            core, near = margins.core(size)
+            flows = int((near * free_centers | solution.plan.carried[core]).sum()) * regions
+            if flows > (LINEAR_FLOWS if is_linear else PACKED_FLOWS if problem.buys_in_steps else BINARY_FLOWS):
+                break
+            enough = max(0.2 * limits.gap, 0.1 * within_reach) * scale
+            step = replace(limits.share(0.5), gap=0.0, absolute_gap=enough, nodes=SETTLE_NODES)
+            if better := settle(problem, solution.plan, core, near if free_centers else None, step):
+                solution = passes.solution(better)
+                report(f"settled {len(core):,} marginal products: gap {solution.gap:.4%}")
+            if len(core) == products or (solution.gap or 0.0) > 0.85 * gap:
+                break
+            size *= 3
+    return solution
+
+
+class _Passes:
+    """Solves the whole catalog at one set of prices after another, and remembers on what terms."""
+
+    def __init__(self, problem: Problem, penalty: float, limits: Limits, report: Report) -> None:
+        self.catalog, self.limits, self.report = Catalog(problem, penalty), limits, report
+        self.pool = Pool(Resources.of(problem, penalty))
+        self.search = PriceSearch(self.pool)
+        self.terms: list[Floats] = []
+        self.nodes, self.fee_rounds, self.timed_out = FIRST_NODES, 0, False
+        self._seconds, self._unproven_before = 0.0, np.inf
+
+    def search_prices(self, gap: float) -> Mix:
+        start = self._prices_from_sample(gap)
+        self.search = PriceSearch(self.pool, start)
+        self.pool.add(self.respond(self.search.center, may_use_space=False))  # so that some choice always fits
+        if self.time_for(1):
+            self.search.begin(self.respond, self.time_for_another)
+        return self.search.converge(self.respond, 0.1 * gap, MOST_PASSES, self.time_for_another)
+
+    def try_harder(self, gap: float) -> bool:
+        """Search each family more deeply, if that is what holds the bound up. False if it was not worth trying."""
+        search, (_, regions, centers) = self.search, self.catalog.problem.shape
+        growth = min(8, MOST_NODES / self.nodes, PASS_WORK / (search.work * regions * centers + 1))
+        stalled = search.unproven > 0.8 * self._unproven_before
+        if search.unproven <= 0.5 * gap * search.scale or growth < 2 or stalled or not self.time_for(2.5 * growth):
+            return False
+        self.nodes, self.fee_rounds = int(self.nodes * growth), self.fee_rounds + int(growth)
+        self._unproven_before = search.unproven
+        search.record(search.center, self.respond(search.center))
+        return True
+
+    def respond(self, prices: Floats, *, may_use_space: bool = True) -> Response:
+        tolerance = 0.2 * max(self.limits.gap, FINEST_GAP) * self.search.scale / self.catalog.problem.shape[0]
+        self.terms.append(np.append(prices, [tolerance + 1e-9, self.nodes, self.fee_rounds, may_use_space]))
+        started = time.monotonic()
+        response = self.catalog.respond(self.terms[-1])
+        self._seconds = time.monotonic() - started
+        if self._seconds > 1 and np.isfinite(self.search.bound):
+            self.report(f"pricing space, pass {len(self.terms)}")
+        return response
+
+    def time_for(self, passes: float) -> bool:
+        self.timed_out |= self.limits.seconds_left < passes * self._seconds
+        return self.limits.seconds_left >= passes * self._seconds
+
+    def time_for_another(self) -> bool:
+        """A pass, the mix after it, and the pass that rebuilds the plan."""
+        return self.time_for(4)
+
+    def solution(self, plan: Plan) -> Solution:
+        problem = self.catalog.problem
+        score = score_of(problem, plan)
+        # A plan with no more shortfall pays no more penalty, so its objective is at most this.
+        bound = self.search.bound + self.catalog.penalty * score.shortfall
+        proven = bound if np.isfinite(bound) else None
+        return Solution(plan, score, SOLVER, proven, self.search.center[: len(problem.room)])
+
+    def _prices_from_sample(self, gap: float) -> Floats | None:
+        problem, families = self.catalog.problem, self.catalog.families
+        if len(families) <= SAMPLE_ABOVE:
+            return None
+        sample = _Passes(sample_of(problem, families), self.catalog.penalty, self.limits.share(0.3), lambda _: None)
+        sample.search_prices(max(gap, 3e-4))
+        self.timed_out |= sample.timed_out
+        return sample.search.center
+
+
+def sample_of(problem: Problem, families: Families) -> Problem:
+    """Every few families in order of bulk, with their part of the space and of the served shares."""
+    bulk = problem.volume * np.maximum(problem.mean, problem.target).sum(1)
+    chosen = np.argsort(families.totals(bulk[families.order]), kind="stable")[SAMPLE_ONE_IN // 2 :: SAMPLE_ONE_IN]
+    members, _ = families.members(np.sort(chosen))
+    part = problem.subset(members)
+    demand = ratio(category_totals(part, part.mean.sum(1)), category_totals(problem, problem.mean.sum(1)))
+    return replace(
+        part, room=problem.room * ratio(bulk[members].sum(), bulk.sum()), min_sales=problem.min_sales * demand
+    )
