@@ -14,8 +14,11 @@ from fulfill_dagster.errors import InputError as InputError
 from fulfill_dagster.inputs.loading import inputs_from_tables, read_inputs
 from fulfill_dagster.inputs.tables import Inputs as Inputs
 from fulfill_dagster.inputs.tables import current_period
+from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.opening import EarlierPlan, opening_for
-from fulfill_dagster.pipeline.planner import Case, plan_case
+from fulfill_dagster.pipeline.planner import plan_case
+from fulfill_dagster.pipeline.simulating import simulation_tables
+from fulfill_dagster.planning.solve import solve
 from fulfill_dagster.project import EXAMPLE, Project
 from fulfill_dagster.settings import Settings as Settings
 from fulfill_dagster.settings import today
@@ -73,7 +76,10 @@ def plan_period(
     earlier = EarlierPlan(previous.period, previous.tables["plan_stock"]) if previous else None
     adjacent = earlier and earlier.period < day and not any(earlier.period < p < day for p in inputs.periods)
     opening = opening_for(inputs, day, settings, earlier, earlier if adjacent else None)
-    draft = plan_case(Case.fitted(inputs, day, settings, opening))
+    case = Case.fitted(inputs, day, settings, opening)
+    solution = solve(case.request())
+    draft = plan_case(case, solution)
+    draft.tables.update(simulation_tables(case, solution))
     gap = draft.tables["solution"]["gap"].iloc[0]
     return PlanResult(
         period=day,

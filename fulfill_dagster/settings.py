@@ -58,7 +58,7 @@ class Settings(BaseModel):
     simulations: int | None = _setting(
         None, "simulation", "Demand samples per plan; 0 turns simulation off", ge=0, le=1_000_000
     )
-    seed: int = _setting(0, "simulation", "Seed of the demand samples", ge=0)
+    seed: int = _setting(0, "solution", "Seed of the demand samples", ge=0)
     as_of: date | None = _setting(None, "targets", "The day that picks the current period; today if not set")
     horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
 

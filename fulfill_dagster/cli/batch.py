@@ -1,8 +1,12 @@
 """Run a job for several partitions: in turn here, or side by side on a Dask cluster."""
 
+import multiprocessing
+import os
+import threading
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +19,7 @@ from fulfill_dagster.project import EXAMPLE, Project
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.warehouse.store import Store
 
-RUNS_AT_ONCE = 16
+RUNS_AT_ONCE = 8
 
 
 def forecast_periods(settings: Settings) -> list[date]:
@@ -34,30 +38,43 @@ def run_chains(
 ) -> dict[str, BaseException | None]:
     """Each partition that was tried, with its error if it failed. A chain runs in order and stops at a failure."""
     Store(project.out)  # refuses a newer format before anything is written
-    on_dask = project.settings().dask_scheduler and dask_executor_class()
+    outcomes: dict[str, BaseException | None] = {}
+    if project.settings().dask_scheduler and dask_executor_class() and len(chains) > 1:
+        # Dagster cannot drive two runs from one process.
+        with ProcessPoolExecutor(RUNS_AT_ONCE, multiprocessing.get_context("spawn"), _end_with_parent) as pool:
+            for found in pool.map(partial(_run_chain, project, job, ops), chains):
+                outcomes |= found
+        return outcomes
+    for chain in chains:
+        outcomes |= _run_chain(project, job, ops, chain)
+        if any(isinstance(error, InputError) for error in outcomes.values()):
+            break
+    return outcomes
+
+
+def _run_chain(
+    project: Project, job: str, ops: Mapping[str, Any] | None, chain: Sequence[str]
+) -> dict[str, BaseException | None]:
     show_progress()
     outcomes: dict[str, BaseException | None] = {}
     with open_instance(project.dagster_home) as instance:
-
-        def run_chain(chain: Sequence[str]) -> None:
-            for key in chain:
-                if any(isinstance(error, InputError) for error in list(outcomes.values())):
-                    return
-                note(f"{job} {key}")
-                try:
-                    run_job(instance, project, job, key, ops)
-                    outcomes[key] = None
-                except FulfillError as error:
-                    outcomes[key] = error
-                    return
-
-        if on_dask:
-            with ThreadPoolExecutor(RUNS_AT_ONCE) as pool:
-                list(pool.map(run_chain, chains))
-        else:
-            for chain in chains:
-                run_chain(chain)
+        for key in chain:
+            note(f"{job} {key}")
+            try:
+                run_job(instance, project, job, key, ops)
+            except FulfillError as error:
+                return outcomes | {key: error}
+            outcomes[key] = None
     return outcomes
+
+
+def _end_with_parent() -> None:
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def raise_failures(outcomes: Mapping[str, BaseException | None]) -> None:

@@ -13,15 +13,17 @@ from fulfill_dagster.defs.specs import input_spec, made, output_spec, spec, verd
 from fulfill_dagster.defs.steps import Step, op_name, step
 from fulfill_dagster.errors import AuditError, InputError
 from fulfill_dagster.inputs.schema import TABLES
+from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
 from fulfill_dagster.pipeline.kpis import kpi_tables
 from fulfill_dagster.pipeline.opening import check_opened_since, published_opening
-from fulfill_dagster.pipeline.planner import Case, audit_draft, describe_shortfalls, draft_plan
+from fulfill_dagster.pipeline.planner import audit_draft, describe_shortfalls, draft_plan
 from fulfill_dagster.pipeline.publishing import out_of_date, prepare_warehouse, publish_plan
 from fulfill_dagster.pipeline.scenarios import scenario_inputs
+from fulfill_dagster.pipeline.simulating import simulation_tables
 from fulfill_dagster.pipeline.solver_process import solve_apart
 from fulfill_dagster.pipeline.targets import fit_targets
-from fulfill_dagster.warehouse.schema import KPI_TABLES, PLAN_TABLES
+from fulfill_dagster.warehouse.schema import KPI_TABLES, PLAN_TABLES, SIMULATION_TABLES
 from fulfill_dagster.warehouse.views import FILE_NAME
 
 Events = Iterator[Any]
@@ -143,7 +145,16 @@ def plan_tables(this: Step) -> Events:
     yield verdict("plan_shortfalls", "promises_are_kept", [describe_shortfalls(shortfalls)] if len(shortfalls) else [])
 
 
-@stage("kpis", [output_spec(name, "kpis", PLAN_TABLES, "duckdb") for name in KPI_TABLES])
+@stage("simulation", [output_spec(name, "simulation", ["plan_stock"], "numpy") for name in SIMULATION_TABLES])
+def simulation(this: Step) -> Events:
+    tables = simulation_tables(case_of(this), this.workspace.load("solution")[1])
+    this.save(tables)
+    plan = tables["kpi_simulation"][["profit_mean", "fill_rate", "service_level_reached"]]
+    yield made("kpi_simulation", len(plan), **(plan.iloc[0] if len(plan) else {}))
+    yield made("kpi_simulation_products", len(tables["kpi_simulation_products"]))
+
+
+@stage("kpis", [output_spec(name, "kpis", [*PLAN_TABLES, "kpi_simulation"], "duckdb") for name in KPI_TABLES])
 def kpis(this: Step) -> Events:
     tables = kpi_tables(this.workspace.load("inputs"), this.workspace.load("plan").tables)
     this.save(tables)
@@ -159,7 +170,7 @@ def kpis(this: Step) -> Events:
             "published_plan",
             "The period's tables, made current in warehouse.duckdb all at once",
             "publish",
-            KPI_TABLES,
+            [*KPI_TABLES, "kpi_simulation_products"],
             "duckdb",
             freshness_policy=dg.FreshnessPolicy.time_window(timedelta(hours=28), timedelta(hours=26)),
         )
@@ -169,7 +180,7 @@ def kpis(this: Step) -> Events:
 def published_plan(this: Step) -> Events:
     load = this.workspace.load
     draft = load("plan")
-    tables = draft.tables | load("kpis")
+    tables = draft.tables | load("simulation") | load("kpis")
     warnings = [*load("targets")[1], *draft.warnings, *prepare_warehouse(this.store)]
     publish_plan(this.store, case_of(this), this.scenario, this.context.run.run_id, tables, warnings)
     this.save(None)
@@ -184,4 +195,4 @@ def published_plan(this: Step) -> Events:
     yield verdict("published_plan", "later_plans_are_up_to_date", [f"{day} is out of date; rerun it" for day in stale])
 
 
-PLAN_ASSETS = [input_tables, demand_targets, solution, plan_tables, kpis, published_plan]
+PLAN_ASSETS = [input_tables, demand_targets, solution, plan_tables, simulation, kpis, published_plan]

@@ -147,7 +147,10 @@ class _Audit:
         share[codes(self.inputs["categories"], "category") + 1] = self.inputs["categories"]["min_served_share"].fillna(
             0
         )
-        owed, sold = share * np.bincount(in_category, mean.sum(1), count), np.bincount(in_category, sales.sum(1), count)
+        owed, sold = (
+            share * np.bincount(in_category, planned_for.sum(1), count),
+            np.bincount(in_category, sales.sum(1), count),
+        )
         rows = self._listed("min_served_share")
         names = self.inputs["products"]["category"].cat.categories
         listed = np.bincount(names.get_indexer(rows["category"]) + 1, rows["units"], count)

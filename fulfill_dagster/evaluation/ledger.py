@@ -19,7 +19,10 @@ class Ledger:
         return self.inputs["products"][column].fillna(default).to_numpy()
 
     def positions(self, frame: pd.DataFrame, column: str) -> Ints:
-        return pd.Categorical(frame[column]).set_categories(self.ids[column]).codes.astype(np.int64)
+        values = pd.Categorical(frame[column])
+        if not values.categories.equals(self.ids[column]):
+            values = values.set_categories(self.ids[column])
+        return values.codes.astype(np.int64)
 
     def grid(self, frame: pd.DataFrame, across: str, column: str, default: float | Floats = 0.0) -> Floats:
         """A column summed into product x region or product x center."""

@@ -66,7 +66,7 @@ def _flag_unknown(
     table: str, frame: pd.DataFrame, column: str, known: pd.Index, where: str, findings: Findings, *, warn: bool
 ) -> None:
     values = frame[column]
-    unknown = np.append(~values.cat.categories.isin(known), False)[values.cat.codes]
+    unknown = np.append(known.get_indexer(values.cat.categories) < 0, False)[values.cat.codes]
 
     def cause(at: int) -> str:
         return f"{values.iloc[at]!r} is not {where}{hint(values.iloc[at], known)}"

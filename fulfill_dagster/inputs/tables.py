@@ -75,7 +75,7 @@ def fingerprint(inputs: Inputs) -> str:
         for column in table.names:
             values = inputs[name][column]
             if isinstance(values.dtype, pd.CategoricalDtype):
-                digest.update("\0".join(values.cat.categories).encode())
+                digest.update("\0".join(values.cat.categories.tolist()).encode())
                 values = values.cat.codes
             digest.update(np.nan_to_num(values.to_numpy(), nan=-1).data)
     return digest.hexdigest()[:16]

@@ -53,7 +53,7 @@ def opening_for(
     if settings.carry_over and before is not None:
         left = before.stock.rename(columns={"on_hand": "opened_with", "closing_stock": "on_hand"})
         left = left.loc[left["on_hand"] > 1e-9, ["product_id", "center_id", "on_hand"]]
-        known = left["product_id"].isin(inputs.product_ids) & left["center_id"].isin(inputs.center_ids)
+        known = (inputs.product_ids.get_indexer(left["product_id"]) >= 0) & left["center_id"].isin(inputs.center_ids)
         lost = () if known.all() else (f"stock of {(~known).sum():,} products or centers that are gone is left out",)
         return Opening(left[known], previous, before, lost)
     if settings.carry_over and period > current:

@@ -1,48 +1,22 @@
 """Plan one period in memory: solve, turn the solution into tables, and audit them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from fulfill_dagster.errors import AuditError, InfeasibleError
 from fulfill_dagster.evaluation.audit import Claims, audit
-from fulfill_dagster.inputs.tables import Inputs
-from fulfill_dagster.pipeline.assembly import assemble
+from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.kpis import kpi_tables
-from fulfill_dagster.pipeline.opening import Opening
 from fulfill_dagster.pipeline.plan_tables import plan_tables
-from fulfill_dagster.pipeline.targets import Targets, fit_targets
 from fulfill_dagster.planning.diagnosis import Diagnosis
 from fulfill_dagster.planning.plan import Solution, shortfalls_of
-from fulfill_dagster.planning.problem import Problem
-from fulfill_dagster.planning.request import Report, Request
-from fulfill_dagster.settings import Settings
+from fulfill_dagster.planning.request import Request
 
 SHORTFALLS_SHOWN = 10
-
-
-@dataclass(frozen=True)
-class Case:
-    """Everything that one period's plan is made from."""
-
-    inputs: Inputs
-    period: date
-    settings: Settings
-    targets: Targets
-    opening: Opening
-
-    @staticmethod
-    def fitted(inputs: Inputs, period: date, settings: Settings, opening: Opening) -> "Case":
-        return Case(inputs, period, settings, fit_targets(inputs, period, settings), opening)
-
-    def problem(self) -> Problem:
-        return assemble(self.inputs, self.targets, self.opening, self.settings)
-
-    def request(self) -> Request:
-        settings = self.settings
-        return Request(self.problem(), settings.solver, settings.gap, settings.time_limit)
+Solver = Callable[[Request], Solution]
 
 
 @dataclass(frozen=True)
@@ -57,7 +31,12 @@ class Draft:
 def draft_plan(case: Case, solution: Solution) -> Draft:
     """Raises `InfeasibleError` if promises are missed and the settings say to fail."""
     inputs, settings, problem = case.inputs, case.settings, case.problem()
-    diagnosis = Diagnosis(problem, solution.plan, shortfalls_of(problem, solution.plan), list(inputs.center_ids))
+    lacking = None
+    if solution.expectation is not None:
+        problem, lacking = solution.expectation.problem(problem), solution.expectation.lacking
+    diagnosis = Diagnosis(
+        problem, solution.plan, shortfalls_of(problem, solution.plan, lacking), list(inputs.center_ids)
+    )
     tables = plan_tables(inputs, case.targets, case.opening, problem, solution.plan, diagnosis.shortfalls)
     if diagnosis.shortfalls and settings.on_infeasible == "fail":
         raise InfeasibleError(describe_shortfalls(tables["plan_shortfalls"]))
@@ -100,18 +79,17 @@ def audit_draft(case: Case, draft: Draft) -> None:
         raise AuditError("\n  - ".join(["the plan failed its audit, and is not published:", *broken]))
 
 
-def plan_case(case: Case, report: Report = lambda _: None) -> Draft:
+def plan_case(case: Case, solution: Solution) -> Draft:
     """An audited plan with its KPI tables."""
-    from fulfill_dagster.planning.solve import solve  # loads OR-Tools, which a run leaves to its solver process
-
-    draft = draft_plan(case, solve(case.request(), report))
+    draft = draft_plan(case, solution)
     audit_draft(case, draft)
     draft.tables.update(kpi_tables(case.inputs, draft.tables))
     return draft
 
 
 def describe_shortfalls(shortfalls: pd.DataFrame) -> str:
-    lines = [f"{len(shortfalls):,} promises cannot be kept, {shortfalls['units'].sum():,.1f} units in all:"]
+    count = "1 promise" if len(shortfalls) == 1 else f"{len(shortfalls):,} promises"
+    lines = [f"{count} cannot be kept, {_units(shortfalls['units'].sum())} units in all:"]
     labels = {
         "product_id": "product",
         "region_id": "region",
@@ -120,9 +98,13 @@ def describe_shortfalls(shortfalls: pd.DataFrame) -> str:
     }
     for row in shortfalls.head(SHORTFALLS_SHOWN).to_dict("records"):
         what = ", ".join(f"{label} {row[column]}" for column, label in labels.items() if isinstance(row[column], str))
-        lines.append(f"  - {what}: {row['units']:,.2f} units short; {row['cause']}")
+        lines.append(f"  - {what}: {_units(row['units'])} units short; {row['cause']}")
     if len(shortfalls) > SHORTFALLS_SHOWN:
         lines.append(f"  - and {len(shortfalls) - SHORTFALLS_SHOWN:,} more")
     if (space := shortfalls["space_needed"].sum()) > 0:
         lines.append(f"  Those that lack space need about {space:,.2f} more in all.")
     return "\n".join(lines)
+
+
+def _units(units: float) -> str:
+    return f"{units:,.2f}" if units >= 0.01 else f"{units:.1g}"

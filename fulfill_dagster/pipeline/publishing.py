@@ -10,7 +10,7 @@ import pyarrow as pa
 from fulfill_dagster import __version__
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.tables import fingerprint
-from fulfill_dagster.pipeline.planner import Case
+from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.warehouse.schema import OUTPUTS
 from fulfill_dagster.warehouse.store import FORMAT_VERSION, Commit, Slot, Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect, refresh_views

@@ -16,7 +16,7 @@ from fulfill_dagster import __version__
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.processes import has_ended, this_process
 
-STAGES = ("inputs", "targets", "solution", "plan", "kpis", "published")
+STAGES = ("inputs", "targets", "solution", "plan", "simulation", "kpis", "published")
 DAY = 86_400
 KEPT_DAYS = 7
 

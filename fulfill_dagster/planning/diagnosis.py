@@ -98,4 +98,5 @@ class Diagnosis:
     def _full(self, centers: Bools, space: float) -> str:
         names = self._names[centers]
         amount = f"{np.ceil(space * 100 - 1e-6) / 100:,.2f}"
-        return f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} full; {amount} more space would do"
+        listed = f"all {len(names)} centers" if centers.all() and len(names) > 4 else ", ".join(names)
+        return f"{listed} {'is' if len(names) == 1 else 'are'} full; {amount} more space would do"

@@ -17,10 +17,13 @@ from fulfill_dagster.planning.problem import Problem
 class Formulation:
     """With `elastic`, each promise gets a slack, and `shortfall_weights @ x` values the slacks at price.
 
-    With `assortment`, what is carried and dropped is fixed as in that plan.
+    With `assortment`, what is carried and dropped is fixed as in that plan. With `loose` as well, carrying may be
+    a fraction, which counts as carried in the plan: a quick way to a good assortment, with no claim to the best.
     """
 
-    def __init__(self, problem: Problem, *, elastic: bool = False, assortment: Plan | None = None) -> None:
+    def __init__(
+        self, problem: Problem, *, elastic: bool = False, assortment: Plan | None = None, loose: bool = False
+    ) -> None:
         self.problem, self.elastic = problem, elastic
         self._builder = ModelBuilder()
         self._links = problem.substitution.tocoo()
@@ -50,7 +53,8 @@ class Formulation:
         if assortment is not None:
             choices = self._spread((self.carried, True), (self.dropped, True)) > 0
             fixed = self.model.fixing(
-                choices, self._spread((self.carried, assortment.carried), (self.dropped, assortment.dropped))
+                self._spread((self.carried, not loose), (self.dropped, True)) > 0,
+                self._spread((self.carried, assortment.carried), (self.dropped, assortment.dropped)),
             )
             self.model = replace(fixed, integer=self.model.integer & ~choices)
         self.shortfall_weights = self._spread(
@@ -64,7 +68,7 @@ class Formulation:
         problem = self.problem
         values = np.where(self.model.integer, np.round(values), values.clip(self.model.lower, self.model.upper))
         values = np.where(values > 1e-9, values, 0.0)
-        purchase = values_at(self.packs, values) * self._pack * values_at(self.carried, values)
+        purchase = values_at(self.packs, values) * self._pack * (values_at(self.carried, values) > 0)
         flows = values_at(self.flow, values) * (problem.on_hand + purchase > 0)[:, None, :]
         dropship, shortage = values_at(self.dropship, values), values_at(self.shortage, values)
         # A solver stopped early may leave a sale unmade for no reason.

@@ -1,13 +1,13 @@
 """A plan, and what it is worth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.problem import Problem
 
 NOISE = 1e-6  # solvers leave amounts below this where they mean zero
@@ -82,6 +82,19 @@ class Score:
 
 
 @dataclass(frozen=True)
+class Expectation:
+    """The samples behind a plan of expected flows. Arrays are product x region."""
+
+    demand: Floats  # their mean
+    lacking: Floats  # units of a promise that the stock does not cover
+
+    def problem(self, problem: Problem) -> Problem:
+        """The problem whose balances the expected flows meet exactly."""
+        before, after = (category_totals(problem, mean.sum(1)) for mean in (problem.mean, self.demand))
+        return replace(problem, mean=self.demand, min_sales=problem.min_sales * ratio(after, before))
+
+
+@dataclass(frozen=True)
 class Solution:
     """A plan with what is known about it. `bound` limits the objective of any plan with no more shortfall."""
 
@@ -92,6 +105,7 @@ class Solution:
     space_price: Floats
     timed_out: bool = False
     seconds: float = 0.0
+    expectation: Expectation | None = None
 
     @property
     def gap(self) -> float | None:
@@ -119,9 +133,12 @@ def missing(promised: Floats, given: Floats) -> Floats:
     return np.where(short > NOISE + 1e-9 * np.abs(promised), short, 0.0)
 
 
-def shortfalls_of(problem: Problem, plan: Plan) -> Shortfalls:
+def shortfalls_of(problem: Problem, plan: Plan, lacking: Floats | None = None) -> Shortfalls:
+    """`lacking` stands in for the targets where promises were judged on samples."""
     target = np.zeros_like(problem.mean)
-    if problem.has_targets:
+    if lacking is not None:
+        target = missing(lacking, target)
+    elif problem.has_targets:
         target = missing(problem.target + problem.inflow(plan.shortage), plan.supply())
         target[plan.dropped] = 0
     return Shortfalls(
@@ -147,11 +164,11 @@ def product_profits(problem: Problem, plan: Plan) -> Floats:
     )
 
 
-def score_of(problem: Problem, plan: Plan) -> Score:
+def score_of(problem: Problem, plan: Plan, lacking: Floats | None = None) -> Score:
     return Score(
         profit=float(product_profits(problem, plan).sum()),
         change_cost=problem.change_cost * int((plan.carried != problem.carried_before).sum()),
-        shortfall=shortfalls_of(problem, plan).value(problem),
+        shortfall=shortfalls_of(problem, plan, lacking).value(problem),
     )
 
 

@@ -1,11 +1,26 @@
 """What is asked of a solver. It loads no solver, so that a run can hand it to another process."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from fulfill_dagster.arrays import Floats, Ints
+from fulfill_dagster.demand.distributions import Demand
 from fulfill_dagster.planning.problem import Problem
 
 Report = Callable[[str], None]  # takes a line of progress
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """How demand varies, for those who sample it."""
+
+    demand: Demand
+    service_level: Floats  # product
+    correlation: float
+    seed: int
+
+    def subset(self, products: Ints) -> "Uncertainty":
+        return replace(self, demand=self.demand.subset(products), service_level=self.service_level[products])
 
 
 @dataclass(frozen=True)
@@ -14,3 +29,4 @@ class Request:
     solver: str
     gap: float
     time_limit: float
+    uncertainty: Uncertainty | None = None  # given for the pooled model only

@@ -2,14 +2,17 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from fulfill_dagster.errors import InputError, SolverError
 from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.plan import Solution
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Report, Request
-from fulfill_dagster.planning.whole_model import solve_whole_model
+from fulfill_dagster.planning.whole_model import solve_whole_model, space_prices
 
 # Sizes are products x regions x centers.
 SMALL, SMALL_IN_STEPS, MEDIUM, WHOLE_LIMIT = 3_000, 600, 40_000, 10_000_000
@@ -21,16 +24,24 @@ WHOLE_WORK = 600_000  # branch-and-bound nodes x size, after which a gap has as 
 def solve(request: Request, report: Report = lambda _: None) -> Solution:
     """`time_limit` and `seconds` leave out the time to load compiled code, or to compile it on first use."""
     problem, solver, size = request.problem, request.solver, math.prod(request.problem.shape)
+    if (uncertainty := request.uncertainty) is not None:
+        from fulfill_dagster.planning.pooled import solve as pooled
+
+        pooled.load_kernels(problem, uncertainty, report)
+        return _timed(request, lambda limits: pooled.solve_pooled(problem, uncertainty, limits, report))
     if solver not in ("auto", "decomposition") and size > WHOLE_LIMIT:
         raise InputError(f'solver "{solver}" takes up to {WHOLE_LIMIT:,} products x regions x centers; use "auto"')
-    whole = _is_small(problem) if solver == "auto" else solver != "decomposition"
-    if not whole:
-        from fulfill_dagster.planning.decomposition.solve import load_kernels
+    if _is_small(problem) if solver == "auto" else solver != "decomposition":
+        return _timed(request, lambda limits: _whole(problem, solver, limits, report))
+    from fulfill_dagster.planning.decomposition.solve import load_kernels
 
-        load_kernels(problem, report)
+    load_kernels(problem, report)
+    return _timed(request, lambda limits: _decomposed(problem, limits, report))
+
+
+def _timed(request: Request, method: Callable[[Limits], Solution]) -> Solution:
     started = time.monotonic()
-    limits = Limits(request.gap, started + request.time_limit)
-    solution = _whole(problem, solver, limits, report) if whole else _decomposed(problem, limits, report)
+    solution = method(Limits(request.gap, started + request.time_limit))
     return replace(solution, seconds=time.monotonic() - started)
 
 
@@ -69,6 +80,8 @@ def _decomposed(problem: Problem, limits: Limits, report: Report) -> Solution:
     first = solve_by_decomposition(problem, limits, report)
     gap, size = first.gap or 0.0, math.prod(problem.shape)
     worthwhile = _is_small(problem) or (gap > WIDE_GAP and size <= MEDIUM)
+    if size <= MEDIUM and np.isfinite(prices := space_prices(problem, first.plan, limits)).all():
+        first = replace(first, space_price=prices)  # with few products, those that clear the market are too coarse
     if first.timed_out or gap <= limits.gap or not worthwhile:
         return first
     report(f"gap {first.gap:.4%}; trying the whole model from this plan")

@@ -1,6 +1,7 @@
 """Solve all products at once, as one mixed-integer program."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fulfill_dagster.planning.linear import LinearModel
 from fulfill_dagster.planning.plan import Plan, Solution, score_of, shortfalls_of
 from fulfill_dagster.planning.problem import Problem
 
+Assortment = Literal["kept", "loose", "exact"]
 TINY_MODEL = 3_000  # variables; the exact optimum of a model this small usually costs no more than a near one
 TINY_MODEL_NODES = 300
 SEARCH_SHARE = 0.9  # of the time left; the rest is for the two linear programs that follow
@@ -18,7 +20,7 @@ SEARCH_SHARE = 0.9  # of the time left; the rest is for the two linear programs 
 
 def solve_whole_model(problem: Problem, solver: str, limits: Limits, start: Plan | None = None) -> Solution | None:
     """The best plan found, relaxed if it has to be, or None if time ran out before there was any."""
-    plan, outcome = _best_plan(problem, solver, limits, start, keep_assortment=False)
+    plan, outcome = _best_plan(problem, solver, limits, start, "exact")
     if plan is None:
         return None
     score = score_of(problem, plan)
@@ -26,21 +28,21 @@ def solve_whole_model(problem: Problem, solver: str, limits: Limits, start: Plan
     return Solution(plan, score, solver, bound, space_prices(problem, plan, limits), outcome.timed_out)
 
 
-def improve_plan(problem: Problem, start: Plan, limits: Limits, *, keep_assortment: bool) -> Plan | None:
-    return _best_plan(problem, "highs", limits, start, keep_assortment=keep_assortment)[0]
+def improve_plan(problem: Problem, start: Plan, limits: Limits, assortment: Assortment) -> Plan | None:
+    return _best_plan(problem, "highs", limits, start, assortment)[0]
 
 
 def _best_plan(
-    problem: Problem, solver: str, limits: Limits, start: Plan | None, *, keep_assortment: bool
+    problem: Problem, solver: str, limits: Limits, start: Plan | None, assortment: Assortment
 ) -> tuple[Plan | None, Outcome]:
-    kept = start if keep_assortment else None
-    formulation = Formulation(problem, assortment=kept)
+    kept, loose = None if assortment == "exact" else start, assortment == "loose"
+    formulation = Formulation(problem, assortment=kept, loose=loose)
     model = formulation.model
     keeps_promises = start is not None and shortfalls_of(problem, start).value(problem) == 0
     hint = formulation.values_of(start) if start is not None and keeps_promises else None
     outcome = _search(model, solver, limits.share(SEARCH_SHARE), hint)
     if outcome.infeasible:
-        formulation = Formulation(problem, elastic=True, assortment=kept)
+        formulation = Formulation(problem, elastic=True, assortment=kept, loose=loose)
         model, outcome = _least_shortfall_then_most_profit(formulation, solver, limits, start)
     if outcome.values is None:
         return None, outcome

@@ -10,6 +10,7 @@ from benchmarks.make_network import FEATURES, make_network
 from fulfill_dagster import load_inputs
 from fulfill_dagster.errors import AuditError
 from fulfill_dagster.pipeline.planner import audit_draft, plan_case
+from fulfill_dagster.planning.solve import solve
 from tests.support import case_of
 
 TABLES = make_network(24, 3, 6, seed=1, features=frozenset(FEATURES))
@@ -33,7 +34,7 @@ NUMBERS = {
 @pytest.fixture(scope="module")
 def planned():
     case = case_of(TABLES, whole_units=True, gap=0.01)
-    return case, plan_case(case)
+    return case, plan_case(case, solve(case.request()))
 
 
 @pytest.mark.parametrize("change", [0.01, np.nan])

@@ -12,10 +12,10 @@ from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.compiling import compiled
 from fulfill_dagster.planning.decomposition.links import credit_for, pass_on, possible_inflow
 from fulfill_dagster.planning.decomposition.product import Answer, Offer, Products, solve_product, supplied
-from fulfill_dagster.planning.decomposition.shelves import CHARGE, MOST, NEED, ON_HAND, UNIT
+from fulfill_dagster.planning.decomposition.shelves import CHARGE, MOST, NEED, ON_HAND, RELIEF, UNIT
 
 # A row of terms is the price of each center's space, then of each category's sales, then these.
-TOLERANCE, MOST_NODES, FEE_ROUNDS, MAY_USE_SPACE = -4, -3, -2, -1
+TOLERANCE, MOST_NODES, FEE_ROUNDS, MAY_USE_SPACE, STRICTNESS = range(-5, 0)
 QUICK_ROUNDS, PLAN_ROUNDS, PLAN_NODES = 3, 8, 20
 
 
@@ -61,6 +61,7 @@ def solve_families(products: Products, starts: Ints, terms: Floats, which: Ints,
                 margin[m] += row[centers + products.category[first + m]]
             for k in range(centers):
                 shelves[m, k, UNIT] += row[k] * products.volume[first + m]
+                shelves[m, k, RELIEF] *= row[STRICTNESS]
                 if not row[MAY_USE_SPACE] and products.volume[first + m] > 0:
                     shelves[m, k, MOST] = 0.0
         drafts = Drafts(
@@ -214,7 +215,7 @@ def _evaluate(
                     costs += shelves[m, k, CHARGE]
                 if keep:
                     results.purchase[i, k] = bought
-            total += margin[m] * sales - costs - space - products.penalty[i] * missing
+            total += margin[m] * sales - costs - space - shelves[m, 0, RELIEF] * missing
             if keep:
                 results.value[i], results.sales[i] = products.margin[i] * sales - costs, sales
                 results.penalty[i], results.dropped[i] = products.penalty[i] * missing, drafts.dropped[m]

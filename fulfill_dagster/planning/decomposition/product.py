@@ -7,7 +7,7 @@ import numpy as np
 from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.compiling import compiled
 from fulfill_dagster.planning.decomposition.location import locate
-from fulfill_dagster.planning.decomposition.shelves import LEAST, allowed_around
+from fulfill_dagster.planning.decomposition.shelves import LEAST, RELIEF, allowed_around
 
 NOTHING, PROMISED, EVERYTHING = range(3)  # how much of what the centers leave is drop-shipped
 
@@ -64,7 +64,7 @@ def solve_product(products: Products, i: int, offer: Offer, answer: Answer) -> t
     regions, centers = answer.flow.shape
     cost, quantity = np.empty((3 * regions, centers + 1)), np.empty(3 * regions)
     region_of, first_optional, orders, gross = np.empty(3 * regions, np.int64), 0, 0, 0.0
-    penalty = products.penalty[i] if products.has_targets else 0.0
+    penalty = offer.shelves[0, RELIEF] if products.has_targets else 0.0
     for optional in (False, True):
         first_optional = orders
         for j in range(regions):
@@ -145,7 +145,9 @@ def _describe(products: Products, i: int, offer: Offer, answer: Answer, worth: F
         for k in range(centers):
             shipped += answer.flow[j, k]
             cheapest = min(cheapest, products.shipping[i, j, k] + worth[k])
-        missed = 0.0 if dropped or not products.has_targets else np.inf if dropship < np.inf else products.penalty[i]
+        missed = (
+            0.0 if dropped or not products.has_targets else np.inf if dropship < np.inf else offer.shelves[0, RELIEF]
+        )
         unserved = offer.credit[j] - missed
         if dropped:
             answer.top_up[j], cheapest, dropship = NOTHING, np.inf, np.inf

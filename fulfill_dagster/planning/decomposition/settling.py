@@ -11,7 +11,7 @@ from fulfill_dagster.planning.plan import Plan, category_totals, sales_of, score
 from fulfill_dagster.planning.pricing.master import Mix
 from fulfill_dagster.planning.pricing.pool import Pool
 from fulfill_dagster.planning.problem import Problem
-from fulfill_dagster.planning.whole_model import improve_plan
+from fulfill_dagster.planning.whole_model import Assortment, improve_plan
 
 NEAR_OPTIONS = 3
 
@@ -36,7 +36,7 @@ class Margins:
         avoidable = pool.penalty[chosen] > np.minimum.reduceat(pool.penalty, pool.starts[:-1])
         slight = (pool.penalty[chosen] > 0) & (pool.penalty[chosen] < np.abs(pool.value[chosen]))
         self._ranking = np.lexsort((turn, -regret[chosen] * (undecided | avoidable), ~(undecided | slight)))
-        self._families = families
+        self._families, self.undecided = families, int(families.sizes[undecided].sum())
         near = np.zeros(len(gains), bool)
         for _ in range(NEAR_OPTIONS):
             near[pool.best(np.where(near, -np.inf, -regret))] = True
@@ -53,13 +53,15 @@ class Margins:
         return members, np.repeat(self._near_centers[taken], np.diff(starts), axis=0)
 
 
-def settle(problem: Problem, plan: Plan, core: Ints, centers: Bools | None, limits: Limits) -> Plan | None:
-    """A better plan, or None. Without `centers` the assortment stays as it is, and only quantities change."""
+def settle(
+    problem: Problem, plan: Plan, core: Ints, centers: Bools, assortment: Assortment, limits: Limits
+) -> Plan | None:
+    """A better plan, or None. Unless the assortment is kept, the core may be stocked at `centers` too."""
     start, part = plan.subset(core), problem.subset(core)
     others = np.ones(problem.shape[0], bool)
     others[core] = False
     sold_by_others = category_totals(problem, sales_of(problem, plan).sum(1) * others)
-    allowed = start.carried if centers is None else start.carried | centers | (part.min_purchase > 0)
+    allowed = start.carried if assortment == "kept" else start.carried | centers | (part.min_purchase > 0)
     room: Floats = problem.room - (problem.volume * others) @ plan.purchase
     part = replace(
         part,
@@ -67,7 +69,7 @@ def settle(problem: Problem, plan: Plan, core: Ints, centers: Bools | None, limi
         min_sales=(problem.min_sales - sold_by_others).clip(0),
         max_purchase=np.where(allowed, part.max_purchase, 0),
     )
-    better = improve_plan(part, start, limits, keep_assortment=centers is None)
+    better = improve_plan(part, start, limits, assortment)
     if better is None or not score_of(part, better).beats(score_of(part, start)):
         return None
     return plan.replacing(core, better)

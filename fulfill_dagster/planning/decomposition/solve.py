@@ -5,25 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, ratio
+from fulfill_dagster.arrays import Floats
 from fulfill_dagster.compiling import is_cached
 from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.decomposition.catalog import Catalog
 from fulfill_dagster.planning.decomposition.family import solve_families
 from fulfill_dagster.planning.decomposition.settling import Margins, settle
-from fulfill_dagster.planning.families import Families
-from fulfill_dagster.planning.plan import Plan, Solution, category_totals, score_of
+from fulfill_dagster.planning.plan import Plan, Solution, score_of
 from fulfill_dagster.planning.pricing.master import Mix
 from fulfill_dagster.planning.pricing.pool import Pool, Resources, Response
-from fulfill_dagster.planning.pricing.rounding import dive, round_mix
+from fulfill_dagster.planning.pricing.rounding import choose
+from fulfill_dagster.planning.pricing.sampling import SAMPLE_ABOVE, sample_of
 from fulfill_dagster.planning.pricing.search import PriceSearch
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Report
 
 SOLVER = "decomposition"
 FINEST_GAP = 1e-7
-SAMPLE_ABOVE, SAMPLE_ONE_IN = 4_000, 8  # families
 MOST_PASSES = 60
+STRICTNESS = 1e5
 # Effort is counted, not timed, so that the same inputs give the same plan.
 PASS_WORK = 2e8  # branch-and-bound nodes x regions x centers
 FIRST_NODES, MOST_NODES = 6, 5_000  # per product
@@ -37,8 +37,8 @@ def load_kernels(problem: Problem, report: Report) -> None:
     one = Catalog(problem.subset(np.zeros(1, np.int64)), 1.0)
     pool = Pool(Resources.of(one.problem, 1.0))
     prices = np.zeros_like(pool.resources.available)
-    pool.add(one.respond(np.append(prices, [0, 1, 1, False])))
-    round_mix(pool, Mix(prices, np.ones(1)))
+    pool.add(one.respond(np.append(prices, [0, 1, 1, False, 1])))
+    choose(pool, Mix(prices, np.ones(1)), np.inf, lambda: False)
 
 
 def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> Solution:
@@ -47,8 +47,9 @@ def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> 
     mix = passes.search_prices(gap)
     while passes.try_harder(gap):
         mix = passes.search.propose(0.1 * gap)[0]
+    mix = passes.insist_on_promises(mix, gap)
     tolerance = max(gap * passes.search.scale, passes.search.unproven)
-    chosen = round_mix(passes.pool, dive(passes.pool, mix, 0.3 * tolerance, passes.time_for_another))
+    chosen = choose(passes.pool, mix, 0.5 * tolerance, passes.time_for_another)
     solution = passes.solution(passes.catalog.plan(np.array(passes.terms), passes.pool.source[chosen]))
     margins = Margins(passes.catalog.families, passes.pool, mix, chosen, len(problem.room))
     solution = _settle(solution, passes, margins, limits, report)
@@ -59,21 +60,22 @@ def _settle(solution: Solution, passes: "_Passes", margins: Margins, limits: Lim
     """Ever larger cores, first for quantities and then for centers too, while the gap is open and shrinking."""
     problem = passes.catalog.problem
     products, regions, centers = problem.shape
-    for free_centers in (False, True):
-        is_linear = not (free_centers or problem.buys_in_steps)
+    for assortment in ("kept", "exact") if problem.buys_in_steps else ("loose", "kept", "exact"):
+        is_linear = assortment != "exact" and not problem.buys_in_steps
         size = (6 if is_linear else 2) * (centers + int(np.count_nonzero(problem.min_sales)))
+        size += min(margins.undecided, LINEAR_FLOWS // (regions * centers)) if is_linear else 0
         while True:
             scale, gap = max(abs(solution.score.objective), 1.0), solution.gap or 0.0
             within_reach = gap - passes.search.unproven / scale  # no plan closes what the families' bounds left open
             if gap <= limits.gap or within_reach <= 0.2 * gap or not passes.time_for(0.5):
                 return solution
             core, near = margins.core(size)
-            flows = int((near * free_centers | solution.plan.carried[core]).sum()) * regions
+            flows = int((near * (assortment != "kept") | solution.plan.carried[core]).sum()) * regions
             if flows > (LINEAR_FLOWS if is_linear else PACKED_FLOWS if problem.buys_in_steps else BINARY_FLOWS):
                 break
             enough = max(0.2 * limits.gap, 0.1 * within_reach) * scale
             step = replace(limits.share(0.5), gap=0.0, absolute_gap=enough, nodes=SETTLE_NODES)
-            if better := settle(problem, solution.plan, core, near if free_centers else None, step):
+            if better := settle(problem, solution.plan, core, near, assortment, step):
                 solution = passes.solution(better)
                 report(f"settled {len(core):,} marginal products: gap {solution.gap:.4%}")
             if len(core) == products or (solution.gap or 0.0) > 0.85 * gap:
@@ -97,8 +99,7 @@ class _Passes:
         start = self._prices_from_sample(gap)
         self.search = PriceSearch(self.pool, start)
         self.pool.add(self.respond(self.search.center, may_use_space=False))  # so that some choice always fits
-        if self.time_for(1):
-            self.search.begin(self.respond, self.time_for_another)
+        self.search.begin(self.respond, self.time_for_another)
         return self.search.converge(self.respond, 0.1 * gap, MOST_PASSES, self.time_for_another)
 
     def try_harder(self, gap: float) -> bool:
@@ -113,9 +114,27 @@ class _Passes:
         search.record(search.center, self.respond(search.center))
         return True
 
-    def respond(self, prices: Floats, *, may_use_space: bool = True) -> Response:
+    def insist_on_promises(self, mix: Mix, gap: float) -> Mix:
+        """A finite penalty lets a crumb of a promise go, to save a pack. Keep it, unless space is the cause."""
+        pool, center = self.pool, self.search.center
+        short_of_space = (center > 0.01 * self.catalog.penalty * pool.resources.typical_price)[
+            : self.catalog.problem.shape[2]
+        ]
+        if short_of_space.any():
+            return mix
+        if pool.penalty @ (mix.weights > 0.01) > 0 and self.time_for(3):
+            self.nodes, self.fee_rounds = FIRST_NODES, 0
+            pool.add(self.respond(center, strictness=STRICTNESS))
+        elif not pool.penalty.any():
+            return mix
+        pool.penalty = (pool.penalty - np.minimum.reduceat(pool.penalty, pool.starts[:-1])[pool.family]).round(
+            4
+        ) * STRICTNESS
+        return self.search.propose(0.1 * gap)[0]
+
+    def respond(self, prices: Floats, *, may_use_space: bool = True, strictness: float = 1.0) -> Response:
         tolerance = 0.2 * max(self.limits.gap, FINEST_GAP) * self.search.scale / self.catalog.problem.shape[0]
-        self.terms.append(np.append(prices, [tolerance + 1e-9, self.nodes, self.fee_rounds, may_use_space]))
+        self.terms.append(np.append(prices, [tolerance + 1e-9, self.nodes, self.fee_rounds, may_use_space, strictness]))
         started = time.monotonic()
         response = self.catalog.respond(self.terms[-1])
         self._seconds = time.monotonic() - started
@@ -140,22 +159,10 @@ class _Passes:
         return Solution(plan, score, SOLVER, proven, self.search.center[: len(problem.room)])
 
     def _prices_from_sample(self, gap: float) -> Floats | None:
-        problem, families = self.catalog.problem, self.catalog.families
-        if len(families) <= SAMPLE_ABOVE:
+        if len(self.catalog.families) <= SAMPLE_ABOVE:
             return None
-        sample = _Passes(sample_of(problem, families), self.catalog.penalty, self.limits.share(0.3), lambda _: None)
+        _, part = sample_of(self.catalog.problem, self.catalog.families)
+        sample = _Passes(part, self.catalog.penalty, self.limits.share(0.5), lambda _: None)
         sample.search_prices(max(gap, 3e-4))
         self.timed_out |= sample.timed_out
         return sample.search.center
-
-
-def sample_of(problem: Problem, families: Families) -> Problem:
-    """Every few families in order of bulk, with their part of the space and of the served shares."""
-    bulk = problem.volume * np.maximum(problem.mean, problem.target).sum(1)
-    chosen = np.argsort(families.totals(bulk[families.order]), kind="stable")[SAMPLE_ONE_IN // 2 :: SAMPLE_ONE_IN]
-    members, _ = families.members(np.sort(chosen))
-    part = problem.subset(members)
-    demand = ratio(category_totals(part, part.mean.sum(1)), category_totals(problem, problem.mean.sum(1)))
-    return replace(
-        part, room=problem.room * ratio(bulk[members].sum(), bulk.sum()), min_sales=problem.min_sales * demand
-    )

@@ -90,6 +90,12 @@ class Pool:
         top = np.flatnonzero(scores == np.maximum.reduceat(scores, self.starts[:-1])[self.family])
         return top[np.searchsorted(self.family[top], np.arange(len(self.starts) - 1))]
 
+    def worth(self, chosen: Ints) -> float:
+        """The value of one option per family, less all penalties; minus infinity if they do not fit."""
+        over = self.usage[chosen].sum(0) - self.resources.available
+        missed = over > 1e-7 + 1e-10 * np.abs(self.resources.available)
+        return float((self.value - self.penalty)[chosen].sum() - over[missed] @ self.resources.highest_price[missed])
+
     def estimate(self, prices: Floats) -> float:
         """The Lagrangian as far as the pool knows it."""
         return float(

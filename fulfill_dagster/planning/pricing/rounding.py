@@ -13,7 +13,15 @@ DIVES = 6
 PRESSURES = (1.02, 1.1, 1.3, 2.0, 5.0, 30.0, 1e3, 1e6, np.inf)
 
 
-def dive(pool: Pool, mix: Mix, tolerance: float, go_on: Callable[[], bool]) -> Mix:
+def choose(pool: Pool, mix: Mix, tolerance: float, go_on: Callable[[], bool]) -> Ints:
+    """One option per family. If plain rounding loses more than `tolerance`, the better of that and a dive."""
+    chosen = _round(pool, mix)
+    if pool.estimate(mix.prices) - pool.worth(chosen) <= tolerance:
+        return chosen
+    return max(chosen, _round(pool, _dive(pool, mix, 0.6 * tolerance, go_on)), key=pool.worth)
+
+
+def _dive(pool: Pool, mix: Mix, tolerance: float, go_on: Callable[[], bool]) -> Mix:
     """Commit the bulkiest undecided families first, and let the others make up for it, until only small ones waver."""
     weight, kept = mix.prices + 0.01 * pool.resources.typical_price, np.ones(len(pool.family), bool)
     for _ in range(DIVES):
@@ -34,7 +42,7 @@ def dive(pool: Pool, mix: Mix, tolerance: float, go_on: Callable[[], bool]) -> M
     return mix
 
 
-def round_mix(pool: Pool, mix: Mix) -> Ints:
+def _round(pool: Pool, mix: Mix) -> Ints:
     """Take each family's heaviest option, then charge ever more for overuse while families switch to avoid it.
 
     It always ends within capacity, provided that each family has an option that takes no space.
@@ -47,8 +55,10 @@ def round_mix(pool: Pool, mix: Mix) -> Ints:
     order = np.lexsort((np.maximum(regret, 0) / (size + 1e-12), mix.weights < 0.01))
     net = pool.value - pool.penalty
     arrays = usage.indptr.astype(np.int64), usage.indices.astype(np.int64), usage.data
+    # A served share that the prices have not given up is worth keeping to the last crumb.
+    dearest = resources.highest_price * np.where(mix.prices < 0.5 * resources.highest_price, 1e5, 1)
     for pressure in PRESSURES:
-        fines = np.minimum(pressure * (mix.prices + 0.01 * resources.typical_price), resources.highest_price)
+        fines = np.minimum(pressure * (mix.prices + 0.01 * resources.typical_price), dearest)
         over = usage[chosen].sum(0) - resources.available
         _switch(order, pool.family, net, *arrays, np.minimum(fines, 1e30), over, chosen)
     return chosen

@@ -1,0 +1,130 @@
+"""How long whole runs take, beside the whole-model baselines: `python -m benchmarks.scale [PART]...`."""
+
+import argparse
+import math
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tabulate import tabulate
+
+from benchmarks.baselines import solve_baseline
+from benchmarks.make_network import FEATURES, make_network
+from benchmarks.measuring import Measured, measure_run, public_data, write_network
+from fulfill_dagster import Settings, load_inputs
+from fulfill_dagster.pipeline.case import Case
+from fulfill_dagster.pipeline.opening import opening_for
+
+PLAIN = {"distribution": "normal", "simulations": 0, "whole_units": False}
+WHOLE = {"whole_units": True}
+ALL = ",".join(FEATURES)
+BASELINE_SECONDS, BASELINE_SIZE = 120, 200_000
+CATALOGS: list[tuple[tuple[int, int, int], str, dict[str, Any]]] = [
+    ((1_000, 8, 24), "", {}),
+    ((10_000, 12, 50), "", {}),
+    ((100_000, 12, 50), "", {}),
+    ((100_000, 12, 50), "on_hand,no_dropship,rules,salvage", WHOLE),
+    ((10_000, 8, 24), "substitution", {"model": "deterministic"}),
+    ((10_000, 8, 24), ALL, WHOLE),
+    ((10_000, 20, 50), "", {}),
+    ((2_000, 40, 100), "", {}),
+]
+AWKWARD: dict[str, dict[str, float]] = {
+    "--space 0.2": {"space": 0.2},
+    "--space 5": {"space": 5},
+    "--assortment-cost 1000": {"assortment_cost": 1000},
+    "--typical-demand 5": {"typical_demand": 5},
+    "one family of 200": {},
+}
+AWKWARD_LIMITS = (10, 600)
+Row = dict[str, str]
+
+
+def network(size: tuple[int, int, int], features: str, **options: Any) -> dict[str, pd.DataFrame]:
+    return make_network(*size, features=frozenset(features.split(",")) - {""}, **options)
+
+
+def figures(run: Measured) -> Row:
+    gap = run.summary["gap"]
+    return {
+        "status": run.summary["status"],
+        "gap": f"{gap:.4%}" if gap == gap else "none",
+        "solve": f"{run.summary['solve_seconds']:.1f} s",
+        "run": f"{run.seconds:.0f} s",
+        "memory": f"{run.gigabytes:.2f} GB",
+    }
+
+
+def catalogs(folder: Path) -> Iterator[Row]:
+    for number, (size, features, changes) in enumerate(CATALOGS):
+        inputs, settings = write_network(network(size, features), folder / str(number)), PLAIN | changes
+        run = measure_run(inputs, **settings)
+        what = [
+            settings.get("model", "chance"),
+            features.replace(ALL, "all features"),
+            "whole units" * (changes is WHOLE),
+        ]
+        row = {"network": " x ".join(f"{n:,}" for n in size), "case": "; ".join(filter(None, what)), **figures(run)}
+        for name, big_m in (("big-M, SCIP", True), ("tight, HiGHS", False)):
+            row[name] = "too large" if math.prod(size) > BASELINE_SIZE else baseline(inputs, settings, big_m, run)
+        yield row
+    if retail := public_data("online_retail"):
+        yield {"network": "online_retail", "case": "default settings", **figures(measure_run(retail))}
+
+
+def baseline(path: Path, changes: dict[str, Any], big_m: bool, run: Measured) -> str:
+    inputs, settings = load_inputs(path), Settings(**changes)
+    period = inputs.periods[0]
+    problem = Case.fitted(inputs, period, settings, opening_for(inputs, period, settings, None, None)).problem()
+    seconds, gap = solve_baseline(problem, big_m, BASELINE_SECONDS)
+    reached = f"{gap:.3%}" if gap == gap else "no plan"
+    return f"{reached} in {seconds:.0f} s, {seconds / run.summary['solve_seconds']:.0f}x ours"
+
+
+def awkward(folder: Path) -> Iterator[Row]:
+    for number, (name, options) in enumerate(AWKWARD.items()):
+        tables = network((10_000, 8, 24), ALL, **options)
+        if not options:
+            ids = tables["products"]["product_id"][:200]
+            links = pd.merge(ids.rename("from_product_id"), ids.rename("to_product_id"), how="cross")
+            links = links[links["from_product_id"] != links["to_product_id"]]
+            tables["substitutions"] = links.assign(share=np.random.default_rng(0).uniform(0, 0.008, len(links)))
+        inputs = write_network(tables, folder / str(number))
+        for limit in AWKWARD_LIMITS:
+            yield {
+                "case": name,
+                "time_limit": f"{limit} s",
+                **figures(measure_run(inputs, **PLAIN | WHOLE, time_limit=limit)),
+            }
+
+
+def live(folder: Path) -> Iterator[Row]:
+    inputs = write_network(network((100_000, 12, 50), ""), folder / "large")
+    runs = {
+        "chance, no simulation": {"simulations": 0},
+        "chance": {},
+        "pooled": {"model": "pooled"},
+    }
+    first = None
+    for name, changes in runs.items():
+        run = measure_run(inputs, **changes)
+        first = first or run
+        yield {"case": name, **figures(run), "against the first": f"{run.seconds / first.seconds:.2f}x"}
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (catalogs, awkward, live)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
+    with tempfile.TemporaryDirectory() as folder:
+        warm_up = write_network(network((300, 3, 6), ""), Path(folder) / "warm-up")
+        for name in parser.parse_args().parts or parts:
+            measure_run(warm_up, model="pooled" if name == "live" else "chance")  # compiles, if that is still to do
+            print(tabulate(list(parts[name](Path(folder) / name)), "keys", "github"), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

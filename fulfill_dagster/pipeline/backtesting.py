@@ -1,0 +1,60 @@
+"""Plan a past period with only what was known then, and replay what really happened."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import ratio
+from fulfill_dagster.demand.distributions import NAMES
+from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.evaluation.simulation import replay
+from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, periods_in, rows_of
+from fulfill_dagster.pipeline.case import Case
+from fulfill_dagster.pipeline.opening import Opening
+from fulfill_dagster.pipeline.planner import Solver, audit_draft, draft_plan
+from fulfill_dagster.pipeline.simulating import promised_rows, service_figures
+from fulfill_dagster.settings import Settings, override
+
+
+def backtest(inputs: Inputs, period: date, settings: Settings, models: Iterable[str], solver: Solver) -> pd.DataFrame:
+    """The period opens with the inventory rows dated for it. Rows without a date are today's, so they are left out."""
+    if period not in periods_in(inputs["actuals"]):
+        raise InputError([Finding(f"a backtest of {period} needs rows for that period", "actuals")])
+    actual = by_product_and_region(inputs, rows_of(inputs["actuals"], period), "units")
+    then = override(settings, {"as_of": period, "on_infeasible": "relax"})
+    fitted, rows = Case.fitted(inputs, period, then, Opening(rows_of(inputs["inventory"], period))), []
+    kinds = np.bincount(fitted.targets.demand.kind[fitted.targets.demand.mean > 0], minlength=1)
+    for model in models:
+        case = replace(fitted, settings=override(then, {"model": model}))
+        request = case.request()
+        solution = solver(request)
+        draft = draft_plan(case, solution)
+        audit_draft(case, draft)
+        problem, plan = request.problem, solution.plan
+        live, promised, stock = (
+            replay(problem, plan, actual),
+            promised_rows(case, plan),
+            (problem.on_hand + plan.purchase).sum(1),
+        )
+        covered = (actual <= case.targets.quantile + 1e-9) & promised
+        rows.append(
+            {
+                "model": model,
+                "status": draft.claims.status,
+                "distribution": NAMES[kinds.argmax()],
+                "model_profit": solution.score.profit,
+                "profit": live.profit.item(),
+                "stock_units": stock.sum(),
+                "stock_value": stock @ problem.unit_cost,
+                "demand_units": actual.sum(),
+                "forecast_rows": int(promised.sum()),
+                **{name: float(value) for name, value in service_figures(case, plan, live).items()},
+                "target_coverage": float(ratio(covered.sum(), promised.sum(), np.nan))
+                if problem.has_targets
+                else np.nan,
+            }
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,154 @@
+"""The pooled model from start to end: price space, choose purchases that fit, refine them, and estimate the plan."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from fulfill_dagster.arrays import Floats, Ints, ratio
+from fulfill_dagster.compiling import is_cached
+from fulfill_dagster.planning.backends import Limits
+from fulfill_dagster.planning.plan import Solution, category_totals, score_of
+from fulfill_dagster.planning.pooled.catalog import Effort, SampledCatalog
+from fulfill_dagster.planning.pooled.estimate import expected_plan
+from fulfill_dagster.planning.pooled.search import improve_families
+from fulfill_dagster.planning.pricing.exact import best_weights
+from fulfill_dagster.planning.pricing.master import Mix
+from fulfill_dagster.planning.pricing.pool import Pool, Resources, Response
+from fulfill_dagster.planning.pricing.rounding import choose
+from fulfill_dagster.planning.pricing.sampling import SAMPLE_ABOVE, sample_of
+from fulfill_dagster.planning.pricing.search import PriceSearch
+from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.request import Report, Uncertainty
+
+SOLVER = "simulation search"
+PRICE_GAP = 5e-5
+# Effort is counted in simulated samples x regions, not timed, so that the same inputs give the same plan.
+PASS_WORK, ALL_PASSES_WORK = 3e8, 5e10
+REFINED_UP_TO = 100  # families
+REFINEMENTS = (0.5, 0.25, 0.12, 0.05)  # by how much prices are varied, to learn each family's neighborhood
+FINE_PACKS = 15
+SHARE_MARGIN = 0.004  # so that sampling error does not undo a served share
+
+
+def load_kernels(problem: Problem, uncertainty: Uncertainty, report: Report) -> None:
+    """Search one product, so that the compiled code is ready before the clock starts."""
+    if not is_cached(improve_families):
+        report("compiling the search, which takes about a minute and happens only once")
+    first = np.zeros(1, np.int64)
+    search = _Search(problem.subset(first), uncertainty.subset(first), 1.0, Limits(0, np.inf), report)
+    choose(search.pool, Mix(search.prices.center, np.ones(1)), np.inf, lambda: False)
+
+
+def solve_pooled(problem: Problem, uncertainty: Uncertainty, limits: Limits, report: Report) -> Solution:
+    search = _Search(problem, uncertainty, problem.shortfall_penalty(), limits.share(0.9), report)
+    mix = search.find_prices()
+    chosen = choose(search.pool, mix, 2 * PRICE_GAP * search.prices.scale, search.has_time)
+    if len(search.catalog.families) <= REFINED_UP_TO:
+        chosen = search.refine(chosen)
+    purchase, back = search.purchases(chosen), np.argsort(search.catalog.families.order)
+    dropped, short = search.catalog.verdict(purchase)
+    space_price, timed_out = search.prices.center[: len(problem.room)], search.timed_out
+    del search  # its samples take gigabytes
+    plan, expectation = expected_plan(problem, uncertainty, purchase[back], dropped[back], short[back])
+    score = score_of(expectation.problem(problem), plan, expectation.lacking)
+    return Solution(plan, score, SOLVER, None, space_price, timed_out, expectation=expectation)
+
+
+class _Search:
+    def __init__(
+        self, problem: Problem, uncertainty: Uncertainty, penalty: float, limits: Limits, report: Report
+    ) -> None:
+        self.catalog, self.limits, self.report = SampledCatalog(problem, uncertainty, penalty), limits, report
+        share = ratio(problem.min_sales, category_totals(problem, problem.mean.sum(1)))
+        share += np.minimum(SHARE_MARGIN, (1 - share) / 2) * (share > 0)
+        sampled = category_totals(problem, self.catalog.sample_mean[np.argsort(self.catalog.families.order)])
+        self.pool = Pool(Resources.of(replace(problem, min_sales=share * sampled * (1 - 1e-9)), penalty))
+        self.prices = PriceSearch(self.pool)
+        self.timed_out, self._seconds = False, 0.0
+        self._answers: list[sparse.csr_array] = []
+        simulations = PASS_WORK / self.catalog.work
+        self.effort = Effort(int(np.clip(simulations / 60, 1, 8)), int(np.clip(simulations / 3, 8, 150)))
+        nothing = np.zeros_like(problem.on_hand)  # so that some choice always fits
+        self.pool.add(self._respond(self.prices.center, nothing, Effort(0, 0)))
+
+    def find_prices(self) -> Mix:
+        problem, families, start = self.catalog.problem, self.catalog.families, None
+        if len(families) > SAMPLE_ABOVE:
+            members, part = sample_of(problem, families)
+            uncertainty = self.catalog.uncertainty.subset(members)
+            sample = _Search(part, uncertainty, self.catalog.penalty, self.limits.share(0.4), lambda _: None)
+            sample.find_prices()
+            start, self.timed_out = sample.prices.center, sample.timed_out
+            del sample
+        self.prices = PriceSearch(self.pool, start)
+        self.prices.begin(self.respond, self.has_time)
+        passes = int(
+            np.clip(ALL_PASSES_WORK / (self.catalog.work * self.effort.trials * (1 + self.effort.sets)), 4, 40)
+        )
+        return self.prices.converge(self.respond, PRICE_GAP, passes, self.has_time)
+
+    def respond(self, prices: Floats) -> Response:
+        return self._respond(prices, self.purchases(self.pool.best(self.pool.gains(prices))), self.effort)
+
+    def refine(self, chosen: Ints) -> Ints:
+        """With few families, prices leave space unused. Blend their options, fill what is left, and choose exactly."""
+        pool, prices, room = self.pool, self.prices.center, self.catalog.problem.room
+        polish, unpriced_space = Effort(0, self.effort.trials), prices * (np.arange(len(prices)) >= len(room))
+        for spread in REFINEMENTS:
+            if not self.has_time():
+                break
+            best, marks = self.purchases(chosen), pool.source[chosen]
+            starts = best, self.purchases(pool.best(pool.gains(prices * (1 - spread))))
+            for start, scale in zip(starts * 2, (1 - spread, 1 + spread, 1 + spread, 1 - spread), strict=True):
+                pool.add(self._respond(prices * scale, start, polish))
+            blend = self._blend(np.flatnonzero(pool.source == marks[pool.family]))
+            for start, effort in ((blend, Effort(0, 0)), (blend, polish), (best, self.effort)):
+                used = self.catalog.families.totals(
+                    start * self.catalog.problem.volume[self.catalog.families.order, None]
+                )
+                pool.add(self._respond(unpriced_space, start, effort, used + np.maximum(room - used.sum(0), 0)))
+            chosen = np.flatnonzero(pool.source == marks[pool.family])
+            exact = pool.best(best_weights(pool, np.arange(len(pool.family)), chosen, self.limits))
+            chosen = max(chosen, exact, key=pool.worth)
+        return chosen
+
+    def purchases(self, options: Ints) -> Floats:
+        """Product x center, from one option per family."""
+        source = np.repeat(self.pool.source[options], self.catalog.families.sizes)
+        purchase = np.zeros_like(self.catalog.problem.on_hand)
+        for answer in np.unique(source):
+            purchase[source == answer] = self._answers[answer][np.flatnonzero(source == answer)].toarray()
+        return purchase
+
+    def has_time(self) -> bool:
+        self.timed_out |= self.limits.seconds_left < 1.5 * self._seconds
+        return not self.timed_out
+
+    def _blend(self, chosen: Ints) -> Floats:
+        """The best purchases that fit, where a family may average options that stock the same centers."""
+        pool, families = self.pool, self.catalog.families
+        problem = self.catalog.problem.subset(families.order)
+        answers, pack = np.array([answer.toarray() for answer in self._answers]), problem.pack[:, None]
+        # Purchases of a few packs cannot be averaged, so there the amount is part of what must be the same.
+        traits = np.where(answers < FINE_PACKS * pack, answers + 1, 1) * (answers > 0)
+        marks = np.add.reduceat(
+            (traits * np.random.default_rng(0).random(traits.shape[1:])).sum(2), families.starts[:-1], 1
+        )
+        kinds = np.column_stack([pool.family, marks[pool.source, pool.family], pool.penalty > 0])
+        weights = np.zeros(marks.shape)
+        weights[pool.source, pool.family] = best_weights(
+            pool, np.unique(kinds, axis=0, return_inverse=True)[1], chosen, self.limits
+        )
+        blend = (answers * np.repeat(weights * (weights > 1e-7), families.sizes, axis=1)[:, :, None]).sum(0)
+        return problem.round_down(np.where(pack > 0, blend + 1e-4, blend * (1 - 1e-10)))
+
+    def _respond(self, prices: Floats, start: Floats, effort: Effort, rooms: Floats | None = None) -> Response:
+        started = time.monotonic()
+        response, purchase = self.catalog.respond(prices, start, effort, rooms)
+        self._answers.append(purchase)
+        self._seconds = max(time.monotonic() - started, 0.5 * self._seconds)
+        if self._seconds > 2:
+            self.report(f"pricing space, pass {len(self._answers)}")
+        return response
