@@ -76,6 +76,9 @@ class Settings(BaseModel):
     timezone: str = _setting("UTC", "project", "Time zone of the nightly run, and of today's date")
     keep_days: int | None = _setting(None, "project", "Days to keep replaced plans; for ever if not set", ge=0)
     webhook_url: str | None = _setting(None, "project", "Where to post failures", pattern=r"^https?://")
+    report_url: str = _setting(
+        "http://127.0.0.1:3001", "project", "Where the reports folder is served, for Dagster's links"
+    )
     dask_scheduler: str | None = _setting(None, "project", "Address of the Dask scheduler that runs the steps")
     scenarios: dict[str, Scenario] = _setting({}, "inputs", "Named changes to the base plan")
 

@@ -22,6 +22,10 @@ carry_over = true      # each period opens with what the one before leaves
 
 schedule_hour = 2      # the nightly run, while `fulfill ui` or Dagster's daemon is up
 timezone = "UTC"
+
+# A what-if: `fulfill run --scenario half_space`, then `fulfill compare base half_space`.
+[scenarios.half_space]
+capacity_scale = 0.5
 """
 INVENTORY = "product_id,center_id,on_hand\n6,FC1,60\n9,FC1,40\n10,FC3,25\n"
 

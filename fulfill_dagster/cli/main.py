@@ -51,6 +51,25 @@ def build_parser() -> argparse.ArgumentParser:
     ui.add_argument("--port", type=int, default=3000, help="default: 3000")
     explain = command("explain", "say why a product is stocked, drop-shipped or dropped", "out", "period", "scenario")
     explain.add_argument("product", metavar="PRODUCT", help="the product's id")
+    backtest = command(
+        "backtest", "plan past periods anew, and replay their actuals", "inputs", "out", "periods", "scenario"
+    )
+    backtest.add_argument(
+        "--model", action="append", choices=("deterministic", "chance", "pooled"), help="default: all"
+    )
+    sweep = command("sweep", "vary capacity or the service level", "inputs", "out", "period", "scenario")
+    sweep.add_argument("parameter", metavar="PARAMETER", help="service_level, capacity or equal_capacity")
+    sweep.add_argument("--values", metavar="A,B,...", help="service levels, or multiples of capacity")
+    compare = command("compare", "show how two scenarios' plans differ", "out", "period")
+    compare.add_argument("first", metavar="A", help="a scenario, such as base")
+    compare.add_argument("second", metavar="B", help="the scenario to hold against it")
+    report = command("report", "write the plan as one HTML file", "out", "period", "scenario")
+    report.add_argument("--to", metavar="FILE", help="default: in the folder reports, beside the warehouse")
+    export = command("export", "write the current plans as files", "out", "periods", "scenario")
+    export.add_argument(
+        "--format", choices=("csv", "parquet", "duckdb", "xlsx"), help="default: by --to's ending, else csv"
+    )
+    export.add_argument("--to", metavar="PATH", help="default: in the folder exports, beside the warehouse")
     return parser
 
 

@@ -12,6 +12,7 @@ from fulfill_dagster.project import Project, find_project
 from fulfill_dagster.settings import Settings, check_scenario_name, today
 from fulfill_dagster.spelling import hint
 from fulfill_dagster.warehouse.store import Commit, Store
+from fulfill_dagster.warehouse.views import FILE_NAME
 
 
 def project_of(options: argparse.Namespace) -> Project:
@@ -70,6 +71,15 @@ def published_plan(store: Store, project: Project, scenario: str, period: str | 
     if period:
         return plans[named_periods([period], list(plans), f"the published scenario {scenario}")[0]]
     return plans[current_period(list(plans), today(project.settings()))]
+
+
+def target_path(project: Project, text: str) -> Path:
+    """Where the user wants a file, unless writing there would destroy the plans or their inputs."""
+    path = Path(text).expanduser().resolve()
+    precious = (project.out / FILE_NAME, Path(project.settings().inputs or ""), project.config)
+    if path in precious or path.is_relative_to(Store(project.out).root):
+        raise InputError(f"{path} holds the warehouse, the inputs or the settings; choose another place")
+    return path
 
 
 def shown(path: Path) -> str:

@@ -26,12 +26,19 @@ def warn(lines: Iterable[object]) -> None:
         note(f"warning: {line}")
 
 
-def print_table(frame: pd.DataFrame, formats: Mapping[str, str] | None = None) -> None:
-    """Numbers without a format of their own show thousands separators and up to four decimals."""
+def print_table(frame: pd.DataFrame, formats: Mapping[str, str] | None = None, numbers_from: int = 999) -> None:
+    """Numbers without a format of their own show thousands separators and up to four decimals.
+
+    Columns from `numbers_from` on are aligned as numbers even if they hold text.
+    """
     numeric = [pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes]
     styles = [(formats or {}).get(name) for name in frame.columns]
     rows = [list(map(_cell, row, styles)) for row in frame.itertuples(index=False)]
-    alignment = ["right" if is_number else "left" for is_number in numeric] if rows else None
+    alignment = (
+        ["right" if is_number or at >= numbers_from else "left" for at, is_number in enumerate(numeric)]
+        if rows
+        else None
+    )
     print(tabulate(rows, list(frame.columns), disable_numparse=True, colalign=alignment))
 
 

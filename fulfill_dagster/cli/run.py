@@ -12,6 +12,7 @@ from fulfill_dagster.pipeline.planner import describe_shortfalls
 from fulfill_dagster.pipeline.publishing import out_of_date
 from fulfill_dagster.project import Project
 from fulfill_dagster.queries import query
+from fulfill_dagster.report.page import usual_path
 from fulfill_dagster.settings import BASE, today
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect
@@ -41,6 +42,9 @@ def _summarize(project: Project, keys: list[str]) -> None:
         print()
         print_table(plans.drop(columns=["warnings", "run_id"]), FORMATS)
         print(f"\nResults are in {shown(project.out / FILE_NAME)}")
+        first = store.current_plans(plans["scenario"][0])[plans["period"][0].date()]
+        if (page := usual_path(store, first)).exists():
+            print(f"The report is {shown(page)}")
         flag = "" if project.out == Project(project.config).out else f" --out {shown(project.out)}"
         print(f'Try: fulfill sql "select * from plan_stock"{flag}', flush=True)
         warn(line for lines in plans["warnings"] for line in lines)

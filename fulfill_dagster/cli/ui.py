@@ -7,6 +7,11 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import urlsplit
 
 from fulfill_dagster.cli.launch import open_instance
 from fulfill_dagster.cli.options import project_of
@@ -15,6 +20,7 @@ from fulfill_dagster.defs.jobs import register_periods
 from fulfill_dagster.defs.launchpad import OVERRIDES_VARIABLE, typed_overrides
 from fulfill_dagster.errors import FulfillError, InputError
 from fulfill_dagster.project import CONFIG_VARIABLE, shipped
+from fulfill_dagster.report.page import reports_folder
 
 LOOPBACK = "127.0.0.1"
 
@@ -41,6 +47,7 @@ def main(options: argparse.Namespace) -> None:
         f"Plans are made at {settings.schedule_hour:02}:00 {settings.timezone} while this runs. Ctrl-C stops it.",
         flush=True,
     )
+    _serve_reports(project.out, settings.report_url)
     command = [
         sys.executable,
         "-W",
@@ -59,3 +66,22 @@ def main(options: argparse.Namespace) -> None:
             signal.signal(stop, lambda *_: dagster.terminate())
         if dagster.wait():
             raise FulfillError(f"Dagster stopped with exit code {dagster.returncode}")
+
+
+def _serve_reports(out: Path, address: str) -> None:
+    """Browsers do not follow a web page's link to a local file, so Dagster's link needs a server."""
+
+    class Quiet(SimpleHTTPRequestHandler):
+        def log_message(self, *_: object) -> None:
+            pass
+
+    url = urlsplit(address)
+    if url.hostname not in (LOOPBACK, "localhost"):
+        return
+    try:
+        server = ThreadingHTTPServer((LOOPBACK, url.port or 80), partial(Quiet, directory=str(reports_folder(out))))
+    except OSError:
+        warn([f"{address} is taken, so links to reports will not work; set report_url to a free port"])
+        return
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    print(f"Reports: {address}", flush=True)

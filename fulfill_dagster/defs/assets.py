@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from typing import Any
+from urllib.parse import quote
 
 import dagster as dg
 
@@ -10,7 +11,7 @@ from fulfill_dagster.defs.launchpad import RESOURCE
 from fulfill_dagster.defs.partitions import partition_key
 from fulfill_dagster.defs.runs import NIGHT_TAG, wait_for_earlier_runs
 from fulfill_dagster.defs.specs import input_spec, made, output_spec, spec, verdict
-from fulfill_dagster.defs.steps import Step, op_name, step
+from fulfill_dagster.defs.steps import Stage, lone_step, op_name, staged_step
 from fulfill_dagster.errors import AuditError, InputError
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.pipeline.case import Case
@@ -23,6 +24,7 @@ from fulfill_dagster.pipeline.scenarios import scenario_inputs
 from fulfill_dagster.pipeline.simulating import simulation_tables
 from fulfill_dagster.pipeline.solver_process import solve_apart
 from fulfill_dagster.pipeline.targets import fit_targets
+from fulfill_dagster.report.page import write_report
 from fulfill_dagster.warehouse.schema import KPI_TABLES, PLAN_TABLES, SIMULATION_TABLES
 from fulfill_dagster.warehouse.views import FILE_NAME
 
@@ -37,10 +39,10 @@ FORECAST_CHECKS = {
 def stage(name: str, specs: Sequence[dg.AssetSpec], *checks: dg.AssetCheckSpec) -> Callable[..., dg.AssetsDefinition]:
     """One step of the run, which makes all of `specs` together."""
 
-    def define(work: Callable[[Step], Events]) -> dg.AssetsDefinition:
+    def define(work: Callable[[Stage], Events]) -> dg.AssetsDefinition:
         @dg.multi_asset(name=op_name(name), specs=specs, check_specs=checks, required_resource_keys={RESOURCE})
         def assets(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-def]  # Dagster reads the annotation
-            with step(context, name) as this:
+            with staged_step(context, name) as this:
                 yield from work(this)
 
         return assets
@@ -52,7 +54,7 @@ def check(asset: str, name: str, description: str, *, blocking: bool = False) ->
     return dg.AssetCheckSpec(name, asset=asset, description=description, blocking=blocking)
 
 
-def case_of(this: Step) -> Case:
+def case_of(this: Stage) -> Case:
     load = this.workspace.load
     return Case(load("inputs"), this.period, this.settings, load("targets")[0], load("solution")[0])
 
@@ -63,7 +65,7 @@ def case_of(this: Step) -> Case:
     check("products", "inputs_are_valid", "Every table can be read, and breaks no rule", blocking=True),
     check("products", "inputs_raise_no_doubts", "Nothing was assumed or corrected, such as a negative mean"),
 )
-def input_tables(this: Step) -> Events:
+def input_tables(this: Stage) -> Events:
     try:
         inputs = scenario_inputs(this.settings, this.scenario)
     except InputError as error:
@@ -83,7 +85,7 @@ def input_tables(this: Step) -> Events:
     [spec("demand_targets", "The demand quantile at each product's service level", "demand", DEMAND_INPUTS, "scipy")],
     *(check("demand_targets", name, description) for name, description in FORECAST_CHECKS.items()),
 )
-def demand_targets(this: Step) -> Events:
+def demand_targets(this: Stage) -> Events:
     inputs = this.workspace.load("inputs")
     targets = fit_targets(inputs, this.period, this.settings)
     stale, off_history = forecast_warnings(inputs, this.period, this.settings)
@@ -108,7 +110,7 @@ def demand_targets(this: Step) -> Events:
         )
     ],
 )
-def solution(this: Step) -> Events:
+def solution(this: Stage) -> Events:
     inputs, (targets, _) = this.workspace.load("inputs"), this.workspace.load("targets")
     if this.settings.carry_over and (earlier := [day for day in inputs.periods if day < this.period]):
         wait_for_earlier_runs(this.context.instance, this.context.run.run_id, partition_key(earlier[-1], this.scenario))
@@ -128,7 +130,7 @@ def solution(this: Step) -> Events:
     check("plan_stock", "plan_raises_no_doubts", "No center is overfull, and the gap is as small as asked"),
     check("plan_shortfalls", "promises_are_kept", "Every target, minimum stock and served share is met"),
 )
-def plan_tables(this: Step) -> Events:
+def plan_tables(this: Stage) -> Events:
     case = case_of(this)
     draft = draft_plan(case, this.workspace.load("solution")[1])
     try:
@@ -146,7 +148,7 @@ def plan_tables(this: Step) -> Events:
 
 
 @stage("simulation", [output_spec(name, "simulation", ["plan_stock"], "numpy") for name in SIMULATION_TABLES])
-def simulation(this: Step) -> Events:
+def simulation(this: Stage) -> Events:
     tables = simulation_tables(case_of(this), this.workspace.load("solution")[1])
     this.save(tables)
     plan = tables["kpi_simulation"][["profit_mean", "fill_rate", "service_level_reached"]]
@@ -155,7 +157,7 @@ def simulation(this: Step) -> Events:
 
 
 @stage("kpis", [output_spec(name, "kpis", [*PLAN_TABLES, "kpi_simulation"], "duckdb") for name in KPI_TABLES])
-def kpis(this: Step) -> Events:
+def kpis(this: Stage) -> Events:
     tables = kpi_tables(this.workspace.load("inputs"), this.workspace.load("plan").tables)
     this.save(tables)
     summary = tables["kpi_summary"].iloc[0]
@@ -177,7 +179,7 @@ def kpis(this: Step) -> Events:
     ],
     check("published_plan", "later_plans_are_up_to_date", "No later period opened from a plan that has been replaced"),
 )
-def published_plan(this: Step) -> Events:
+def published_plan(this: Stage) -> Events:
     load = this.workspace.load
     draft = load("plan")
     tables = draft.tables | load("simulation") | load("kpis")
@@ -195,4 +197,32 @@ def published_plan(this: Step) -> Events:
     yield verdict("published_plan", "later_plans_are_up_to_date", [f"{day} is out of date; rerun it" for day in stale])
 
 
-PLAN_ASSETS = [input_tables, demand_targets, solution, plan_tables, simulation, kpis, published_plan]
+@dg.multi_asset(
+    name=op_name("report"),
+    specs=[
+        spec(
+            "report",
+            "One HTML file on the period's current plan",
+            "publish",
+            ["published_plan"],
+            "plotly",
+            skippable=True,
+        )
+    ],
+    check_specs=[check("report", "report_is_written", "The report could be made")],
+    required_resource_keys={RESOURCE},
+)
+def report(context: dg.AssetExecutionContext) -> Events:
+    with lone_step(context) as this:
+        try:
+            path = write_report(this.store, this.store.current_plans(this.scenario)[this.period])
+        except Exception as error:  # the plan is out, and must not look as if it had failed
+            this.report(f"no report was written: {error!r}")
+            yield verdict("report", "report_is_written", [repr(error)])
+            return
+        link = dg.MetadataValue.url(f"{this.settings.report_url.rstrip('/')}/{quote(path.name)}")
+        yield made("report", open=link, file=dg.MetadataValue.path(path), bytes=path.stat().st_size)
+        yield verdict("report", "report_is_written", [])
+
+
+PLAN_ASSETS = [input_tables, demand_targets, solution, plan_tables, simulation, kpis, published_plan, report]

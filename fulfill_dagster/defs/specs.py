@@ -25,10 +25,10 @@ def input_spec(name: str) -> dg.AssetSpec:
     return spec(name, table.meaning, "inputs", [], "pandas", metadata=_schema(columns))
 
 
-def output_spec(name: str, group: str, deps: Iterable[str], kind: str) -> dg.AssetSpec:
+def output_spec(name: str, group: str, deps: Iterable[str], kind: str, **more: Any) -> dg.AssetSpec:
     output = OUTPUTS[name]
     columns = [dg.TableColumn(c, SQL_TYPES.get(str(t), str(t)), meaning) for c, t, meaning in (*KEYS, *output.columns)]
-    return spec(name, output.meaning, group, deps, kind, metadata=_schema(columns))
+    return spec(name, output.meaning, group, deps, kind, metadata=_schema(columns), **more)
 
 
 def made(name: str, rows: int | None = None, **figures: Any) -> dg.MaterializeResult[None]:

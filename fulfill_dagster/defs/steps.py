@@ -6,16 +6,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import dagster as dg
 
 from fulfill_dagster.defs.launchpad import RESOURCE
 from fulfill_dagster.defs.partitions import split_key
-from fulfill_dagster.defs.runs import PROCESS_TAG
 from fulfill_dagster.errors import BusyError, FulfillError, InputError, SolverError
 from fulfill_dagster.pipeline.workspace import STAGES, Workspace
-from fulfill_dagster.processes import this_process
 from fulfill_dagster.project import Project
 from fulfill_dagster.settings import Settings, override, stage_of, today
 from fulfill_dagster.warehouse.store import Store
@@ -28,19 +26,25 @@ RETRIES, RETRY_SECONDS = 2, 2
 @dataclass(frozen=True)
 class Step:
     context: dg.AssetExecutionContext
-    stage: str
     period: date
     scenario: str
     settings: Settings
     store: Store
-    workspace: Workspace
 
     def report(self, line: str) -> None:
         self.context.log.info(line)
         PROGRESS.info(line)
 
+
+@dataclass(frozen=True)
+class Stage(Step):
+    """A step of the plan, which takes up the files of the stage before it."""
+
+    name: str
+    workspace: Workspace
+
     def save(self, value: Any) -> None:
-        self.workspace.save(self.stage, self.settings, value)
+        self.workspace.save(self.name, self.settings, value)
 
 
 def op_name(stage: str) -> str:
@@ -62,21 +66,27 @@ def reported_errors(context: dg.AssetExecutionContext) -> Iterator[None]:
 
 
 @contextmanager
-def step(context: dg.AssetExecutionContext, stage: str) -> Iterator[Step]:
+def lone_step(context: dg.AssetExecutionContext) -> Iterator[Step]:
     with reported_errors(context):
         period, scenario = split_key(context.partition_key)
-        project: Project = getattr(context.resources, RESOURCE)
-        settings = project.settings(scenario)
-        store = Store(Path(settings.out or ""))
-        workspace = Workspace(store.out, context.partition_key, context.run.run_id)
+        settings = _project(context).settings(scenario)
+        settings = override(settings, {"as_of": today(settings)})  # so that midnight cannot pass between steps
+        yield Step(context, period, scenario, settings, Store(Path(settings.out or "")))
+
+
+@contextmanager
+def staged_step(context: dg.AssetExecutionContext, stage: str) -> Iterator[Stage]:
+    with lone_step(context) as this:
+        settings, workspace = this.settings, Workspace(this.store.out, context.partition_key, context.run.run_id)
         workspace.claim()
-        if not _on_dask(context):
-            context.instance.add_run_tags(context.run.run_id, {PROCESS_TAG: this_process()})
-        if stage == STAGES[0]:
-            settings = override(settings, {"as_of": today(settings)})  # so that midnight cannot pass between steps
-        else:
-            settings = _continue(context, stage, workspace, {key: getattr(settings, key) for key in project.overrides})
-        yield Step(context, stage, period, scenario, settings, store, workspace)
+        if stage != STAGES[0]:
+            changes = {key: getattr(settings, key) for key in _project(context).overrides}
+            settings = _continue(context, stage, workspace, changes)
+        yield Stage(context, this.period, this.scenario, settings, this.store, stage, workspace)
+
+
+def _project(context: dg.AssetExecutionContext) -> Project:
+    return cast(Project, getattr(context.resources, RESOURCE))
 
 
 def _on_dask(context: dg.AssetExecutionContext) -> bool:

@@ -9,9 +9,8 @@ import pandas as pd
 
 from fulfill_dagster.arrays import ratio
 from fulfill_dagster.demand.distributions import NAMES
-from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.evaluation.simulation import replay
-from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, periods_in, rows_of
+from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, rows_of
 from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.opening import Opening
 from fulfill_dagster.pipeline.planner import Solver, audit_draft, draft_plan
@@ -21,8 +20,6 @@ from fulfill_dagster.settings import Settings, override
 
 def backtest(inputs: Inputs, period: date, settings: Settings, models: Iterable[str], solver: Solver) -> pd.DataFrame:
     """The period opens with the inventory rows dated for it. Rows without a date are today's, so they are left out."""
-    if period not in periods_in(inputs["actuals"]):
-        raise InputError([Finding(f"a backtest of {period} needs rows for that period", "actuals")])
     actual = by_product_and_region(inputs, rows_of(inputs["actuals"], period), "units")
     then = override(settings, {"as_of": period, "on_infeasible": "relax"})
     fitted, rows = Case.fitted(inputs, period, then, Opening(rows_of(inputs["inventory"], period))), []

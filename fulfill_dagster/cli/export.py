@@ -1,0 +1,24 @@
+"""`fulfill export`"""
+
+import argparse
+from pathlib import Path
+
+from fulfill_dagster.cli.options import named_periods, project_of, published_plan, shown, target_path
+from fulfill_dagster.report.exports import WRITERS, export
+from fulfill_dagster.warehouse.store import Store
+
+
+def main(options: argparse.Namespace) -> None:
+    project = project_of(options)
+    store = Store(project.out)
+    current = published_plan(store, project, options.scenario, None).slot.period
+    published = list(store.current_plans(options.scenario))
+    periods = named_periods(options.period, published, "the warehouse") or [day for day in published if day >= current]
+    ending = Path(options.to or "").suffix.lstrip(".").lower()
+    style = options.format or (ending if ending in WRITERS else "csv")
+    name = f"{options.scenario}-{periods[0]}" + (f".{style}" if style in ("xlsx", "duckdb") else f"-{style}")
+    path = target_path(project, options.to) if options.to else project.out / "exports" / name
+    if style in ("xlsx", "duckdb") and path.is_dir():
+        path /= name
+    export(store, options.scenario, periods, style, path)
+    print(f"Wrote {shown(path)}: scenario {options.scenario}, {', '.join(map(str, periods))}")

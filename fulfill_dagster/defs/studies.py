@@ -1,0 +1,79 @@
+"""Assets beside the nightly plan: backtests and sweeps. Neither touches a published plan."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, get_args
+
+import dagster as dg
+import pandas as pd
+
+from fulfill_dagster.defs.launchpad import RESOURCE
+from fulfill_dagster.defs.specs import made, output_spec
+from fulfill_dagster.defs.steps import Step, lone_step, op_name
+from fulfill_dagster.inputs.tables import periods_in
+from fulfill_dagster.pipeline.backtesting import backtest
+from fulfill_dagster.pipeline.case import Case
+from fulfill_dagster.pipeline.opening import published_opening
+from fulfill_dagster.pipeline.publishing import as_arrow, prepare_warehouse
+from fulfill_dagster.pipeline.scenarios import scenario_inputs
+from fulfill_dagster.pipeline.solver_process import solve_apart
+from fulfill_dagster.pipeline.sweeping import USUAL_VALUES, sweep
+from fulfill_dagster.settings import Model
+from fulfill_dagster.warehouse.schema import OUTPUTS
+from fulfill_dagster.warehouse.store import Slot
+
+
+def _choice(name: str, values: Any) -> dg.Enum:
+    return dg.Enum(name, [dg.EnumValue(value) for value in values])
+
+
+def _publish(this: Step, table: str, subject: str, rows: pd.DataFrame) -> None:
+    for warning in prepare_warehouse(this.store):
+        this.report(warning)
+    slot = Slot(OUTPUTS[table].kind, this.scenario, this.period, subject)
+    this.store.publish(slot, this.context.run.run_id, {table: as_arrow(rows)})
+
+
+@dg.multi_asset(
+    name=op_name("backtest"),
+    specs=[output_spec("kpi_backtest", "studies", ["forecast", "actuals"], "python", skippable=True)],
+    config_schema={"models": dg.Field([_choice("Model", get_args(Model))], default_value=list(get_args(Model)))},
+    required_resource_keys={RESOURCE},
+)
+def kpi_backtest(context: dg.AssetExecutionContext) -> Iterator[Any]:
+    with lone_step(context) as this:
+        inputs = scenario_inputs(this.settings, this.scenario)
+        if this.period not in periods_in(inputs["actuals"]):
+            this.report(f"actuals has no rows for {this.period}, so there is nothing to replay")
+            return
+        models = context.op_execution_context.op_config["models"]
+        rows = backtest(inputs, this.period, this.settings, models, partial(solve_apart, report=this.report))
+        for model, row in rows.groupby("model"):
+            _publish(this, "kpi_backtest", str(model), row)
+        yield made("kpi_backtest", len(rows), **dict(zip(rows["model"] + " profit", rows["profit"], strict=True)))
+
+
+@dg.multi_asset(
+    name=op_name("sweep"),
+    specs=[output_spec("kpi_sensitivity", "studies", ["forecast", "centers"], "python")],
+    config_schema={
+        "parameter": dg.Field(_choice("Parameter", USUAL_VALUES), default_value="service_level"),
+        "values": dg.Field([float], default_value=[], description="Empty for the usual ones"),
+    },
+    required_resource_keys={RESOURCE},
+)
+def kpi_sensitivity(context: dg.AssetExecutionContext) -> Iterator[Any]:
+    with lone_step(context) as this:
+        inputs, config = scenario_inputs(this.settings, this.scenario), context.op_execution_context.op_config
+        opening = published_opening(this.store, inputs, this.scenario, this.period, this.settings)
+        case = Case.fitted(inputs, this.period, this.settings, opening)
+        rows = sweep(case, config["parameter"], config["values"], partial(solve_apart, report=this.report))
+        _publish(this, "kpi_sensitivity", config["parameter"], rows)
+        yield made("kpi_sensitivity", len(rows), parameter=config["parameter"])
+
+
+STUDY_ASSETS = [kpi_backtest, kpi_sensitivity]
+STUDY_JOBS = [
+    dg.define_asset_job("backtest", [kpi_backtest], description="Plan a past period anew, and replay its actuals"),
+    dg.define_asset_job("sweep", [kpi_sensitivity], description="Vary capacity or the service level for one period"),
+]

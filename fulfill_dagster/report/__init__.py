@@ -1,0 +1,1 @@
+"""The published plan for people: the HTML report, and exports."""

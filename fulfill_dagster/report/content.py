@@ -1,0 +1,82 @@
+"""What the report says: the plan's figures, and what needs attention."""
+
+import json
+import re
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from fulfill_dagster.queries import queries_in, query
+from fulfill_dagster.warehouse.store import Commit, Store
+from fulfill_dagster.warehouse.views import connect
+
+Row = dict[str, Any]
+PURCHASE_BYTES = 3_500_000  # the chart library takes about half of the 10 MB
+STALE_AFTER = timedelta(hours=26)
+SERVICE_SLACK = 0.02
+NOT_FOR_THE_PAGE = {"buy_list"}
+
+
+def report_content(store: Store, commit: Commit) -> dict[str, Any]:
+    def rows(table: str) -> list[Row]:
+        return list(store.read(commit, table).to_pylist())
+
+    run, slot = rows("runs")[0], commit.slot
+    known = {"scenario": slot.scenario, "period": slot.period, "run_id": run["run_id"], "periods": None}
+    content: dict[str, Any] = {
+        "run": run,
+        "summary": rows("kpi_summary")[0],
+        "centers": rows("kpi_centers"),
+        "simulation": next(iter(rows("kpi_simulation")), None),
+    }
+    with closing(connect(store)) as database:
+        for name in set(queries_in("report")) - NOT_FOR_THE_PAGE:
+            sql = query(f"report/{name}")
+            used = {key: value for key, value in known.items() if re.search(rf"\${key}\b", sql)}
+            content[name] = _records(database.execute(sql, used))
+    content["totals"] = content["totals"][0]
+    content["purchases"] = _within_budget(content["purchases"])
+    content["attention"] = _attention(content)
+    return content
+
+
+def _records(result: Any) -> list[Row]:
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+def _within_budget(purchases: list[Row]) -> list[list[Any]]:
+    kept, size = [], 0
+    for purchase in purchases:
+        row = list(purchase.values())
+        # Escaping for a script tag makes some characters six times as long.
+        size += len(text := json.dumps(row)) + 5 * sum(map(text.count, "<>&'")) + 2
+        if size > PURCHASE_BYTES:
+            break
+        kept.append(row)
+    return kept
+
+
+def _attention(content: dict[str, Any]) -> list[str]:
+    summary, totals, live = content["summary"], content["totals"], content["simulation"]
+    items = []
+    if totals["shortfalls"]:
+        count = "1 promise" if totals["shortfalls"] == 1 else f"{totals['shortfalls']:,} promises"
+        largest = content["shortfalls"][0]
+        what = largest["name"] or largest["product_id"] or largest["category"]
+        units = f"{summary['shortfall_units']:,.0f} units in all"
+        items.append(f"{count} cannot be kept, {units}. The largest is for {what}: {largest['cause']}.")
+    if totals["out_of_date"]:
+        items.append("This plan opened from an earlier period's plan that has since been replaced. Rerun it.")
+    if datetime.now(UTC).replace(tzinfo=None) - content["run"]["published_at"] > STALE_AFTER:
+        items.append("This plan is more than a day old: last night's run did not replace it.")
+    if summary["profit"] < 0:
+        items.append("The plan loses money by the model's own figure.")
+    if (
+        live
+        and live["service_level_promised"]
+        and live["service_level_reached"] < live["service_level_promised"] - SERVICE_SLACK
+    ):
+        reached, promised = live["service_level_reached"], live["service_level_promised"]
+        items.append(f"In simulation the service level is {reached:.1%}, under the {promised:.1%} promised.")
+    return items + [f"{warning[0].upper()}{warning[1:]}." for warning in content["run"]["warnings"]]

@@ -1,0 +1,62 @@
+"""Write current plans as CSV, parquet, a standalone DuckDB file or a workbook."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+
+import duckdb
+
+from fulfill_dagster.errors import InputError
+from fulfill_dagster.queries import literal, query
+from fulfill_dagster.report.workbook import write_workbook
+from fulfill_dagster.warehouse.schema import OUTPUTS
+from fulfill_dagster.warehouse.store import Store, replacing
+from fulfill_dagster.warehouse.views import connect
+
+TABLES = [*(name for name, output in OUTPUTS.items() if output.kind == "plan"), "buy_list"]
+# A spreadsheet would run a cell that starts like a formula. A leading apostrophe keeps it text.
+AS_TEXT = r"""if(regexp_matches("{0}", '^\s*[=+\-@]') and try_cast("{0}" as double) is null, '''' || "{0}", "{0}")"""
+
+
+def export(store: Store, scenario: str, periods: Sequence[date], style: str, path: Path) -> None:
+    plans = store.current_plans(scenario)
+    with closing(connect(store)) as database:
+        # Runs are fixed first, so that a plan published meanwhile cannot get into some tables only.
+        runs = ", ".join(literal(store.read(plans[period], "runs")["run_id"][0].as_py()) for period in periods)
+        for table in TABLES[:-1]:
+            database.execute(f"create or replace view {table} as from history.{table} where run_id in ({runs})")
+        database.execute(f"create view buy_list as {query('report/buy_list')}")
+        WRITERS[style](database, path)
+
+
+def _write_files(database: duckdb.DuckDBPyConnection, folder: Path, ending: str) -> None:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; a {ending} export is a folder of files")
+    for table in TABLES:
+        rows = database.table(table)
+        with replacing(folder / f"{table}.{ending}") as draft:
+            if ending == "parquet":
+                rows.write_parquet(str(draft))
+            else:
+                text = [name for name, kind in zip(rows.columns, rows.types, strict=True) if str(kind) == "VARCHAR"]
+                cells = [
+                    f'{AS_TEXT.format(name)} as "{name}"' if name in text else f'"{name}"' for name in rows.columns
+                ]
+                rows.select(", ".join(cells)).write_csv(str(draft), header=True)
+
+
+def _write_database(database: duckdb.DuckDBPyConnection, path: Path) -> None:
+    with replacing(path) as draft:
+        database.execute(f"attach {literal(str(draft))} as export (storage_version 'v1.0.0')")
+        for table in TABLES:
+            database.execute(f"create table export.{table} as from {table}")
+        database.execute("detach export")
+
+
+WRITERS: dict[str, Callable[[duckdb.DuckDBPyConnection, Path], None]] = {
+    "csv": lambda database, path: _write_files(database, path, "csv"),
+    "parquet": lambda database, path: _write_files(database, path, "parquet"),
+    "duckdb": _write_database,
+    "xlsx": write_workbook,
+}

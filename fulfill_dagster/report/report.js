@@ -1,0 +1,103 @@
+"use strict";
+const data = JSON.parse(document.getElementById("data").textContent);
+const CHANNELS = { local: "#2166ac", neighbor: "#92c5de", "drop-ship": "#e69f00" };
+const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+const units = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
+const cents = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+
+function showPurchases() {
+  const table = document.getElementById("purchases");
+  const search = document.getElementById("search");
+  const more = document.getElementById("more");
+  const compare = new Intl.Collator("en", { numeric: true }).compare;
+  const rows = data.purchases.map((cells) => ({ cells, text: cells.slice(0, 3).join(" ").toLowerCase() }));
+  let shown = 10, column = 5, direction = -1;
+  table.classList.toggle("unnamed", rows.every((row) => !row.cells[1]));
+
+  function draw() {
+    const words = search.value.toLowerCase().split(/\s+/);
+    const found = rows.filter((row) => words.every((word) => row.text.includes(word)));
+    table.tBodies[0].replaceChildren();
+    for (const { cells } of found.slice(0, shown)) {
+      const line = table.tBodies[0].insertRow();
+      cells.forEach((value, at) => {
+        const cell = line.insertCell();
+        cell.textContent = at < 3 ? value : (at === 5 ? cents : units).format(value);
+        cell.className = at < 3 ? "" : "n";
+      });
+    }
+    [...table.tHead.rows[0].cells].forEach((cell, at) =>
+      cell.setAttribute("aria-sort", at !== column ? "none" : direction > 0 ? "ascending" : "descending"));
+    const cost = cents.format(found.reduce((sum, row) => sum + row.cells[5], 0));
+    document.getElementById("found").textContent = found.length
+      ? `Showing ${Math.min(shown, found.length)} of ${whole.format(found.length)}, which cost ${cost} together.`
+      : rows.length ? "No purchase matches." : "There is nothing to buy.";
+    more.hidden = found.length <= shown;
+  }
+
+  search.addEventListener("input", draw);
+  more.addEventListener("click", () => { shown += 100; draw(); });
+  for (const button of table.querySelectorAll("th button")) {
+    button.addEventListener("click", () => {
+      const chosen = Number(button.dataset.column);
+      direction = chosen === column ? -direction : chosen < 3 ? 1 : -1;
+      column = chosen;
+      rows.sort((a, b) => direction * (column < 3 ? compare(a.cells[column], b.cells[column]) : a.cells[column] - b.cells[column]));
+      draw();
+    });
+  }
+  draw();
+}
+
+// Plotly reads some HTML in labels.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function chart(id, traces, height, { xaxis, yaxis, ...layout } = {}) {
+  const axis = { automargin: true, fixedrange: true, gridcolor: "#eef1f4" };
+  Plotly.newPlot(id, traces, {
+    height, margin: { l: 8, r: 8, t: 8, b: 8 }, font: { family: "system-ui, sans-serif", size: 12, color: "#1c2733" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    xaxis: { ...axis, ...xaxis }, yaxis: { ...axis, ...yaxis }, ...layout,
+  }, { displayModeBar: false, responsive: true });
+}
+
+function showCharts() {
+  const downward = { type: "category", autorange: "reversed", dtick: 1, ticklabelstandoff: 6 };
+  const steps = data.money.filter(([name, value]) => value || name === "Profit");
+  chart("money-chart", [{
+    type: "waterfall", orientation: "h", y: steps.map((step) => step[0]), x: steps.map((step) => step[1]),
+    measure: steps.map(([name]) => (name === "Profit" ? "total" : "relative")),
+    text: steps.map((step) => whole.format(step[1])), textposition: "auto", textangle: 0, cliponaxis: false, hoverinfo: "skip",
+    increasing: { marker: { color: "#1a7f4b" } }, decreasing: { marker: { color: "#d6604d" } }, totals: { marker: { color: "#2166ac" } },
+    connector: { line: { color: "#c5ccd3", width: 1 } },
+  }], 40 + 36 * steps.length, { yaxis: downward, margin: { l: 8, r: 60, t: 8, b: 8 } });
+
+  const regions = data.regions.map((row) => plain(row.region_id));
+  chart("channel-chart", Object.entries(CHANNELS).map(([name, color]) => ({
+    type: "bar", orientation: "h", name, marker: { color }, y: regions, x: data.regions.map((row) => row[name]),
+    hovertemplate: "%{y}: %{x:.0%}",
+  })), Math.max(200, 70 + 22 * regions.length), { barmode: "stack", xaxis: { tickformat: ".0%", range: [0, 1] }, yaxis: downward });
+
+  const sources = [...new Set(data.flows.map((row) => row.source))];
+  const flows = new Map(data.flows.map((row) => [JSON.stringify([row.region_id, row.source]), row.units]));
+  const fits = document.getElementById("flow-chart").clientWidth / (sources.length + 2) > 55;
+  chart("flow-chart", [{
+    type: "heatmap", x: sources.map((source) => plain(source ?? "Suppliers")), y: regions,
+    z: data.regions.map((row) => sources.map((source) => flows.get(JSON.stringify([row.region_id, source])) ?? 0)),
+    colorscale: [[0, "#f7fbff"], [1, "#2166ac"]], zmin: 0, showscale: !fits, xgap: 2, ygap: 2, texttemplate: fits ? "%{z:,.0f}" : "",
+    hovertemplate: "%{x} to %{y}: %{z:,.0f} units<extra></extra>",
+  }], 70 + 26 * regions.length, { xaxis: { type: "category", side: "top", showgrid: false }, yaxis: { ...downward, showgrid: false } });
+
+  const titles = { service_level: "Service level", capacity: "Capacity, against today's", equal_capacity: "Total capacity over mean demand" };
+  for (const parameter of new Set(data.sweeps.map((row) => row.parameter))) {
+    const points = data.sweeps.filter((row) => row.parameter === parameter);
+    const line = (name, color) => ({ name, mode: "lines+markers", line: { color }, x: points.map((p) => p.value), y: points.map((p) => p[name]) });
+    const xaxis = () => ({ tickformat: ".0%", title: { text: titles[parameter] } });
+    chart(`${parameter}-profit`, [line("profit", "#2166ac")], 260, { xaxis: xaxis(), yaxis: { tickformat: ",.0f", title: { text: "Profit" } } });
+    chart(`${parameter}-mix`, Object.entries(CHANNELS).map(([name, color]) => line(name, color)), 260,
+      { xaxis: xaxis(), yaxis: { tickformat: ".0%", rangemode: "tozero", title: { text: "Share of supply" } } });
+  }
+}
+
+showPurchases();
+showCharts();

@@ -1,0 +1,35 @@
+-- One row for each of the ten products whose profit differs most between two plans.
+with profits as (
+    select
+        product_id,
+        max(name) as name,
+        coalesce(sum(profit) filter (run_id = $first), 0) as first_profit,
+        coalesce(sum(profit) filter (run_id = $second), 0) as second_profit
+    from kpi_products
+    where run_id in ($first, $second)
+    group by product_id
+),
+
+centers as (
+    select
+        product_id,
+        string_agg(center_id, ', ' order by center_id) filter (run_id = $first) as first_centers,
+        string_agg(center_id, ', ' order by center_id) filter (run_id = $second) as second_centers
+    from plan_stock
+    where run_id in ($first, $second)
+    group by product_id
+)
+
+select
+    profits.product_id as product,
+    profits.name,
+    profits.first_profit as "profit before",
+    profits.second_profit as "profit after",
+    profits.second_profit - profits.first_profit as difference,
+    coalesce(centers.first_centers, 'none') as "centers before",
+    coalesce(centers.second_centers, 'none') as "centers after"
+from profits
+left join centers on profits.product_id = centers.product_id
+where abs(profits.second_profit - profits.first_profit) >= 0.005
+order by abs(difference) desc, profits.product_id asc
+limit 10

@@ -1,0 +1,28 @@
+-- One row of counts for a plan, with the plan that it was compared with.
+with changes as (
+    select
+        count(*) filter (change = 'added') as added,
+        count(*) filter (change = 'removed') as removed,
+        count(*) filter (change = 'quantity') as resized
+    from plan_changes
+    where run_id = $run_id
+),
+
+shortfalls as (
+    select count(*) as shortfalls, sum(space_needed) as space_needed from plan_shortfalls where run_id = $run_id
+),
+
+previous as (
+    select max(period) as previous_period, max(profit) as previous_profit
+    from history.kpi_summary
+    where run_id = (select compared_with_run_id from runs where run_id = $run_id)
+)
+
+select
+    changes.*,
+    shortfalls.*,
+    previous.*,
+    (select count(*) from plan_stock where run_id = $run_id and purchase > 0) as purchases,
+    (select count(*) from kpi_regions where run_id = $run_id and local_share is not null) as regions,
+    (select out_of_date from plan_status where run_id = $run_id) as out_of_date
+from changes, shortfalls, previous
