@@ -41,14 +41,14 @@ class Comparison:
     seconds: float
 
 
-def compare(features: str, seed: int, size: tuple[int, int, int] = (12, 3, 5), samples: int = 100) -> Comparison:
+def compare(features: str, seed: int, size: tuple[int, int, int] = (12, 3, 5), samples: int = 60) -> Comparison:
     inputs = load_inputs(make_network(*size, seed=seed, features=frozenset(features.split(",")) - {""}))
     settings, period = Settings(model="pooled", distribution="normal", whole_units=False), inputs.periods[0]
     case = Case.fitted(inputs, period, settings, opening_for(inputs, period, settings, None, None))
     problem, fresh = case.problem(), replace(case.uncertainty(), seed=12345)
     solution = solve(case.request())
     plan_case(case, solution)
-    rivals = two_stage_plan(problem, fresh, samples, 120), solve(replace(case.request(), uncertainty=None)).plan
+    rivals = two_stage_plan(problem, fresh, samples, 60), solve(replace(case.request(), uncertainty=None)).plan
     pooled, two_stage, chance = (simulate(problem, plan, fresh, FRESH_SAMPLES) for plan in (solution.plan, *rivals))
     margin = (pooled.service - fresh.service_level[:, None])[~solution.plan.dropped]
     profits = (float(live.profit.mean()) for live in (pooled, two_stage, chance))

@@ -52,6 +52,15 @@ class Project:
         return Path(_absolute(written if isinstance(written, str) else self._folder / "out"))
 
     @property
+    def webhook_url(self) -> str | None:
+        """Found even among bad settings, since those are a failure to report."""
+        try:
+            url = self.overrides.get("webhook_url") or self._written().get("webhook_url")
+            return Settings(webhook_url=url).webhook_url
+        except InputError:
+            return None
+
+    @property
     def dagster_home(self) -> Path:
         """The project's own for its own results; other output folders each get theirs, so that runs do not mix."""
         if home := os.environ.get("DAGSTER_HOME"):

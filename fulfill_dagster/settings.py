@@ -74,7 +74,9 @@ class Settings(BaseModel):
     out: str | None = _setting(None, "project", "Folder for the warehouse and reports")
     schedule_hour: int = _setting(2, "project", "Hour of the nightly run", ge=0, le=23)
     timezone: str = _setting("UTC", "project", "Time zone of the nightly run, and of today's date")
-    keep_days: int | None = _setting(None, "project", "Days to keep replaced plans; for ever if not set", ge=0)
+    keep_days: int | None = _setting(
+        None, "project", "Days to keep replaced plans; for ever if not set", ge=0, le=36_500
+    )
     webhook_url: str | None = _setting(None, "project", "Where to post failures", pattern=r"^https?://")
     report_url: str = _setting(
         "http://127.0.0.1:3001", "project", "Where the reports folder is served, for Dagster's links"

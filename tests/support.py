@@ -17,6 +17,7 @@ from fulfill_dagster.project import EXAMPLE
 
 ROOT = Path(__file__).parent.parent
 PERIOD = "2027-01-04"
+MARKUP = "<script>alert(1)</script>"
 PLAIN = {"distribution": "normal", "whole_units": False, "simulations": 0, "as_of": PERIOD}
 
 

@@ -12,8 +12,7 @@ from filelock import FileLock
 from fulfill_dagster.definitions import defs
 from fulfill_dagster.defs.launchpad import run_config
 from fulfill_dagster.defs.partitions import register
-from fulfill_dagster.defs.runs import PROCESS_TAG, fail_dead_runs
-from fulfill_dagster.errors import FulfillError, InputError
+from fulfill_dagster.defs.runs import PROCESS_TAG, fail_dead_runs, failure_of
 from fulfill_dagster.processes import this_process
 from fulfill_dagster.project import Project, shipped
 from fulfill_dagster.warehouse.store import write_atomically
@@ -66,19 +65,3 @@ def run_job(
 
 def job_named(name: str) -> dg.JobDefinition:
     return defs.resolve_job_def(name)
-
-
-def failure_of(instance: dg.DagsterInstance, run_id: str) -> BaseException:
-    """The first thing that went wrong in a run."""
-    kinds = {dg.DagsterEventType.STEP_FAILURE, dg.DagsterEventType.RUN_FAILURE}
-    for entry in instance.all_logs(run_id, of_type=kinds):
-        data: Any = entry.get_dagster_event().event_specific_data
-        if failure := getattr(data, "user_failure_data", None):
-            bad_input = "bad_input" in failure.metadata and failure.metadata["bad_input"].value
-            return (InputError if bad_input else FulfillError)(failure.description)
-        if (error := getattr(data, "error", None)) is None:
-            return FulfillError(entry.get_dagster_event().message)
-        if error.cls_name in ("DagsterExecutionInterruptedError", "KeyboardInterrupt"):
-            return KeyboardInterrupt()
-        return FulfillError(f"{(error.cause or error).message.strip()} (details are in Dagster's run {run_id})")
-    return FulfillError(f"Dagster's run {run_id} did not finish")

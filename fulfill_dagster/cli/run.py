@@ -7,6 +7,7 @@ from fulfill_dagster.cli.batch import forecast_periods, raise_failures, run_chai
 from fulfill_dagster.cli.options import named_periods, project_of, shown
 from fulfill_dagster.cli.output import print_table, warn
 from fulfill_dagster.defs.partitions import partition_key, split_key
+from fulfill_dagster.errors import FulfillError
 from fulfill_dagster.inputs.tables import horizon
 from fulfill_dagster.pipeline.planner import describe_shortfalls
 from fulfill_dagster.pipeline.publishing import out_of_date
@@ -16,12 +17,25 @@ from fulfill_dagster.report.page import usual_path
 from fulfill_dagster.settings import BASE, today
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect
+from fulfill_dagster.webhook import post_failure
 
 FORMATS = {"profit": ",.2f", "gap": ".3%", "to buy": ",.0f", "local": ".0%", "neighbor": ".0%", "drop-ship": ".0%"}
 
 
 def main(options: argparse.Namespace) -> None:
     project = project_of(options)
+    try:
+        _plan(project, options)
+    except Exception as error:
+        if url := project.webhook_url:
+            try:
+                post_failure(url, str(error))
+            except FulfillError as unsent:
+                warn([unsent])
+        raise
+
+
+def _plan(project: Project, options: argparse.Namespace) -> None:
     chains = []
     for scenario in dict.fromkeys(options.scenario or [BASE]):
         settings = project.settings(scenario)

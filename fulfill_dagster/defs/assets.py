@@ -9,6 +9,7 @@ import dagster as dg
 
 from fulfill_dagster.defs.launchpad import RESOURCE
 from fulfill_dagster.defs.partitions import partition_key
+from fulfill_dagster.defs.retention import find_expired, remove_expired
 from fulfill_dagster.defs.runs import NIGHT_TAG, wait_for_earlier_runs
 from fulfill_dagster.defs.specs import input_spec, made, output_spec, spec, verdict
 from fulfill_dagster.defs.steps import Stage, lone_step, op_name, staged_step
@@ -25,6 +26,7 @@ from fulfill_dagster.pipeline.simulating import simulation_tables
 from fulfill_dagster.pipeline.solver_process import solve_apart
 from fulfill_dagster.pipeline.targets import fit_targets
 from fulfill_dagster.report.page import write_report
+from fulfill_dagster.warehouse.pruning import remove_leftovers
 from fulfill_dagster.warehouse.schema import KPI_TABLES, PLAN_TABLES, SIMULATION_TABLES
 from fulfill_dagster.warehouse.views import FILE_NAME
 
@@ -66,6 +68,8 @@ def case_of(this: Stage) -> Case:
     check("products", "inputs_raise_no_doubts", "Nothing was assumed or corrected, such as a negative mean"),
 )
 def input_tables(this: Stage) -> Events:
+    this.workspace.remove_older_runs()  # first, since failed runs may be what filled the disk
+    remove_leftovers(this.store)
     try:
         inputs = scenario_inputs(this.settings, this.scenario)
     except InputError as error:
@@ -185,8 +189,13 @@ def published_plan(this: Stage) -> Events:
     tables = draft.tables | load("simulation") | load("kpis")
     warnings = [*load("targets")[1], *draft.warnings, *prepare_warehouse(this.store)]
     publish_plan(this.store, case_of(this), this.scenario, this.context.run.run_id, tables, warnings)
-    this.save(None)
-    this.workspace.remove_older_runs()
+    try:
+        this.save(None)
+        this.workspace.remove_older_runs()
+        if (days := this.settings.keep_days) is not None:
+            remove_expired(this.context.instance, this.store, find_expired(this.context.instance, this.store, days))
+    except Exception as error:  # the plan is out, and a retry would publish it twice
+        this.report(f"old files were not removed: {error}")
     summary = tables["kpi_summary"].iloc[0]
     warehouse = dg.MetadataValue.path(this.store.out / FILE_NAME)
     yield made("published_plan", warehouse=warehouse, **{name: summary[name] for name in ("profit", "gap", "status")})

@@ -1,6 +1,5 @@
 """Run the steps in the run's own process, or on the Dask cluster that the settings name."""
 
-import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,11 +35,16 @@ class _LocalOrDask(dg.Executor):
             address = None  # the first step reports it
         if address is None:
             return InProcessExecutor(self.retries).execute(plan_context, execution_plan)
-        renamed = copy.copy(plan_context)
-        renamed.__class__ = _NamedByRun
-        events: Iterator[dg.DagsterEvent] = dask_executor_class()("existing", {"address": address}).execute(
-            renamed, execution_plan
+        dask = dask_executor_class()("existing", {"address": address})
+        # dagster-dask insists on being the executor of the context that it is given.
+        context = _NamedByRun(
+            plan_context.plan_data,
+            plan_context.log,
+            dask,
+            plan_context.output_capture,
+            plan_context.resume_from_failure,
         )
+        events: Iterator[dg.DagsterEvent] = dask.execute(context, execution_plan)
         return events
 
 

@@ -1,10 +1,11 @@
 """What Dagster's runs need to know of each other."""
 
 import time
+from typing import Any
 
 import dagster as dg
 
-from fulfill_dagster.errors import FulfillError
+from fulfill_dagster.errors import FulfillError, InputError
 from fulfill_dagster.processes import has_ended
 
 PROCESS_TAG = "fulfill/process"
@@ -40,6 +41,22 @@ def wait_for_earlier_runs(instance: dg.DagsterInstance, run_id: str, partition: 
             raise FulfillError(f"gave up waiting for the run of {partition}, whose closing stock this period needs")
         fail_dead_runs(instance)
         time.sleep(1)
+
+
+def failure_of(instance: dg.DagsterInstance, run_id: str) -> BaseException:
+    """The first thing that went wrong in a run."""
+    kinds = {dg.DagsterEventType.STEP_FAILURE, dg.DagsterEventType.RUN_FAILURE}
+    for entry in instance.all_logs(run_id, of_type=kinds):
+        data: Any = entry.get_dagster_event().event_specific_data
+        if failure := getattr(data, "user_failure_data", None):
+            bad_input = "bad_input" in failure.metadata and failure.metadata["bad_input"].value
+            return (InputError if bad_input else FulfillError)(failure.description)
+        if (error := getattr(data, "error", None)) is None:
+            return FulfillError(entry.get_dagster_event().message)
+        if error.cls_name in ("DagsterExecutionInterruptedError", "KeyboardInterrupt"):
+            return KeyboardInterrupt()
+        return FulfillError(f"{(error.cause or error).message.strip()} (details are in Dagster's run {run_id})")
+    return FulfillError(f"Dagster's run {run_id} did not finish")
 
 
 def _parent_process(instance: dg.DagsterInstance, run: dg.DagsterRun) -> str | None:

@@ -7,7 +7,6 @@ two snapshots of the inputs. These files are scratch: only this version of Fulfi
 import os
 import pickle
 import shutil
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,9 +14,9 @@ from typing import Any
 from fulfill_dagster import __version__
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.processes import has_ended, this_process
+from fulfill_dagster.warehouse.pruning import days_old
 
 STAGES = ("inputs", "targets", "solution", "plan", "simulation", "kpis", "published")
-DAY = 86_400
 KEPT_DAYS = 7
 
 
@@ -65,10 +64,11 @@ class Workspace:
         return source.name
 
     def remove_older_runs(self) -> None:
-        """Keep what a rerun of one step needs: each partition's latest run, for a week."""
+        """Keep what a rerun of one step needs: each partition's latest published run, for a week."""
         for folder in idle_folders(self.folder.parents[2]):
-            replaced = folder.parent == self.folder.parent and _age(folder) >= _age(self.folder)
-            if folder != self.folder and (replaced or _age(folder) > KEPT_DAYS * DAY):
+            older = folder.parent == self.folder.parent and days_old(folder) >= days_old(self.folder)
+            replaced = older and (self.has(STAGES[-1]) or not _file(folder, STAGES[-1]).exists())
+            if folder != self.folder and (replaced or days_old(folder) > KEPT_DAYS):
                 shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -79,16 +79,13 @@ def idle_folders(out: Path) -> Iterator[Path]:
             owner = (folder / "owner").read_text()
         except OSError:
             owner = ""
-        if _file(folder, STAGES[-1]).exists() or (owner and has_ended(owner)) or _age(folder) > (DAY if owner else 60):
+        if (
+            _file(folder, STAGES[-1]).exists()
+            or (owner and has_ended(owner))
+            or days_old(folder) > (1 if owner else 0.001)
+        ):
             yield folder
 
 
 def _file(folder: Path, stage: str) -> Path:
     return folder / f"{stage}-{__version__}.pickle"
-
-
-def _age(folder: Path) -> float:
-    try:
-        return time.time() - folder.stat().st_mtime
-    except FileNotFoundError:
-        return 0.0

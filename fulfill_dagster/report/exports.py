@@ -23,7 +23,7 @@ def export(store: Store, scenario: str, periods: Sequence[date], style: str, pat
     plans = store.current_plans(scenario)
     with closing(connect(store)) as database:
         # Runs are fixed first, so that a plan published meanwhile cannot get into some tables only.
-        runs = ", ".join(literal(store.read(plans[period], "runs")["run_id"][0].as_py()) for period in periods)
+        runs = ", ".join(literal(store.run_id(plans[period])) for period in periods)
         for table in TABLES[:-1]:
             database.execute(f"create or replace view {table} as from history.{table} where run_id in ({runs})")
         database.execute(f"create view buy_list as {query('report/buy_list')}")

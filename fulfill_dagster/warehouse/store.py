@@ -33,6 +33,8 @@ from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, Kind
 
 FORMAT_VERSION = 1
 EMPTY = 0  # the publication without rows that gives the views their columns
+DRAFT_PREFIX = ".draft-"
+RECORD_OF = {"plan": "runs", "backtest": "kpi_backtest", "sweep": "kpi_sensitivity"}  # small, and never empty
 ROWS_PER_BATCH = 500_000
 EFFECTIVE_AFTER = 0.02  # seconds
 
@@ -70,6 +72,10 @@ class Store:
     @property
     def exists(self) -> bool:
         return self._format.exists()
+
+    def require(self) -> None:
+        if not self.exists:
+            raise InputError(f"nothing is published in {self.out}; use `fulfill run` first, or give --out")
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -113,12 +119,15 @@ class Store:
         with parquet.ParquetFile(self.folder(commit.number) / f"{table}.parquet") as file:
             return file.read()
 
+    def run_id(self, commit: Commit) -> str:
+        return str(self.read(commit, RECORD_OF[commit.slot.kind])["run_id"][0].as_py())
+
     def publish(self, slot: Slot, run_id: str, tables: Mapping[str, pa.Table]) -> Commit:
         """All the tables appear at once. Names that are not outputs are kept beside them as they are."""
         self.create()
         with self.locked():
             self.staging.mkdir(exist_ok=True)
-            staged = Path(tempfile.mkdtemp(prefix=this_process().replace(":", "~") + "~", dir=self.staging))
+            staged = Path(tempfile.mkdtemp(prefix=_draft_name(), dir=self.staging))
         keys = dict(zip((name for name, _, _ in KEYS), (slot.scenario, slot.period, run_id), strict=True))
         try:
             staged.chmod(self.data.stat().st_mode)
@@ -165,11 +174,21 @@ def write_atomically(path: Path, content: bytes) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` only if the block ends well."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=path.parent) as folder:
+    with tempfile.TemporaryDirectory(prefix=_draft_name(), dir=path.parent) as folder:
         draft = Path(folder) / path.name
         yield draft
         _sync(draft)
         draft.replace(path)
+
+
+def writer_of(draft: Path) -> str | None:
+    """The process that made a draft folder."""
+    parts = draft.name.removeprefix(DRAFT_PREFIX).split("~")
+    return ":".join(parts[:3]) if len(parts) == 4 and (parts[1] + parts[2]).isdigit() else None
+
+
+def _draft_name() -> str:
+    return f"{DRAFT_PREFIX}{this_process().replace(':', '~')}~"
 
 
 def _keyed(name: str, table: pa.Table, keys: Mapping[str, object]) -> pa.Table:

@@ -58,8 +58,7 @@ def refresh_views(store: Store, *, force: bool = False) -> bool:
 
 def connect(store: Store, *, own_tables: bool = False) -> duckdb.DuckDBPyConnection:
     """A connection with the views. With `own_tables` it is to the file itself, where that is free and current."""
-    if not store.exists:
-        raise InputError(f"nothing is published in {store.out}; use `fulfill run` first, or give --out")
+    store.require()
     definitions = view_definitions(store)
     if own_tables and _views_are_current(store, definitions):
         try:

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import dagster as dg
 
-from fulfill_dagster.cli.launch import failure_of
 from fulfill_dagster.definitions import defs
 from fulfill_dagster.defs import assets
+from fulfill_dagster.defs.runs import failure_of
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.warehouse.schema import OUTPUTS
 from tests.support import rows, tiny, write_tables

@@ -51,6 +51,9 @@ def improve_families(
         trial = Trial(facts, network, demand, tally, stock, starts[f : f + 2], prices, rooms[f], purchase, figures)
         members = starts[f + 1] - starts[f]
         best = _score(trial)
+        if best == -np.inf:  # the start does not fit
+            purchase[starts[f] : starts[f + 1]].fill(0.0)
+            best = _score(trial)
         for sweep in range(1 if members == 1 or not trials else 2):
             for i in range(starts[f], starts[f + 1]):
                 if trials:

@@ -1,6 +1,7 @@
 """The pooled model from start to end: price space, choose purchases that fit, refine them, and estimate the plan."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +29,7 @@ PRICE_GAP = 5e-5
 PASS_WORK, ALL_PASSES_WORK = 3e8, 5e10
 REFINED_UP_TO = 100  # families
 REFINEMENTS = (0.5, 0.25, 0.12, 0.05)  # by how much prices are varied, to learn each family's neighborhood
-FINE_PACKS = 15
+FINE_PACKS, NEIGHBORS = 15, 500
 SHARE_MARGIN = 0.004  # so that sampling error does not undo a served share
 
 
@@ -103,6 +104,8 @@ class _Search:
             starts = best, self.purchases(pool.best(pool.gains(prices * (1 - spread))))
             for start, scale in zip(starts * 2, (1 - spread, 1 + spread, 1 + spread, 1 - spread), strict=True):
                 pool.add(self._respond(prices * scale, start, polish))
+            for start in self._neighbors(best):
+                pool.add(self._respond(prices, start, Effort(0, 0)))
             blend = self._blend(np.flatnonzero(pool.source == marks[pool.family]))
             for start, effort in ((blend, Effort(0, 0)), (blend, polish), (best, self.effort)):
                 used = self.catalog.families.totals(
@@ -125,6 +128,15 @@ class _Search:
     def has_time(self) -> bool:
         self.timed_out |= self.limits.seconds_left < 1.5 * self._seconds
         return not self.timed_out
+
+    def _neighbors(self, purchase: Floats) -> Iterator[Floats]:
+        """Purchases a pack or two away. Centers are filled with packs as a knapsack is, which takes a wide choice."""
+        problem = self.catalog.problem.subset(self.catalog.families.order)
+        random = np.random.default_rng(len(self._answers))
+        for _ in range(min(24, NEIGHBORS // len(purchase)) * problem.buys_in_steps):
+            packs = random.choice([-2, -1, 0, 1, 2], purchase.shape, p=[0.05, 0.2, 0.5, 0.2, 0.05]) * (purchase > 0)
+            moved = problem.round_down(np.minimum(purchase + packs * problem.pack[:, None], problem.max_purchase))
+            yield np.where(packs != 0, moved, purchase)
 
     def _blend(self, chosen: Ints) -> Floats:
         """The best purchases that fit, where a family may average options that stock the same centers."""

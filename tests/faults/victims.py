@@ -1,0 +1,77 @@
+"""Real processes that are killed part-way, and the check that their plan is whole."""
+
+import multiprocessing
+import os
+import signal
+import sys
+
+import duckdb
+
+from fulfill_dagster.cli.main import main
+from fulfill_dagster.warehouse.pruning import remove_publications, replaced_before
+from fulfill_dagster.warehouse.schema import OUTPUTS
+from fulfill_dagster.warehouse.store import Store
+from tests.support import tiny, write_tables
+from tests.warehouse.marked import publish_marked
+
+FILE_EVENTS = {"open", "os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.utime", "os.chmod", "shutil.rmtree"}
+EMPTY_TABLES = {"plan_shortfalls", "plan_changes", "kpi_backtest", "kpi_sensitivity"}
+
+
+def start(work, *arguments):
+    """Forked from a process that has the imports behind it, so that kills fall on the work."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__, "fulfill_dagster.cli.run"])
+    process = context.Process(target=work, args=arguments)
+    process.start()
+    return process
+
+
+def exit_code(process):
+    process.join(120)
+    return process.exitcode
+
+
+def die_at(count, folder):
+    """SIGKILL this process as it is about to touch a file in the folder for the `count`-th time."""
+    seen = []
+
+    def watch(event, arguments):
+        if event in FILE_EVENTS and str(folder) in str(arguments[0]):
+            seen.append(event)
+            if len(seen) == count:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    sys.addaudithook(watch)
+
+
+def publish_and_prune(out, mark, count):
+    die_at(count, out)
+    store = Store(out)
+    publish_marked(store, mark)
+    remove_publications(store, replaced_before(store, 0))
+
+
+def arguments_for(folder, mean, out="out"):
+    inputs = write_tables(tiny(mean, capacity=1e6), folder / f"in-{mean}")
+    return ["run", "--inputs", str(inputs), "--out", str(folder / out), "--set", "simulations=5"]
+
+
+def run(folder, mean, count=0, watched="out/store"):
+    die_at(count, folder / watched)
+    sys.exit(main(arguments_for(folder, mean)))
+
+
+def published_mean(out):
+    """The demand that the current plan was made for. Every table must show that one plan."""
+    tables = " union all ".join(f"select run_id from {name}" for name in OUTPUTS.keys() - EMPTY_TABLES)
+    with duckdb.connect(out / "warehouse.duckdb", read_only=True) as database:
+        counts = database.sql(f"select count(*), count(distinct run_id) from ({tables})").fetchall()
+        assert counts == [(len(OUTPUTS) - len(EMPTY_TABLES), 1)]
+        ((mean, stock, profit),) = database.sql(
+            "select mean, stock, profit from plan_demand, plan_stock, kpi_summary"
+        ).fetchall()
+        assert (stock, round(profit)) == (mean, 5 * mean - 20)
+        past = "select (select count(*) from history.runs) = (select count(*) from history.plan_stock)"
+        assert database.sql(past).fetchall() == [(True,)]
+    return mean

@@ -1,0 +1,68 @@
+"""What is learned from past periods: targets, warnings and backtests."""
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from benchmarks.coverage import LEVELS, coverage
+from fulfill_dagster import InputError, load_inputs
+from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
+from tests.support import frame, plan, public_data, rows, settings, tiny, write_tables
+
+WEEKS = ["2027-01-04", "2027-01-11", "2027-01-18", "2027-01-25"]
+
+
+def with_actuals(*units, **product):
+    forecast = frame("period product_id region_id mean variance", *((week, "A", "R", 100, 100) for week in WEEKS))
+    actuals = pd.DataFrame({"period": WEEKS[: len(units)], "product_id": "A", "region_id": "R", "units": units})
+    return tiny(**product) | {"forecast": forecast, "actuals": actuals}
+
+
+def target(tables, period, as_of):
+    demand = plan(tables, period, distribution="empirical", as_of=as_of).tables["plan_demand"]
+    assert demand["distribution"].item() == "empirical"
+    return demand["target"].item()
+
+
+def test_empirical_learns_only_from_periods_that_ended_before():
+    tables = with_actuals(120, 130, 900, 900)
+    assert target(tables, WEEKS[2], as_of="2027-06-01") == approx(130)
+    assert target(tables, WEEKS[3], as_of="2027-01-19") == approx(130)  # the third week is still running
+    assert target(tables, WEEKS[3], as_of=WEEKS[3]) == approx(900)
+    with pytest.raises(InputError, match="needs forecasts and actuals"):
+        target(tables, WEEKS[0], as_of="2027-06-01")
+
+
+@pytest.mark.parametrize(
+    ("sold", "as_of", "expected"), [(90, "2027-01-31", []), (90, "2027-02-01", ["stale"]), (9, WEEKS[3], ["far off"])]
+)
+def test_warnings(sold, as_of, expected):
+    inputs = load_inputs(with_actuals(sold, sold, sold))
+    said = str(forecast_warnings(inputs, inputs.periods[-1], settings(as_of=as_of)))
+    assert [word for word in ("stale", "far off") if word in said] == expected
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_auto_keeps_its_promise_on_real_demand(level):
+    overall, fast_movers = coverage(load_inputs(public_data("online_retail")), "auto", level)
+    assert overall == approx(level, abs=0.015)
+    assert fast_movers == approx(level, abs=0.025)
+
+
+def test_a_backtest_replays_actuals_and_leaves_the_live_plan_alone(fulfill, tmp_path):
+    inputs = write_tables(with_actuals(90, 120, dropship_cost=None), tmp_path / "in")
+    (inputs / "fulfill.toml").write_text(f"as_of = {WEEKS[2]}")
+    fulfill("run", "--inputs", inputs, "--period", WEEKS[0])
+    before = rows("out", "from history.plan_stock")
+    said = fulfill("backtest", "--inputs", inputs, "--model", "chance", "--model", "deterministic").out
+    assert rows("out", "from history.plan_stock") == before
+    figures = "select stock_units, profit, fill_rate, service_level_reached from kpi_backtest order by model, period"
+    # Sales earn 10 - 1, stock costs 4, what is left 0.5, and carrying the product 20.
+    assert rows("out", figures) == [
+        approx((113, 90 * 9 - 452 - 11.5 - 20, 1, 1)),
+        approx((113, 113 * 9 - 452 - 20, 113 / 120, 0)),
+        approx((100, 90 * 9 - 400 - 5 - 20, 1, 1)),
+        approx((100, 100 * 9 - 400 - 20, 100 / 120, 0)),
+    ]
+    assert "96.7%" in said
+    assert "needs rows for a finished period" in fulfill("backtest", code=2).err

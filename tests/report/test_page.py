@@ -1,0 +1,52 @@
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from fulfill_dagster.report import content
+from tests.support import MARKUP
+
+
+@pytest.fixture
+def browse(fulfill, shop, tmp_path):
+    """Open the report offline. Any request, dialog, or console error fails the test."""
+    if not (chromium := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)):
+        pytest.skip("needs Chromium on the PATH")
+    trouble = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+
+        def open_report(width=1280):
+            fulfill("report", "--out", shop, "--to", tmp_path / "report.html")
+            page = browser.new_page(offline=True, viewport={"width": width, "height": 800})
+            page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+            page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request))
+            page.on("pageerror", lambda error: trouble.append(error))
+            page.on("dialog", lambda dialog: trouble.append(dialog.message) or dialog.dismiss())
+            page.goto((tmp_path / "report.html").as_uri())
+            return page
+
+        yield open_report
+    assert trouble == []
+
+
+def test_it_answers_on_the_first_screen_and_purchases_can_be_searched_and_sorted(browse):
+    page = browse()
+    for text in ("Promises missed", "4,190", "1,000", "First plan", "1 promise cannot be kept"):
+        expect(page.locator(".cards").get_by_text(text).first).to_be_in_viewport()
+    expect(page.locator(".js-plotly-plot")).to_have_count(5)
+    names = page.locator("#purchases td:nth-child(2)")
+    page.get_by_role("button", name="Cost").click()
+    expect(names.first).to_have_text("Teapot")
+    page.get_by_label("Search purchases").fill("ALERT")
+    expect(names).to_have_text([MARKUP])
+    page.get_by_label("Search purchases").fill("kettle")
+    expect(page.locator("#found")).to_have_text("No purchase matches.")
+    expect(page.locator("#flow-chart")).to_contain_text("<img src=x")
+
+
+def test_it_fits_a_phone_and_says_what_it_leaves_out(browse, monkeypatch):
+    monkeypatch.setattr(content, "PURCHASE_BYTES", 150)
+    page = browse(width=375)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    expect(page.locator("#buy")).to_contain_text("costliest of 3 purchases")
