@@ -63,7 +63,9 @@ class Settings(BaseModel):
     horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
 
     inputs: str | None = _setting(None, "inputs", "Folder, DuckDB file or workbook that holds the input tables")
-    decimal_mark: Literal["auto", ".", ","] = _setting("auto", "inputs", "Decimal mark of numbers written as text")
+    decimal_mark: Literal["auto", ".", ","] = _setting(
+        "auto", "inputs", "How to read 1,234 where its table does not show"
+    )
     date_order: Literal["auto", "day_first", "month_first"] = _setting("auto", "inputs", "How to read 03/04/2027")
     encoding: str | None = _setting(None, "inputs", "Encoding of text files that are not Unicode")
     forecast_columns: dict[ForecastRole, str] = _setting({}, "inputs", "The forecast's own column for each role")

@@ -1,36 +1,49 @@
 """Run a job from the command line, on the same instance that the UI shows."""
 
+import errno
 import os
 import shutil
-from collections.abc import Mapping
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 from filelock import FileLock
+from sqlalchemy.exc import DBAPIError
 
 from fulfill_dagster.definitions import defs
 from fulfill_dagster.defs.launchpad import run_config
 from fulfill_dagster.defs.partitions import register
 from fulfill_dagster.defs.runs import PROCESS_TAG, fail_dead_runs, failure_of
+from fulfill_dagster.errors import FulfillError
 from fulfill_dagster.processes import this_process
 from fulfill_dagster.project import Project, shipped
 from fulfill_dagster.warehouse.store import write_atomically
 
+NEARLY_FULL = 1_000_000  # bytes; SQLite calls a full disk an I/O error
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def open_instance(home: Path) -> dg.DagsterInstance:
+@contextmanager
+def open_instance(home: Path) -> Iterator[dg.DagsterInstance]:
     """Dagster misses `dagster.yaml` unless its home exists and is absolute."""
     home.mkdir(parents=True, exist_ok=True)
-    with FileLock(home / ".lock"):
-        if not (home / "dagster.yaml").exists():
-            write_atomically(home / "dagster.yaml", shipped("dagster_home/dagster.yaml").read_bytes())
-        if not (home / "history").exists():
-            _create_databases(home)
-        instance = dg.DagsterInstance.from_config(str(home))
-    fail_dead_runs(instance)
-    return instance
+    try:
+        with FileLock(home / ".lock"):
+            if not (home / "dagster.yaml").exists():
+                write_atomically(home / "dagster.yaml", shipped("dagster_home/dagster.yaml").read_bytes())
+            if not (home / "history").exists():
+                _create_databases(home)
+            instance = dg.DagsterInstance.from_config(str(home))
+        with instance:
+            fail_dead_runs(instance)
+            yield instance
+    except (DBAPIError, sqlite3.Error) as error:
+        full = shutil.disk_usage(home).free < NEARLY_FULL
+        cause = os.strerror(errno.ENOSPC) if full else getattr(error, "orig", error)
+        raise FulfillError(f"cannot keep Dagster's records in {home}: {cause}") from None
 
 
 def _create_databases(home: Path) -> None:

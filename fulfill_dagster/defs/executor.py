@@ -14,12 +14,18 @@ from fulfill_dagster.errors import InputError
 from fulfill_dagster.processes import this_process
 
 
-class _NamedByRun(PlanOrchestrationContext):
-    """dagster-dask names tasks by job and step, so Dask would give one run's result to another that overlaps it."""
+class _ForDask(PlanOrchestrationContext):
+    """The run as dagster-dask needs to see it."""
 
     @property
     def job_name(self) -> str:
+        """Tasks are named by job and step, so Dask would give one run's result to another that overlaps it."""
         return f"{super().job_name}-{self.run_id}"
+
+    @property
+    def dagster_run(self) -> dg.DagsterRun:
+        """Dask walks through a task's arguments, which this field forbids. The run's tags name its partition too."""
+        return super().dagster_run._replace(partitions_subset=None)
 
 
 class _LocalOrDask(dg.Executor):
@@ -37,7 +43,7 @@ class _LocalOrDask(dg.Executor):
             return InProcessExecutor(self.retries).execute(plan_context, execution_plan)
         dask = dask_executor_class()("existing", {"address": address})
         # dagster-dask insists on being the executor of the context that it is given.
-        context = _NamedByRun(
+        context = _ForDask(
             plan_context.plan_data,
             plan_context.log,
             dask,

@@ -114,16 +114,10 @@ class CellReader:
     def _is_plain(self, header: str) -> bool:
         """The quick case: digits and decimal points, in a file where a point can mean nothing else."""
         cells = self.raw.cells[header]
-        if not pa.types.is_string(cells.type) or self.settings.decimal_mark == ",":
+        if not pa.types.is_string(cells.type) or not pc.all(pc.match_substring_regex(cells, PLAIN_NUMBER)).as_py():
             return False
-        if not pc.all(pc.match_substring_regex(cells, PLAIN_NUMBER)).as_py():
-            return False
-        if (
-            self.settings.decimal_mark == "."
-            or pc.any(pc.match_substring_regex(cells, r"^0\.|\.(\d\d?|\d{4,})$")).as_py()
-        ):
-            return True
-        return not pc.any(pc.match_substring(cells, ".")).as_py()
+        proves_the_point = pc.any(pc.match_substring_regex(cells, r"^0\.|\.(\d\d?|\d{4,})$")).as_py()
+        return bool(proves_the_point or not pc.any(pc.match_substring(cells, ".")).as_py())
 
     def _written(self, header: str) -> tuple[list[str], Ints, list[Written | None]]:
         texts, codes = self._distinct(header)
@@ -140,9 +134,11 @@ class CellReader:
     def _written_numbers(self, header: str, column: Column) -> tuple[Floats, Bools]:
         texts, codes, cells = self._written(header)
         marks = _marks(cells)
-        mark = self.settings.decimal_mark if self.settings.decimal_mark != "auto" else _only(marks)
-        if mark is None and not marks and any(cell and cell.ambiguous for cell in cells):
-            mark = _only(self._marks_in_table)
+        mark = _only(marks)
+        if not marks and any(cell and cell.ambiguous for cell in cells):
+            # The setting comes last: a project may hold both a spreadsheet's files and a program's.
+            setting = self.settings.decimal_mark
+            mark = _only(self._marks_in_table) or (None if setting == "auto" else setting)
         currencies = {cell.currency for cell in cells if cell and cell.currency}
         values, causes = np.full(len(cells), np.nan), [""] * len(cells)
         for at, (text, cell) in enumerate(zip(texts, cells, strict=True)):

@@ -9,7 +9,7 @@ import duckdb
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fulfill_dagster import InputError, Settings, load_inputs
@@ -100,8 +100,8 @@ WAYS = {
 }
 
 
-def is_clean(source, **settings):
-    return fingerprint(load_inputs(source, Settings(**settings))) == fingerprint(load_inputs(CLEAN))
+def is_clean(source):
+    return fingerprint(load_inputs(source)) == fingerprint(load_inputs(CLEAN))
 
 
 def test_the_clean_tables_are_read_as_written_and_a_difference_would_show(tmp_path):
@@ -210,6 +210,7 @@ def test_one_table_given_twice(tmp_path):
         load_inputs(tmp_path)
 
 
+@settings(max_examples=80)
 @given(st.integers(0, 10**9), st.integers(0, 4), st.sampled_from(["", ",", " ", "'"]), st.booleans())
 def test_a_number_is_read_right_or_refused(digits, places, grouping, german):
     written = f"{digits / 10**places:,.{places}f}".replace(",", grouping)

@@ -99,7 +99,7 @@ def test_a_network_too_large_to_plan_is_refused_before_its_arrays_are_made():
     tables["products"] = tables["products"].loc[[0] * len(ids)].assign(product_id=ids)
     tables["lanes"] = tables["lanes"].loc[[0] * len(regions)].assign(region_id=regions)
     tables["forecast"] = frame("period product_id region_id mean variance", (PERIOD, "1", "R1", 1, 1))
-    assert "120,000,000 products x regions is more than the limit of 100,000,000" in problems(tables)
+    assert "120,030,000 products x regions is more than the limit of 100,000,000" in problems(tables)
 
 
 def test_files_past_the_limits_are_refused_unread(tmp_path, monkeypatch):

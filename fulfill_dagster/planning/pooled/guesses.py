@@ -125,6 +125,8 @@ def _newsvendor(
         wanted = total - stock if k == largest and served > 0 else wanted
         upward = promised > 0 and k == largest
         near = allowed(facts, i, k, wanted if upward else wanted + 0.5 * facts.pack[i], upward)
+        if near == 0 and share[k] > 0:  # under the smallest order; not buying here is another set's guess
+            near = allowed(facts, i, k, wanted, True)
         purchase[k] = max(near, allowed(facts, i, k, facts.need[i, k], True))
         stock += purchase[k]
         value -= cost[k] * purchase[k] + (facts.charge[i, k] if purchase[k] > 0 and facts.on_hand[i, k] == 0 else 0.0)
