@@ -2,6 +2,7 @@
 
 import argparse
 import shutil
+from collections.abc import Sized
 
 from fulfill_dagster.cli.launch import open_instance
 from fulfill_dagster.cli.options import project_of
@@ -30,7 +31,7 @@ def main(options: argparse.Namespace) -> None:
             remove_leftovers(store)
             remove_expired(instance, store, expired)
     print(f"{'Would remove' if options.dry_run else 'Removed'}, keeping {days} days and every current plan:")
-    counts = {
+    counts: dict[str, Sized] = {
         "replaced plans, backtests and sweeps": expired.publications,
         "old reports": expired.reports,
         "records of old runs in Dagster": expired.dagster_runs,

@@ -34,8 +34,12 @@ def project_from(config: Mapping[str, Any]) -> Project:
     return find_project(config.get("config"), json.loads(os.environ.get(OVERRIDES_VARIABLE, "{}")) | overrides)
 
 
+def launched_with(run_config: Mapping[str, Any]) -> Mapping[str, Any]:
+    return run_config.get("resources", {}).get(RESOURCE, {}).get("config", {})
+
+
 def project_of_run(run_config: Mapping[str, Any]) -> Project:
-    return project_from(run_config.get("resources", {}).get(RESOURCE, {}).get("config", {}))
+    return project_from(launched_with(run_config))
 
 
 def typed_overrides(project: Project) -> dict[str, Any]:

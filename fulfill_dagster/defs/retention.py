@@ -7,7 +7,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from fulfill_dagster.defs.launchpad import RESOURCE
+from fulfill_dagster.defs.launchpad import launched_with
 from fulfill_dagster.defs.runs import PROCESS_TAG
 from fulfill_dagster.report.page import usual_path
 from fulfill_dagster.warehouse.pruning import days_old, remove_publications, replaced_before
@@ -48,5 +48,4 @@ def remove_expired(instance: dg.DagsterInstance, store: Store, expired: Expired)
 
 def _wrote_to(run: dg.DagsterRun, store: Store) -> bool:
     """The instance may hold other people's jobs, and other projects'."""
-    out = run.run_config.get("resources", {}).get(RESOURCE, {}).get("config", {}).get("out")
-    return PROCESS_TAG in run.tags and out in (None, str(store.out))
+    return PROCESS_TAG in run.tags and launched_with(run.run_config).get("out") in (None, str(store.out))

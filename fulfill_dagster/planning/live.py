@@ -35,7 +35,7 @@ class Tally(NamedTuple):
 
 def live_links(problem: Problem) -> sparse.csr_array:
     """A product that can be drop-shipped everywhere never runs out, so its links are idle."""
-    links = (problem.substitution * np.isinf(problem.dropship_total).any(1)[:, None]).tocsr()
+    links = (problem.substitution * np.isinf(problem.dropship_total).any(1, keepdims=True)).tocsr()
     links.eliminate_zeros()
     return links
 

@@ -109,12 +109,12 @@ def test_bad_input_lists_every_problem_and_keeps_the_last_plan(fulfill, paper, t
     tables = paper_tables()
     tables["products"].loc[2, "price"] = -1
     tables["lanes"].loc[0, "center_id"] = "FC11"
-    inputs, before = write_tables(tables, tmp_path / "in"), rows(paper, "from history.runs")
+    inputs, before = write_tables(tables, tmp_path / "in"), rows(paper, "from history.runs order by all")
     for arguments in (["run", "--out", paper], ["check"]):
         error = fulfill(*arguments, "--inputs", inputs, code=2).err
         assert "products, row 4, column price: -1 must not be negative" in error
         assert "lanes, row 2, column center_id: 'FC11' is not in centers; did you mean 'FC1'?" in error
-    assert rows(paper, "from history.runs") == before
+    assert rows(paper, "from history.runs order by all") == before
 
 
 def test_infeasible_inputs_are_relaxed_or_refused_with_one_diagnosis(fulfill, tmp_path):

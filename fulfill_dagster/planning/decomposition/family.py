@@ -74,7 +74,7 @@ def solve_families(products: Products, starts: Ints, terms: Floats, which: Ints,
             np.empty(members, np.bool_),
         )
         optional = possible_inflow(products, first, margin, shelves) if members > 1 else np.zeros((1, regions))
-        linked = optional.any()
+        linked = bool(optional.any())
         fees = np.empty((members, regions))
         value = _plan(products, first, margin, shelves, row, linked, drafts, fees, results)
         if linked:

@@ -131,7 +131,7 @@ def _newsvendor(
         stock += purchase[k]
         value -= cost[k] * purchase[k] + (facts.charge[i, k] if purchase[k] > 0 and facts.on_hand[i, k] == 0 else 0.0)
     if served > 0:
-        rank = np.searchsorted(facts.totals[i], stock / scale)
+        rank = int(np.searchsorted(facts.totals[i], stock / scale))
         sold = ((scale * below[rank - 1] if rank else 0.0) + stock * (samples - rank)) / samples
         value += advantage * (sold - min(held, sold))
         stranded += max(0.0, total - stock) * (promised > 0)

@@ -66,8 +66,8 @@ def improve_families(
                 for guess in guesses(facts, i, network.gain[i], cost, bonus, sets if sweep == 0 else (sets + 1) // 2):
                     same = True
                     for k in range(centers):
-                        kept[k], purchase[i, k] = purchase[i, k], guess[k]
-                        same &= (kept[k] > 0) == (guess[k] > 0)
+                        kept[k], purchase[i, k] = purchase[i, k], _cut_to_fit(trial, i, k, guess[k])
+                        same &= (kept[k] > 0) == (purchase[i, k] > 0)
                     value = _score(trial)
                     if trials and (value > best or not same) and value > -np.inf:
                         value = _polish(trial, i, value, trials, 0.25)
@@ -78,6 +78,17 @@ def improve_families(
                             purchase[i, k] = kept[k]
         if sets or trials:
             _score(trial)
+
+
+@compiled
+def _cut_to_fit(trial: Trial, i: int, k: int, units: float) -> float:
+    """A bulky product may pay in the space that is left, though all that it wants does not fit."""
+    facts, free = trial.facts, trial.room[k]
+    for other in range(trial.span[0], trial.span[1]):
+        free -= 0.0 if other == i else facts.volume[other] * trial.purchase[other, k]
+    if facts.volume[i] * units <= max(free, 0.0):
+        return units
+    return allowed(facts, i, k, max(free, 0.0) / facts.volume[i], False)
 
 
 @compiled

@@ -95,27 +95,36 @@ class _Search:
 
     def refine(self, chosen: Ints) -> Ints:
         """With few families, prices leave space unused. Blend their options, fill what is left, and choose exactly."""
-        pool, prices, room = self.pool, self.prices.center, self.catalog.problem.room
-        polish, unpriced_space = Effort(0, self.effort.trials), prices * (np.arange(len(prices)) >= len(room))
-        for spread in REFINEMENTS:
-            if not self.has_time():
+        pool, rounds_in_vain = self.pool, 0
+        enough = 2 * PRICE_GAP * self.prices.scale
+        for spread in REFINEMENTS * 3:
+            worth = pool.worth(chosen)
+            at_best = pool.estimate(self.prices.center) - worth <= enough and spread != REFINEMENTS[0]
+            if at_best or rounds_in_vain == len(REFINEMENTS) or not self.has_time():
                 break
-            best, marks = self.purchases(chosen), pool.source[chosen]
-            starts = best, self.purchases(pool.best(pool.gains(prices * (1 - spread))))
-            for start, scale in zip(starts * 2, (1 - spread, 1 + spread, 1 + spread, 1 - spread), strict=True):
-                pool.add(self._respond(prices * scale, start, polish))
-            for start in self._neighbors(best):
-                pool.add(self._respond(prices, start, Effort(0, 0)))
-            blend = self._blend(np.flatnonzero(pool.source == marks[pool.family]))
-            for start, effort in ((blend, Effort(0, 0)), (blend, polish), (best, self.effort)):
-                used = self.catalog.families.totals(
-                    start * self.catalog.problem.volume[self.catalog.families.order, None]
-                )
-                pool.add(self._respond(unpriced_space, start, effort, used + np.maximum(room - used.sum(0), 0)))
-            chosen = np.flatnonzero(pool.source == marks[pool.family])
-            exact = pool.best(best_weights(pool, np.arange(len(pool.family)), chosen, self.limits))
-            chosen = max(chosen, exact, key=pool.worth)
+            chosen = self._refine_once(chosen, spread)
+            rounds_in_vain = 0 if pool.worth(chosen) - worth > 2 * enough else rounds_in_vain + 1
         return chosen
+
+    def _refine_once(self, chosen: Ints, spread: float) -> Ints:
+        pool, prices, problem = self.pool, self.prices.center, self.catalog.problem
+        families, polish = self.catalog.families, Effort(0, self.effort.trials)
+        best, marks = self.purchases(chosen), pool.source[chosen]
+        # Centers get dearer all together, and one against another.
+        tilt = spread * np.random.default_rng(len(self._answers)).uniform(-1, 1, len(prices))
+        unhindered = self.purchases(pool.best(pool.gains(prices * (1 - spread))))
+        for start, change in ((best, spread), (best, -spread), (unhindered, tilt), (unhindered, -tilt)):
+            pool.add(self._respond(prices * (1 + change), start, polish))
+        for start in self._neighbors(best):
+            pool.add(self._respond(prices, start, Effort(0, 0)))
+        blend = self._blend(np.flatnonzero(pool.source == marks[pool.family]))
+        unpriced_space = prices * (np.arange(len(prices)) >= len(problem.room))
+        for start, effort in ((blend, Effort(0, 0)), (blend, polish), (best, self.effort)):
+            used = families.totals(start * problem.volume[families.order, None])
+            pool.add(self._respond(unpriced_space, start, effort, used + np.maximum(problem.room - used.sum(0), 0)))
+        chosen = np.flatnonzero(pool.source == marks[pool.family])
+        exact = pool.best(best_weights(pool, np.arange(len(pool.family)), chosen, self.limits))
+        return max(chosen, exact, key=pool.worth)
 
     def purchases(self, options: Ints) -> Floats:
         """Product x center, from one option per family."""
