@@ -7,7 +7,7 @@ from tabulate import tabulate
 
 from benchmarks.make_network import FEATURES, make_network
 from benchmarks.two_stage import two_stage_plan
-from fulfill_dagster import Settings, load_inputs
+from fulfill_dagster import InfeasibleError, Settings, load_inputs
 from fulfill_dagster.evaluation.simulation import simulate
 from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.opening import opening_for
@@ -46,9 +46,9 @@ def compare(features: str, seed: int, size: tuple[int, int, int] = (12, 3, 5), s
     settings, period = Settings(model="pooled", distribution="normal", whole_units=False), inputs.periods[0]
     case = Case.fitted(inputs, period, settings, opening_for(inputs, period, settings, None, None))
     problem, fresh = case.problem(), replace(case.uncertainty(), seed=12345)
+    rivals = two_stage_plan(problem, fresh, samples, 60), solve(replace(case.request(), uncertainty=None)).plan
     solution = solve(case.request())
     plan_case(case, solution)
-    rivals = two_stage_plan(problem, fresh, samples, 60), solve(replace(case.request(), uncertainty=None)).plan
     pooled, two_stage, chance = (simulate(problem, plan, fresh, FRESH_SAMPLES) for plan in (solution.plan, *rivals))
     margin = (pooled.service - fresh.service_level[:, None])[~solution.plan.dropped]
     profits = (float(live.profit.mean()) for live in (pooled, two_stage, chance))
@@ -58,7 +58,10 @@ def compare(features: str, seed: int, size: tuple[int, int, int] = (12, 3, 5), s
 def main() -> None:
     rows = []
     for seed, features in enumerate(NETWORKS):
-        found = compare(features, seed)
+        try:
+            found = compare(features, seed)
+        except InfeasibleError:  # too little space for the promises, so there is nothing to compare
+            found = compare(features, seed + len(NETWORKS))
         rows.append(
             {
                 "--with": features.replace(",".join(FEATURES), "all features") or "nothing",

@@ -8,11 +8,14 @@ import time
 import numpy as np
 from scipy import sparse
 
+from fulfill_dagster.errors import InfeasibleError
 from fulfill_dagster.planning.backends import Limits, solve_model
 from fulfill_dagster.planning.linear import ModelBuilder, values_at
 from fulfill_dagster.planning.plan import Plan, carried_for
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Uncertainty
+
+PROMISE_SAMPLES = 500_000  # with few, it would earn more by missing the promise a little
 
 
 def two_stage_plan(problem: Problem, uncertainty: Uncertainty, samples: int, seconds: float) -> Plan:
@@ -53,9 +56,8 @@ def two_stage_plan(problem: Problem, uncertainty: Uncertainty, samples: int, sec
     model.rows(expected[..., 0] >= 0, (1, expected), (-reach, carried[:, None]), upper=0)
 
     # With every lane, a region loses a sale exactly when the product's total demand passes its total stock.
-    owed = np.array(
-        [np.quantile(total, level) for total, level in zip(many.sum(2), uncertainty.service_level, strict=True)]
-    )
+    totals = uncertainty.demand.sample(PROMISE_SAMPLES, uncertainty.correlation, random).sum(2)
+    owed = np.array([np.quantile(*pair) for pair in zip(totals, uncertainty.service_level, strict=True)])
     promised = ~can_dropship.all((1, 2))
     dropped = model.variables(promised & problem.may_drop, upper=1, integer=True)
     model.rows(promised, (pack, packs), (owed, dropped), lower=owed - problem.on_hand.sum(1))
@@ -67,7 +69,7 @@ def two_stage_plan(problem: Problem, uncertainty: Uncertainty, samples: int, sec
 
     values = solve_model(model.build(), "highs", Limits(2e-4, time.monotonic() + seconds)).values
     if values is None:
-        raise RuntimeError("the two-stage program found no plan")
+        raise InfeasibleError("the two-stage program cannot keep the promises")
     bought = values_at(packs, values) * values_at(ordered, values).round()
     purchase = np.where(problem.pack[:, None] > 0, bought.round(), bought.clip(0)) * pack
     nothing = np.zeros_like(problem.mean)

@@ -29,7 +29,7 @@ PRICE_GAP = 5e-5
 PASS_WORK, ALL_PASSES_WORK = 3e8, 5e10
 REFINED_UP_TO = 100  # families
 REFINEMENTS = (0.5, 0.25, 0.12, 0.05)  # by how much prices are varied, to learn each family's neighborhood
-FINE_PACKS, NEIGHBORS = 15, 500
+FINE_PACKS, NEIGHBORS, OTHER_CENTERS = 15, 500, 4
 SHARE_MARGIN = 0.004  # so that sampling error does not undo a served share
 
 
@@ -67,7 +67,7 @@ class _Search:
         sampled = category_totals(problem, self.catalog.sample_mean[np.argsort(self.catalog.families.order)])
         self.pool = Pool(Resources.of(replace(problem, min_sales=share * sampled * (1 - 1e-9)), penalty))
         self.prices = PriceSearch(self.pool)
-        self.timed_out, self._seconds = False, 0.0
+        self.timed_out, self._seconds, self._turn = False, 0.0, 0
         self._answers: list[sparse.csr_array] = []
         simulations = PASS_WORK / self.catalog.work
         self.effort = Effort(int(np.clip(simulations / 60, 1, 8)), int(np.clip(simulations / 3, 8, 150)))
@@ -115,6 +115,9 @@ class _Search:
         unhindered = self.purchases(pool.best(pool.gains(prices * (1 - spread))))
         for start, change in ((best, spread), (best, -spread), (unhindered, tilt), (unhindered, -tilt)):
             pool.add(self._respond(prices * (1 + change), start, polish))
+        for start in self._other_centers(best):
+            for change in (spread + tilt / 2, -spread - tilt / 2):
+                pool.add(self._respond((prices * (1 + change)).clip(0), start, polish))
         for start in self._neighbors(best):
             pool.add(self._respond(prices, start, Effort(0, 0)))
         blend = self._blend(np.flatnonzero(pool.source == marks[pool.family]))
@@ -137,6 +140,22 @@ class _Search:
     def has_time(self) -> bool:
         self.timed_out |= self.limits.seconds_left < 1.5 * self._seconds
         return not self.timed_out
+
+    def _other_centers(self, purchase: Floats) -> Iterator[Floats]:
+        """Much the same amounts in other centers. The choice that fits best need not be the best at any prices."""
+        problem = self.catalog.problem.subset(self.catalog.families.order)
+        total = np.where(purchase.any(1), purchase.sum(1), 0.5 * problem.mean.sum(1))[:, None]
+        fits = ratio(problem.room, problem.volume[:, None], np.inf) / self.catalog.families.sizes.max()
+        centers = len(problem.room)
+        for _ in range(OTHER_CENTERS):
+            self._turn += 1
+            if centers <= 3:  # every change comes up in turn
+                flipped = ((self._turn % (2**centers - 1) + 1) >> np.arange(centers)) & 1 > 0
+            else:
+                flipped = np.random.default_rng(self._turn).random(purchase.shape) < 2 / centers
+            used = ((purchase > 0) ^ flipped) & (problem.max_purchase > 0)
+            even = problem.round_up(np.maximum(ratio(total * used, used.sum(1, keepdims=True)), problem.min_purchase))
+            yield problem.round_down(np.minimum(even, np.minimum(fits, problem.max_purchase)))
 
     def _neighbors(self, purchase: Floats) -> Iterator[Floats]:
         """Purchases a pack or two away. Centers are filled with packs as a knapsack is, which takes a wide choice."""
