@@ -39,6 +39,7 @@ def solving(workers):
     return next((worker for worker in workers if psutil.Process(worker.pid).children()), None)
 
 
+@pytest.mark.slow
 def test_periods_spread_over_the_workers_and_survive_the_loss_of_one(cluster, tmp_path):
     address, workers = cluster
     forecast = frame(
