@@ -17,23 +17,31 @@ from fulfill_dagster.cli.main import main as fulfill
 from fulfill_dagster.warehouse.store import Store
 
 NIGHTS, HORIZON = 365, 4
-QUERIES = (
-    "select * from kpi_summary",
-    "select * from plan_status",
-    "select * from plan_stock where period = '{period}'",
-    "select channel, sum(units) from plan_flows where period = '{period}' group by all",
-    "select period, sum(purchase) from plan_stock group by all",
-    "select channel, sum(units) from plan_flows group by all",
-)
+QUERIES = {
+    "One period's stock": "select * from plan_stock where period = '{period}'",
+    "One period's flows, joined to its products": """
+        select category, sum(plan_flows.units) from plan_flows join kpi_products using (scenario, period, product_id)
+        where period = '{period}' group by all""",
+    "One period's purchases, joined by `run_id`": """
+        select sum(purchase * unit_cost) from plan_stock join kpi_products using (run_id, product_id)
+        where plan_stock.period = '{period}'""",
+    "Every period's summary": "select * from kpi_summary",
+    "Every period's stock": "select period, sum(purchase) from plan_stock group by all",
+    "Every period's flows": "select channel, sum(units) from plan_flows group by all",
+}
 
 
 def add_nights(store: Store) -> None:
     """Copies of the one plan. Each night replans its horizon, and the last plan of each week stays current."""
     (first,) = store.commits()
-    for at in range(NIGHTS * HORIZON):
-        night, ahead = divmod(at, HORIZON)
-        slot = replace(first.slot, period=first.slot.period + timedelta(weeks=night // 7 + ahead))
-        commit = replace(first, number=first.number + 1 + at, slot=slot)
+    tables = {file.stem: store.read(first, file.stem) for file in store.folder(first.number).iterdir()}
+    weeks = [night // 7 + ahead for night in range(NIGHTS) for ahead in range(HORIZON)]
+    for at, week in enumerate(weeks, 1):
+        slot = replace(first.slot, period=first.slot.period + timedelta(weeks=week))
+        if week not in weeks[at:]:
+            store.publish(slot, f"run-{at}", tables)
+            continue
+        commit = replace(first, number=first.number + at, slot=slot)  # to be replaced, so links will do
         shutil.copytree(store.folder(first.number), store.folder(commit.number), copy_function=os.link)
         (store.commit_folder / commit.name).touch()
 
@@ -52,12 +60,10 @@ def main() -> None:
         if fulfill(["run", "--inputs", str(inputs), "--out", str(out)]):
             return
         store = Store(out)
-        fresh = [seconds(store, sql) for sql in QUERIES]
+        fresh = [seconds(store, sql) for sql in QUERIES.values()]
         add_nights(store)
-        aged = [seconds(store, sql) for sql in QUERIES]
-    rows = [
-        (f"`{q}`", f"{a:.2f} s", f"{b:.2f} s", f"{b / a:.0f}x") for q, a, b in zip(QUERIES, fresh, aged, strict=True)
-    ]
+        aged = [seconds(store, sql) for sql in QUERIES.values()]
+    rows = [(q, f"{a:.2f} s", f"{b:.2f} s", f"{b / a:.0f}x") for q, a, b in zip(QUERIES, fresh, aged, strict=True)]
     print(tabulate(rows, ["query", "one plan", "after a year", "ratio"], "github"))
 
 

@@ -10,9 +10,10 @@ import duckdb
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.queries import literal, query
 from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS
-from fulfill_dagster.warehouse.store import Store, replacing, write_atomically
+from fulfill_dagster.warehouse.store import EMPTY, Store, replacing, write_atomically
 
 FILE_NAME = "warehouse.duckdb"
+FROM_COMMITS = ("scenario", "period")
 READABLE_BY_OLD_TOOLS: dict[str, str | bool | int | float | list[str]] = {"storage_compatibility_version": "v1.0.0"}
 
 
@@ -28,8 +29,10 @@ def view_definitions(store: Store) -> str:
             statements.append(
                 query("views/published_table").format(
                     view=f"{schema}.{name}",
-                    columns=", ".join(f'data."{column}"' for column in columns[name]),
+                    columns=", ".join(f'data."{column}"' for column in columns[name] if column not in FROM_COMMITS),
                     files=_pattern(store.data, f"*/{name}.parquet"),
+                    empty=_pattern(store.folder(EMPTY), f"{name}.parquet"),
+                    kind=literal(OUTPUTS[name].kind),
                     rows=rows,
                 )
             )

@@ -36,6 +36,17 @@ def test_a_rerun_replaces_one_plan_and_keeps_its_history(store):
     assert rows(store.out, "select list(stock order by stock) from history.plan_stock") == [([1, 2, 3, 4],)]
 
 
+def test_a_join_of_current_plans_opens_no_replaced_one(store):
+    replaced = [publish_marked(store, mark) for mark in (2, 3)]
+    publish_marked(store, 4)
+    for commit in replaced:
+        for file in store.folder(commit.number).iterdir():
+            file.write_text("reading this would fail")
+    for key in ("run_id", "scenario, period"):
+        joined = f"select stock, units, profit from plan_stock join plan_flows using ({key})"
+        assert rows(store.out, f"{joined} join kpi_summary using ({key})") == [(4, 4, 4)]
+
+
 @pytest.mark.parametrize("read_only", [True, False])
 def test_an_open_session_neither_blocks_a_run_nor_misses_it(store, read_only):
     arguments = [sys.executable, "-c", HOLD, store.out / "warehouse.duckdb", str(read_only)]
