@@ -98,6 +98,13 @@ def test_a_relaxed_catalog_misses_no_more_than_the_whole_model_does():
     assert found.profit == approx(best.profit, rel=1e-3)
 
 
+def test_a_relaxed_catalog_in_whole_units_has_a_useful_gap():
+    tables = make_network(1000, 6, 12, features=frozenset({"no_dropship"}), space=0.15)
+    found, fractional = (decompose(case_of(tables, whole_units=whole)) for whole in (True, False))
+    assert 1 <= found.score.shortfall / fractional.score.shortfall < 1.01
+    assert found.gap < 0.05
+
+
 def test_a_crumb_of_a_promise_is_kept_though_it_takes_a_whole_pack():
     tables = make_network(300, 3, 6, space=5)
     tables["products"] = tables["products"].assign(dropship_cost=np.nan, case_pack=12)

@@ -23,7 +23,8 @@ from fulfill_dagster.planning.request import Report
 SOLVER = "decomposition"
 FINEST_GAP = 1e-7
 MOST_PASSES = 60
-STRICTNESS = 1e5
+STRICTNESS, MILDNESS = 1e5, 0.003  # multiples of the penalty on shortfall
+DROWNED_GAP = 0.02
 # Effort is counted, not timed, so that the same inputs give the same plan.
 PASS_WORK = 2e8  # branch-and-bound nodes x regions x centers
 FIRST_NODES, MOST_NODES = 6, 5_000  # per product
@@ -42,8 +43,27 @@ def load_kernels(problem: Problem, report: Report) -> None:
 
 
 def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> Solution:
+    """Where space runs out, a steep penalty on shortfall drowns profit in prices and bound, so a mild one is tried."""
+    steep, seconds = problem.shortfall_penalty(), limits.seconds_left
+    first = _solve(problem, steep, limits, report)
+    if not first.score.shortfall or (first.gap or 0.0) <= max(limits.gap, DROWNED_GAP):
+        return first
+    if first.timed_out or limits.seconds_left < seconds / 2:
+        return replace(first, timed_out=True)
+    report("the promises cannot all be kept; looking for a closer plan")
+    second = _solve(problem, MILDNESS * steep, limits, report)
+    best = second if second.score.beats(first.score) else first
+    bounds = [
+        solution.bound + penalty * (best.score.shortfall - solution.score.shortfall)
+        for solution, penalty in ((first, steep), (second, MILDNESS * steep))
+        if solution.bound is not None
+    ]
+    return replace(best, bound=min(bounds), timed_out=second.timed_out)
+
+
+def _solve(problem: Problem, penalty: float, limits: Limits, report: Report) -> Solution:
     gap = max(limits.gap, FINEST_GAP)
-    passes = _Passes(problem, problem.shortfall_penalty(), limits, report)
+    passes = _Passes(problem, penalty, limits, report)
     mix = passes.search_prices(gap)
     while passes.try_harder(gap):
         mix = passes.search.propose(0.1 * gap)[0]
@@ -107,8 +127,11 @@ class _Passes:
         search, (_, regions, centers) = self.search, self.catalog.problem.shape
         growth = min(8, MOST_NODES / self.nodes, PASS_WORK / (search.work * regions * centers + 1))
         stalled = search.unproven > 0.8 * self._unproven_before
-        if search.unproven <= 0.5 * gap * search.scale or growth < 2 or stalled or not self.time_for(2.5 * growth):
+        if search.unproven <= 0.5 * gap * search.scale or growth < 2 or stalled:
             return False
+        while not self.time_for(2.5 * growth):
+            if (growth := growth / 2) < 2:
+                return False
         self.nodes, self.fee_rounds = int(self.nodes * growth), self.fee_rounds + int(growth)
         self._unproven_before = search.unproven
         search.record(search.center, self.respond(search.center))
