@@ -1,5 +1,6 @@
 """The pooled model against a sampled two-stage program and against `chance`, in live operation on fresh samples."""
 
+import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,6 +74,7 @@ def main() -> None:
                 "solve": f"{found.seconds:.0f} s",
             }
         )
+        print(*rows[-1].values(), sep=" | ", file=sys.stderr, flush=True)
     print(tabulate(rows, "keys", "github", disable_numparse=True))
 
 
