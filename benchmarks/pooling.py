@@ -39,6 +39,7 @@ class Comparison:
     chance: float
     reported: float
     service_margin: float  # the worst region's service level, less its promise
+    two_stage_margin: float
     seconds: float
 
 
@@ -51,9 +52,12 @@ def compare(features: str, seed: int, size: tuple[int, int, int] = (12, 3, 5), s
     solution = solve(case.request())
     plan_case(case, solution)
     pooled, two_stage, chance = (simulate(problem, plan, fresh, FRESH_SAMPLES) for plan in (solution.plan, *rivals))
-    margin = (pooled.service - fresh.service_level[:, None])[~solution.plan.dropped]
+    margins = (
+        float(np.min((live.service - fresh.service_level[:, None])[~plan.dropped]))
+        for live, plan in ((pooled, solution.plan), (two_stage, rivals[0]))
+    )
     profits = (float(live.profit.mean()) for live in (pooled, two_stage, chance))
-    return Comparison(*profits, solution.score.profit, float(np.min(margin)), solution.seconds)
+    return Comparison(*profits, solution.score.profit, *margins, solution.seconds)
 
 
 def main() -> None:
@@ -70,7 +74,8 @@ def main() -> None:
                 "of two-stage": f"{found.pooled / found.two_stage:.2%}",
                 "over chance": f"{found.pooled / found.chance - 1:+.1%}",
                 "reported": f"{found.reported / found.pooled - 1:+.2%}",
-                "worst service": f"{100 * found.service_margin:+.2f} points",
+                "worst service": f"{100 * found.service_margin:+.2f}",
+                "two-stage's": f"{100 * found.two_stage_margin:+.2f}",
                 "solve": f"{found.seconds:.0f} s",
             }
         )

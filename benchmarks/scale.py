@@ -121,8 +121,10 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
     with tempfile.TemporaryDirectory() as folder:
         warm_up = write_network(network((300, 3, 6), ""), Path(folder) / "warm-up")
-        for name in parser.parse_args().parts or parts:
-            measure_run(warm_up, model="pooled" if name == "live" else "chance")  # compiles, if that is still to do
+        names = parser.parse_args().parts or parts
+        for model in ("chance", "pooled"):
+            measure_run(warm_up, model=model)  # compiles, if that is still to do
+        for name in names:
             print(tabulate(list(parts[name](Path(folder) / name)), "keys", "github"), end="\n\n", flush=True)
 
 

@@ -60,7 +60,16 @@ def two_stage_plan(problem: Problem, uncertainty: Uncertainty, samples: int, sec
     owed = np.array([np.quantile(*pair) for pair in zip(totals, uncertainty.service_level, strict=True)])
     promised = ~can_dropship.all((1, 2))
     dropped = model.variables(promised & problem.may_drop, upper=1, integer=True)
-    model.rows(promised, (pack, packs), (owed, dropped), lower=owed - problem.on_hand.sum(1))
+    # A dropped product's demand adds to its substitutes'. Brief stock-outs do too, which this leniently ignores.
+    added = np.array(
+        [
+            np.quantile(totals[to] + share * totals[source], uncertainty.service_level[to]) - owed[to]
+            for source, to, share in zip(links.row, links.col, links.data, strict=True)
+        ]
+    )
+    waived = owed + np.bincount(links.col, added, len(owed))
+    promise = model.rows(promised, (pack, packs), (waived, dropped), lower=owed - problem.on_hand.sum(1))
+    model.add(promise[links.col], -added, dropped[links.row])
     least = problem.round_up(problem.min_purchase)
     model.rows(shelves & (dropped >= 0)[:, None], (pack, packs), (most, dropped[:, None]), upper=most + least)
     sold = np.append(model.rows(problem.min_sales > 0, lower=problem.min_sales * samples), -1)[problem.category]

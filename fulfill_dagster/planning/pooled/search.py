@@ -13,6 +13,7 @@ from fulfill_dagster.planning.pooled.guesses import allowed, guesses
 operate = compiled_operate()
 VALUE, SALES, PENALTY, DROPPED = range(4)
 FINEST_STEP = 0.01  # of the spread of a product's total demand
+MOST_REPAIRS = 3
 
 
 class Trial(NamedTuple):
@@ -46,7 +47,7 @@ def improve_families(
 ) -> None:
     """From `purchase` and from up to `sets` fresh guesses, spend about `trials` simulations on each start."""
     centers, stock = purchase.shape[1], np.empty_like(purchase)
-    kept, cost = np.empty(centers), np.empty(centers)
+    kept, cost = np.empty_like(purchase), np.empty(centers)
     for f in range(len(starts) - 1):
         trial = Trial(facts, network, demand, tally, stock, starts[f : f + 2], prices, rooms[f], purchase, figures)
         members = starts[f + 1] - starts[f]
@@ -64,20 +65,46 @@ def improve_families(
                     cost[k] = facts.unit_cost[i] + prices[k] * facts.volume[i]
                 bonus = prices[centers + facts.category[i]] if facts.category[i] >= 0 else 0.0
                 for guess in guesses(facts, i, network.gain[i], cost, bonus, sets if sweep == 0 else (sets + 1) // 2):
+                    _copy_family(trial, purchase, kept)
                     same = True
                     for k in range(centers):
-                        kept[k], purchase[i, k] = purchase[i, k], _cut_to_fit(trial, i, k, guess[k])
-                        same &= (kept[k] > 0) == (purchase[i, k] > 0)
+                        purchase[i, k] = _cut_to_fit(trial, i, k, guess[k])
+                        same &= (kept[i, k] > 0) == (purchase[i, k] > 0)
                     value = _score(trial)
+                    if trials and members > 1 and -np.inf < value < best:
+                        value = _repair_substitutes(trial, i, value, best, trials)
                     if trials and (value > best or not same) and value > -np.inf:
                         value = _polish(trial, i, value, trials, 0.25)
                     if value > best:
                         best = value
                     else:
-                        for k in range(centers):
-                            purchase[i, k] = kept[k]
+                        _copy_family(trial, kept, purchase)
         if sets or trials:
             _score(trial)
+
+
+@compiled
+def _copy_family(trial: Trial, source: Floats, target: Floats) -> None:
+    for i in range(trial.span[0], trial.span[1]):
+        for k in range(source.shape[1]):
+            target[i, k] = source[i, k]
+
+
+@compiled
+def _repair_substitutes(trial: Trial, changed: int, value: float, best: float, trials: int) -> float:
+    """Less of one product sends demand to its substitutes. That may pay, once they have stock for their promises."""
+    first = trial.span[0]
+    for _ in range(MOST_REPAIRS):
+        broken, penalties = -1, 0.0
+        for i in range(trial.span[0], trial.span[1]):
+            penalties += trial.figures[i, PENALTY]
+            if broken < 0 and i >= first and i != changed and trial.figures[i, PENALTY] > 0:
+                broken = i
+        if broken < 0 or value + penalties <= best:
+            break
+        _polish(trial, broken, value, trials, 0.1)
+        value, first = _score(trial), broken + 1
+    return value
 
 
 @compiled
