@@ -13,6 +13,7 @@ from fulfill_dagster.inputs.schema import LISTED_IN, TABLES
 from fulfill_dagster.spelling import hint, nearest, squash
 
 Frames = dict[str, pd.DataFrame]
+TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum"}
 
 
 def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
@@ -30,6 +31,7 @@ def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
                 # History may name products that are no longer sold.
                 _flag_unknown(table, frame, column, known, f"in {master}", findings, warn=table == "actuals")
                 frame[column] = frame[column].cat.set_categories(known)
+        _flag_totals(master, key, frames, findings)
     _link_regions(frames, unreadable, findings)
     _link_categories(frames, findings)
     actuals = frames["actuals"]
@@ -37,12 +39,20 @@ def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
         frames["actuals"] = actuals[actuals["product_id"].notna() & actuals["region_id"].notna()]
 
 
+def _flag_totals(master: str, key: str, frames: Frames, findings: Findings) -> None:
+    """A sheet's total row would pass for a product or a center. A real one of that name has demand or lanes."""
+    ids, used = frames[master][key], frames["forecast" if master == "products" else "lanes"][key]
+    totals = [name for name in ids.cat.categories if squash(name) in TOTALS and not (used == name).any()]
+    cause = "looks like a total of other rows; delete it"
+    findings.flag(master, key, frames[master][ROW], ids.isin(totals), lambda at: f"{ids.iloc[at]!r} {cause}")
+
+
 def _typed(frame: pd.DataFrame, column: str) -> bool:
     return column in frame.attrs.get(TYPED_AS_NUMBERS, ())
 
 
 def _respelled(values: pd.Series, known: pd.Index, typed_as_numbers: bool) -> pd.Series:
-    """`7.0` stands for the known `7`, and the number 7 for the known `007`, when nothing else could be meant."""
+    """`7.0` and `7` stand for each other, and the number 7 for the known `007`, when nothing else could be meant."""
     strangers = values.cat.categories.difference(known)
     if strangers.empty:
         return values
@@ -56,6 +66,8 @@ def _respelled(values: pd.Series, known: pd.Index, typed_as_numbers: bool) -> pd
         if match := re.fullmatch(r"([0-9]+)(\.0)?", text):
             if match[1] in known:
                 spelling[text] = match[1]
+            elif f"{text}.0" in known:
+                spelling[text] = f"{text}.0"
             elif typed_as_numbers and match[1].lstrip("0") in by_number:
                 spelling[text] = by_number[match[1].lstrip("0")]
     renamed = pd.Categorical(pd.array([spelling.get(text, text) for text in values.cat.categories], dtype="str"))

@@ -81,7 +81,8 @@ def _decode(content: bytes, encoding: str | None, table: Table, findings: Findin
                 raise
         text = content.decode(encoding or "cp1252")
     except UnicodeDecodeError as error:
-        cause = f"the file is cut off or is not {error.encoding} text; save it as UTF-8, or set encoding"
+        tried = marked or encoding or "UTF-8 or Windows-1252"
+        cause = f"the file is cut off or is not {tried} text; save it as UTF-8, or set encoding"
         raise InputError([Finding(cause, table.name, content.count(b"\n", 0, error.start) + 1)]) from None
     if not encoding:
         findings.warnings.append(

@@ -177,6 +177,13 @@ def test_ids_that_are_numbers_in_one_table_and_text_in_another(tmp_path, kind):
     assert is_clean(write_database(CLEAN | {"forecast": forecast}, tmp_path / "in.duckdb"))
 
 
+@pytest.mark.parametrize(("listed", "used"), [("7", "7.0"), ("7.0", "7")])
+def test_an_id_that_a_program_wrote_with_a_point_keeps_its_listed_spelling(listed, used):
+    tables = tiny()
+    tables["products"]["product_id"], tables["forecast"]["product_id"] = listed, used
+    assert list(load_inputs(tables)["forecast"]["product_id"]) == [listed]
+
+
 @pytest.mark.parametrize(
     ("file", "content", "message", "setting", "value"),
     [

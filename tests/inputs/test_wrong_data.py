@@ -111,3 +111,14 @@ def test_files_past_the_limits_are_refused_unread(tmp_path, monkeypatch):
     (tmp_path / "lanes.csv.gz").write_bytes(gzip.compress(b"0" * 100_000))
     monkeypatch.setitem(limits.LIMITS, "bytes of text", 1_000)
     assert "1,001 bytes of text is more than the limit" in problems(tmp_path)[0]
+
+
+@pytest.mark.parametrize(("name", "key"), [("products", "product_id"), ("centers", "center_id")])
+def test_a_total_row_is_refused_but_a_real_id_of_that_name_is_not(name, key):
+    tables = tiny()
+    with_total = pd.concat([tables[name], tables[name].assign(**{key: "Grand Total"})])
+    assert problems(tables | {name: with_total}) == [
+        f"{name}, row 2, column {key}: 'Grand Total' looks like a total of other rows; delete it"
+    ]
+    renamed = {table: rows.assign(**{key: "Total"}) if key in rows else rows for table, rows in tables.items()}
+    assert list(load_inputs(renamed)[name][key]) == ["Total"]
