@@ -144,8 +144,7 @@ class CellReader:
         for at, (text, cell) in enumerate(zip(texts, cells, strict=True)):
             if cell is None:
                 continue
-            # Files that split cells by commas, and typed files, use the point unless they show otherwise.
-            own = mark or ("." if "," not in text and self.raw.delimiter in (",", None) else None)
+            own = mark or ("." if "," not in text and self.raw.uses_point else None)
             if not cell.readings:
                 causes[at] = "is not a number"
             elif cell.percent and column.kind not in ("share", "level"):

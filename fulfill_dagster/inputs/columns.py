@@ -77,7 +77,7 @@ def _with_clean_headers(table: Table, raw: RawTable) -> RawTable:
     if twice := [name for name in table.names if keys.count(_key(name)) > 1]:
         raise InputError(Finding("the header names this column twice; keep one", table.name, None, n) for n in twice)
     kept = [at for at, header in enumerate(headers) if header and headers.index(header) == at]
-    return RawTable(raw.cells.select(kept).rename_columns([headers[at] for at in kept]), raw.rows, raw.delimiter)
+    return RawTable(raw.cells.select(kept).rename_columns([headers[at] for at in kept]), raw.rows, raw.uses_point)
 
 
 def _without_empty_rows(raw: RawTable) -> RawTable:
@@ -87,7 +87,7 @@ def _without_empty_rows(raw: RawTable) -> RawTable:
         empty &= (pc.is_null(cells, nan_is_null=True) if blank is None else blank.fill_null(True)).to_numpy()
         if not empty.any():
             return raw
-    return RawTable(raw.cells.filter(pa.array(~empty)), raw.rows[~empty], raw.delimiter)
+    return RawTable(raw.cells.filter(pa.array(~empty)), raw.rows[~empty], raw.uses_point)
 
 
 def _note_absence(table: Table, column: Column, unknown: list[str], findings: Findings) -> None:

@@ -18,11 +18,11 @@ HEADER_SEARCH_ROWS = 50
 class RawTable:
     cells: pa.Table
     rows: Ints  # the line in a text file, the row in a sheet, or the position from 1
-    delimiter: str | None = None  # of a text file
+    uses_point: bool = True  # whether 1.234 is a decimal, unless other cells show otherwise
 
     @staticmethod
-    def numbered(cells: pa.Table, first_row: int = 1, delimiter: str | None = None) -> "RawTable":
-        return RawTable(cells, np.arange(first_row, first_row + cells.num_rows, dtype=np.int32), delimiter)
+    def numbered(cells: pa.Table, first_row: int = 1, uses_point: bool = True) -> "RawTable":
+        return RawTable(cells, np.arange(first_row, first_row + cells.num_rows, dtype=np.int32), uses_point)
 
 
 def find_header(rows: Sequence[Sequence[Any]], table: Table, other_names: Sequence[str]) -> tuple[int, int]:

@@ -23,7 +23,7 @@ from fulfill_dagster.inputs.limits import check_size
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import TABLES, Table
 from fulfill_dagster.inputs.text_files import read_text_file
-from fulfill_dagster.inputs.workbooks import read_sheet, sheet_names
+from fulfill_dagster.inputs.workbooks import first_sheet_of, read_sheet, sheet_names
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.spelling import is_misspelling, squash
 
@@ -134,7 +134,11 @@ def _candidates(path: Path, settings: Settings, findings: Findings, open_files: 
     def text(file: Path, table: Table) -> RawTable:
         return read_text_file(file, table, other_names(table), settings.encoding, findings)
 
-    def sheet(file: Path, name: str, table: Table) -> RawTable:
+    def sheet(file: Path, names: list[str], table: Table) -> RawTable:
+        name = names[0]
+        if len(names) > 1:
+            name = first_sheet_of(file, names, table, other_names(table))
+            findings.warnings.append(Finding(f"only the sheet {name!r} of {file.name} is read", table.name))
         return read_sheet(file, name, table, other_names(table))
 
     if path.is_file() and path.name.lower().endswith(TEXT + PARQUET):
@@ -154,7 +158,7 @@ def _candidates(path: Path, settings: Settings, findings: Findings, open_files: 
             yield Candidate(name, entry.name, None)
 
 
-def _sheets(file: Path, read: Callable[[Path, str, Table], RawTable], findings: Findings) -> Iterator[Candidate]:
+def _sheets(file: Path, read: Callable[[Path, list[str], Table], RawTable], findings: Findings) -> Iterator[Candidate]:
     name = _stem(file)
     try:
         sheets = sheet_names(file)
@@ -164,11 +168,9 @@ def _sheets(file: Path, read: Callable[[Path, str, Table], RawTable], findings: 
         )
         return
     if not any(map(_table_of, sheets)):
-        if _table_of(name) and len(sheets) > 1:
-            findings.warnings.append(Finding(f"only the first sheet of {file.name}, {sheets[0]!r}, is read", name))
-        yield Candidate(name, file.name, partial(read, file, sheets[0]))
+        yield Candidate(name, file.name, partial(read, file, sheets))
     for sheet in sheets:
-        yield Candidate(sheet, f"sheet {sheet!r} of {file.name}", partial(read, file, sheet))
+        yield Candidate(sheet, f"sheet {sheet!r} of {file.name}", partial(read, file, [sheet]))
 
 
 def _read_parquet(path: Path, table: Table) -> RawTable:

@@ -103,7 +103,7 @@ def _read_regular(text: str, delimiter: str, header_at: int, header: list[str]) 
         arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(positions, pa.string())),
     )
-    return RawTable.numbered(cells.rename_columns(header), header_at + 2, delimiter)
+    return RawTable.numbered(cells.rename_columns(header), header_at + 2, uses_point=delimiter == ",")
 
 
 def _read_carefully(text: str, delimiter: str, header_at: int, table: Table, findings: Findings) -> RawTable:
@@ -140,4 +140,4 @@ def _read_carefully(text: str, delimiter: str, header_at: int, table: Table, fin
     )
     kept = [record for record, bad in zip(records, ragged, strict=True) if not bad]
     columns = [pa.array([record[at] for record in kept], pa.string()) for at in range(width)]
-    return RawTable(pa.Table.from_arrays(columns, header), rows[~ragged], delimiter)
+    return RawTable(pa.Table.from_arrays(columns, header), rows[~ragged], uses_point=delimiter == ",")

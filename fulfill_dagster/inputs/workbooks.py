@@ -12,7 +12,7 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
 from fulfill_dagster.inputs.limits import check_size
-from fulfill_dagster.inputs.raw import RawTable, find_header
+from fulfill_dagster.inputs.raw import HEADER_SEARCH_ROWS, RawTable, find_header
 from fulfill_dagster.inputs.schema import Table
 
 NUMBER_MARK = "\x01"
@@ -31,6 +31,13 @@ def sheet_names(path: Path) -> list[str]:
         return list(workbook.sheet_names)
 
 
+def first_sheet_of(path: Path, sheets: Sequence[str], table: Table, other_names: Sequence[str]) -> str:
+    """Notes may come before the data."""
+    with CalamineWorkbook.from_path(path) as workbook:
+        heads = ((sheet, workbook.get_sheet_by_name(sheet).to_python(nrows=HEADER_SEARCH_ROWS)) for sheet in sheets)
+        return next((sheet for sheet, rows in heads if find_header(rows, table, other_names)[1] > 1), sheets[0])
+
+
 def read_sheet(path: Path, sheet: str, table: Table, other_names: Sequence[str]) -> RawTable:
     with CalamineWorkbook.from_path(path) as workbook:
         rows: list[list[Any]] = workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False) or [[]]
@@ -40,7 +47,8 @@ def read_sheet(path: Path, sheet: str, table: Table, other_names: Sequence[str])
     header_at, _ = find_header(rows, table, other_names)
     header = [_as_text(cell).lstrip(NUMBER_MARK) for cell in rows[header_at]]
     columns = [pa.array([_as_text(row[at]) for row in rows[header_at + 1 :]], pa.string()) for at in range(len(header))]
-    return RawTable.numbered(pa.Table.from_arrays(columns, header), header_at + 2)
+    # A sheet that holds 1.234 as text may have failed to read it as a number.
+    return RawTable.numbered(pa.Table.from_arrays(columns, header), header_at + 2, uses_point=False)
 
 
 def _as_text(cell: Any) -> str:

@@ -152,6 +152,25 @@ def test_a_workbook_per_table(tmp_path):
     assert is_clean(tmp_path)
 
 
+def test_a_sheet_of_notes_before_the_data(tmp_path):
+    write_tables({name: table for name, table in CLEAN.items() if name != "lanes"}, tmp_path)
+    book = openpyxl.Workbook()
+    book.active.append(["Exported on Monday"])
+    add_sheet(book, "Data", "lanes")
+    book.save(tmp_path / "lanes.xlsx")
+    assert is_clean(tmp_path)
+    assert "only the sheet 'Data' of lanes.xlsx is read" in str(load_inputs(tmp_path).warnings)
+
+
+def test_a_sheets_text_with_a_point_is_ambiguous_but_its_number_is_not(tmp_path):
+    write_tables({name: table for name, table in tiny().items() if name != "centers"}, tmp_path)
+    tiny(capacity=1.699)["centers"].to_excel(tmp_path / "centers.xlsx", index=False)
+    assert load_inputs(tmp_path)["centers"]["capacity"][0] == 1.699
+    tiny(capacity="1.699")["centers"].to_excel(tmp_path / "centers.xlsx", index=False)
+    with pytest.raises(InputError, match=r"'1\.699' could be 1\.699 or 1699; set decimal_mark"):
+        load_inputs(tmp_path)
+
+
 @pytest.mark.parametrize(("cell", "shown"), [("#REF!", "#REF!"), ("=1+1", "#NOT CALCULATED")])
 def test_a_broken_cell_is_not_taken_for_an_empty_one(tmp_path, cell, shown):
     write_tables({name: table for name, table in tiny().items() if name != "products"}, tmp_path)
