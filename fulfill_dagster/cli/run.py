@@ -19,7 +19,14 @@ from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect
 from fulfill_dagster.webhook import post_failure
 
-FORMATS = {"profit": ",.2f", "gap": ".3%", "to buy": ",.0f", "local": ".0%", "neighbor": ".0%", "drop-ship": ".0%"}
+FORMATS = {
+    "profit": ",.2f",
+    "gap": ".3%",
+    "units to buy": ",.0f",
+    "local": ".0%",
+    "neighbor": ".0%",
+    "drop-ship": ".0%",
+}
 
 
 def main(options: argparse.Namespace) -> None:

@@ -65,12 +65,13 @@ function showCharts() {
   const downward = { type: "category", autorange: "reversed", dtick: 1, ticklabelstandoff: 6 };
   const steps = data.money.filter(([name, value]) => value || name === "Profit");
   chart("money-chart", [{
-    type: "waterfall", orientation: "h", y: steps.map((step) => step[0]), x: steps.map((step) => step[1]),
+    type: "waterfall", orientation: "h", hoverinfo: "skip", x: steps.map((step) => step[1]),
+    // Amounts beside the bars would run into the labels.
+    y: steps.map(([name, value]) => `${name}  <b>${whole.format(value)}</b>`),
     measure: steps.map(([name]) => (name === "Profit" ? "total" : "relative")),
-    text: steps.map((step) => whole.format(step[1])), textposition: "auto", textangle: 0, cliponaxis: false, hoverinfo: "skip",
     increasing: { marker: { color: "#1a7f4b" } }, decreasing: { marker: { color: "#d6604d" } }, totals: { marker: { color: "#2166ac" } },
     connector: { line: { color: "#c5ccd3", width: 1 } },
-  }], 40 + 36 * steps.length, { yaxis: downward, margin: { l: 8, r: 60, t: 8, b: 8 } });
+  }], 40 + 36 * steps.length, { yaxis: downward });
 
   const regions = data.regions.map((row) => plain(row.region_id));
   chart("channel-chart", Object.entries(CHANNELS).map(([name, color]) => ({

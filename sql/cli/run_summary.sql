@@ -6,7 +6,7 @@ select
     summary.status,
     summary.profit,
     summary.gap,
-    summary.purchase_units as "to buy",
+    summary.purchase_units as "units to buy",
     summary.local_share as "local",
     summary.neighbor_share as neighbor,
     summary.dropship_share as "drop-ship",
