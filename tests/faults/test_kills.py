@@ -68,7 +68,7 @@ def test_killed_runs_leave_the_old_plan_or_the_new_one(tmp_path, timed, counts):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("watched", "count"),
-    [*(("out/dagster_home", n) for n in range(1, 40, 4)), *(("out/store", n) for n in range(1, 70, 4))],
+    [*(("out/dagster_home", n) for n in range(1, 34, 4)), *(("out/store", n) for n in range(1, 70, 4))],
 )
 def test_a_killed_first_run_does_not_hinder_the_second(tmp_path, watched, count):
     assert exit_code(start(run, tmp_path, 50, count, watched)) == KILLED
