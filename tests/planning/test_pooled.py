@@ -66,6 +66,18 @@ def test_a_promise_that_does_not_fit_is_relaxed_with_its_cause():
     assert "C is full" in shortfall.cause
 
 
+def test_a_product_is_dropped_when_its_substitute_earns_more_on_its_demand():
+    """A unit of A earns 5. Half a unit of B earns 12.5, but B must then be stocked for that demand too."""
+    tables = tiny(dropship_cost=None, category="tea", capacity=1000)
+    for name, changes in (("products", {"price": 30}), ("forecast", {})):
+        tables[name] = pd.concat([tables[name], tables[name].assign(product_id="B", **changes)])
+    tables["substitutions"] = frame("from_product_id to_product_id share", ("A", "B", 0.5))
+    tables["categories"] = frame("category min_served_share", ("tea", 0.6))
+    result = pooled(tables, whole_units=True)
+    assert result.tables["plan_stock"][["product_id", "purchase"]].to_numpy().tolist() == [["B", 150]]
+    assert result.profit == approx(150 * 25 - 20)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_with_all_rules_mixed_it_passes_the_audit_and_reports_what_it_earns(seed):
     result = pooled(random_network(seed), simulations=20_000, distribution="auto")

@@ -95,16 +95,31 @@ def _repair_substitutes(trial: Trial, changed: int, value: float, best: float, t
     """Less of one product sends demand to its substitutes. That may pay, once they have stock for their promises."""
     first = trial.span[0]
     for _ in range(MOST_REPAIRS):
-        broken, penalties = -1, 0.0
+        broken, hope = -1, 0.0
         for i in range(trial.span[0], trial.span[1]):
-            penalties += trial.figures[i, PENALTY]
-            if broken < 0 and i >= first and i != changed and trial.figures[i, PENALTY] > 0:
-                broken = i
-        if broken < 0 or value + penalties <= best:
+            hope += trial.figures[i, PENALTY]
+            if i != changed and trial.figures[i, PENALTY] > 0:
+                hope += _lost_margin(trial, i)
+                broken = i if broken < 0 and i >= first else broken
+        if broken < 0 or value + hope <= best:
             break
         _polish(trial, broken, value, trials, 0.1)
         value, first = _score(trial), broken + 1
     return value
+
+
+@compiled
+def _lost_margin(trial: Trial, i: int) -> float:
+    """The most that stock could earn on the demand that found none in the last simulation."""
+    centers, (_, samples, regions) = trial.purchase.shape[1], trial.demand.shape
+    lost = 0.0
+    for j in range(regions):
+        margin = 0.0
+        for k in range(centers):
+            cost = trial.facts.unit_cost[i] + trial.prices[k] * trial.facts.volume[i]
+            margin = max(margin, trial.network.gain[i, j, k] - cost)
+        lost += margin * trial.tally.flow[i, j, centers + 1] / samples
+    return lost
 
 
 @compiled
