@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fulfill_dagster.planning.backends import Limits, solve_model
-from fulfill_dagster.planning.formulation import Formulation
+from fulfill_dagster.planning.committed.formulation import Formulation
 from fulfill_dagster.planning.problem import Problem
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from fulfill_dagster.arrays import Floats
 from fulfill_dagster.cli.options import project_of, published_plan
 from fulfill_dagster.cli.output import print_table
-from fulfill_dagster.pipeline.explaining import Family, published_family
 from fulfill_dagster.pipeline.planner import describe_shortfalls
-from fulfill_dagster.planning.alternatives import next_best
+from fulfill_dagster.planning.committed.alternatives import next_best
 from fulfill_dagster.planning.plan import NOISE, Plan, sales_of
+from fulfill_dagster.studies.explaining import Family, published_family
 from fulfill_dagster.warehouse.store import Store
 
 MONEY = ",.2f"

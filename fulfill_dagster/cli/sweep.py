@@ -10,9 +10,9 @@ from fulfill_dagster.defs.partitions import partition_key
 from fulfill_dagster.defs.steps import op_name
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.inputs.tables import current_period
-from fulfill_dagster.pipeline.sweeping import sweep_values
 from fulfill_dagster.queries import query
 from fulfill_dagster.settings import today
+from fulfill_dagster.studies.sweeping import sweep_values
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import connect
 

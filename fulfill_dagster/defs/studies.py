@@ -11,14 +11,14 @@ from fulfill_dagster.defs.launchpad import RESOURCE
 from fulfill_dagster.defs.specs import made, output_spec
 from fulfill_dagster.defs.steps import Step, lone_step, op_name
 from fulfill_dagster.inputs.tables import periods_in
-from fulfill_dagster.pipeline.backtesting import backtest
 from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.opening import published_opening
 from fulfill_dagster.pipeline.publishing import as_arrow, prepare_warehouse
 from fulfill_dagster.pipeline.scenarios import scenario_inputs
 from fulfill_dagster.pipeline.solver_process import solve_apart
-from fulfill_dagster.pipeline.sweeping import USUAL_VALUES, sweep
 from fulfill_dagster.settings import Model
+from fulfill_dagster.studies.backtesting import backtest
+from fulfill_dagster.studies.sweeping import USUAL_VALUES, sweep
 from fulfill_dagster.warehouse.schema import OUTPUTS
 from fulfill_dagster.warehouse.store import Slot
 

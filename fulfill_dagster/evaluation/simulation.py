@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fulfill_dagster.arrays import Floats, Ints, on_all_cores
-from fulfill_dagster.planning.live import (
+from fulfill_dagster.planning.plan import Plan
+from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.request import Uncertainty
+from fulfill_dagster.planning.stocking.live import (
     compiled_operate,
     live_families,
     live_links,
@@ -15,9 +18,6 @@ from fulfill_dagster.planning.live import (
     operate,
     value_before_sales,
 )
-from fulfill_dagster.planning.plan import Plan
-from fulfill_dagster.planning.problem import Problem
-from fulfill_dagster.planning.request import Uncertainty
 
 SIMULATION_STREAM = 0
 USUAL_NUMBERS, FEWEST_SAMPLES, MOST_SAMPLES = 2e8, 30, 1_000

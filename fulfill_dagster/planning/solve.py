@@ -9,10 +9,10 @@ import numpy as np
 
 from fulfill_dagster.errors import InputError, SolverError
 from fulfill_dagster.planning.backends import Limits
+from fulfill_dagster.planning.committed.whole_model import solve_whole_model, space_prices
 from fulfill_dagster.planning.plan import Solution
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Report, Request
-from fulfill_dagster.planning.whole_model import solve_whole_model, space_prices
 
 # Sizes are products x regions x centers.
 SMALL, SMALL_IN_STEPS, MEDIUM, WHOLE_LIMIT = 3_000, 600, 40_000, 10_000_000
@@ -25,7 +25,7 @@ def solve(request: Request, report: Report = lambda _: None) -> Solution:
     """`time_limit` and `seconds` leave out the time to load compiled code, or to compile it on first use."""
     problem, solver, size = request.problem, request.solver, math.prod(request.problem.shape)
     if (uncertainty := request.uncertainty) is not None:
-        from fulfill_dagster.planning.pooled import solve as pooled
+        from fulfill_dagster.planning.stocking.pooled import solve as pooled
 
         pooled.load_kernels(problem, uncertainty, report)
         return _timed(request, lambda limits: pooled.solve_pooled(problem, uncertainty, limits, report))
@@ -33,7 +33,7 @@ def solve(request: Request, report: Report = lambda _: None) -> Solution:
         raise InputError(f'solver "{solver}" takes up to {WHOLE_LIMIT:,} products x regions x centers; use "auto"')
     if _is_small(problem) if solver == "auto" else solver != "decomposition":
         return _timed(request, lambda limits: _whole(problem, solver, limits, report))
-    from fulfill_dagster.planning.decomposition.solve import load_kernels
+    from fulfill_dagster.planning.committed.decomposition.solve import load_kernels
 
     load_kernels(problem, report)
     return _timed(request, lambda limits: _decomposed(problem, limits, report))
@@ -67,7 +67,7 @@ def _whole(problem: Problem, solver: str, limits: Limits, report: Report) -> Sol
         solution = None
     if solution is not None:
         return solution
-    from fulfill_dagster.planning.decomposition.solve import solve_by_decomposition
+    from fulfill_dagster.planning.committed.decomposition.solve import solve_by_decomposition
 
     report("the whole model gave no plan in time; the decomposition will give a quick one")
     grace = max(limits.seconds_left, 0.0) or 1e-3
@@ -75,7 +75,7 @@ def _whole(problem: Problem, solver: str, limits: Limits, report: Report) -> Sol
 
 
 def _decomposed(problem: Problem, limits: Limits, report: Report) -> Solution:
-    from fulfill_dagster.planning.decomposition.solve import solve_by_decomposition
+    from fulfill_dagster.planning.committed.decomposition.solve import solve_by_decomposition
 
     first = solve_by_decomposition(problem, limits, report)
     gap, size = first.gap or 0.0, math.prod(problem.shape)

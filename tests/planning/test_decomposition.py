@@ -11,10 +11,10 @@ from pytest import approx
 from benchmarks.make_network import FEATURES, make_network
 from fulfill_dagster.pipeline.planner import audit_draft, draft_plan
 from fulfill_dagster.planning.backends import Limits
-from fulfill_dagster.planning.decomposition import solve as decomposition
-from fulfill_dagster.planning.decomposition.catalog import Catalog
+from fulfill_dagster.planning.committed.decomposition import solve as decomposition
+from fulfill_dagster.planning.committed.decomposition.catalog import Catalog
+from fulfill_dagster.planning.committed.whole_model import solve_whole_model
 from fulfill_dagster.planning.plan import score_of
-from fulfill_dagster.planning.whole_model import solve_whole_model
 from tests.support import case_of, plan, random_network
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.compiling import compiled
-from fulfill_dagster.planning.live import Network, Tally, compiled_operate
-from fulfill_dagster.planning.pooled.facts import Facts
-from fulfill_dagster.planning.pooled.guesses import allowed, guesses
+from fulfill_dagster.planning.stocking.live import Network, Tally, compiled_operate
+from fulfill_dagster.planning.stocking.pooled.facts import Facts
+from fulfill_dagster.planning.stocking.pooled.guesses import allowed, guesses
 
 operate = compiled_operate()
 VALUE, SALES, PENALTY, DROPPED = range(4)

@@ -4,8 +4,8 @@ import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.compiling import compiled
-from fulfill_dagster.planning.decomposition.ascent import CLOSED, OPEN, UNDECIDED, ascend, opening_cost
-from fulfill_dagster.planning.decomposition.shelves import (
+from fulfill_dagster.planning.committed.decomposition.ascent import CLOSED, OPEN, UNDECIDED, ascend, opening_cost
+from fulfill_dagster.planning.committed.decomposition.shelves import (
     CHARGE,
     LEAST,
     MOST,
@@ -15,7 +15,7 @@ from fulfill_dagster.planning.decomposition.shelves import (
     UNIT,
     allowed_around,
 )
-from fulfill_dagster.planning.decomposition.transport import transport
+from fulfill_dagster.planning.committed.decomposition.transport import transport
 
 LOW, HIGH, WORTH = range(3)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from fulfill_dagster.arrays import Floats, Ints
-from fulfill_dagster.planning.pricing.pool import Pool
+from fulfill_dagster.planning.sharing.pool import Pool
 
 DENSE_UP_TO = 64  # resources
 MOST_ITERATIONS = 80

@@ -8,12 +8,12 @@ from scipy import sparse
 from fulfill_dagster.arrays import Floats, Ints, on_all_cores
 from fulfill_dagster.demand.distributions import Demand
 from fulfill_dagster.planning.families import Families
-from fulfill_dagster.planning.live import live_families, network_of, new_tally
-from fulfill_dagster.planning.pooled.facts import Facts, facts_of, promised_cells
-from fulfill_dagster.planning.pooled.search import DROPPED, PENALTY, SALES, VALUE, improve_families
-from fulfill_dagster.planning.pricing.pool import Response
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Uncertainty
+from fulfill_dagster.planning.sharing.pool import Response
+from fulfill_dagster.planning.stocking.live import live_families, network_of, new_tally
+from fulfill_dagster.planning.stocking.pooled.facts import Facts, facts_of, promised_cells
+from fulfill_dagster.planning.stocking.pooled.search import DROPPED, PENALTY, SALES, VALUE, improve_families
 
 SEARCH_STREAM = 1
 KEPT_NUMBERS = 4e8  # samples x regions held in memory, as 4-byte floats

@@ -4,7 +4,7 @@ import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.compiling import compiled
-from fulfill_dagster.planning.pooled.facts import Facts
+from fulfill_dagster.planning.stocking.pooled.facts import Facts
 
 ALL_SETS_UP_TO = 4  # centers
 

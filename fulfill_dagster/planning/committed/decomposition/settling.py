@@ -6,12 +6,12 @@ import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.backends import Limits
+from fulfill_dagster.planning.committed.whole_model import Assortment, improve_plan
 from fulfill_dagster.planning.families import Families
 from fulfill_dagster.planning.plan import Plan, category_totals, sales_of, score_of
-from fulfill_dagster.planning.pricing.master import Mix
-from fulfill_dagster.planning.pricing.pool import Pool
 from fulfill_dagster.planning.problem import Problem
-from fulfill_dagster.planning.whole_model import Assortment, improve_plan
+from fulfill_dagster.planning.sharing.master import Mix
+from fulfill_dagster.planning.sharing.pool import Pool
 
 NEAR_OPTIONS = 3
 

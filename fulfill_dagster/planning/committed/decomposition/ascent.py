@@ -8,7 +8,7 @@ import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.compiling import compiled
-from fulfill_dagster.planning.decomposition.shelves import CHARGE, NEED, ON_HAND, purchase_cost
+from fulfill_dagster.planning.committed.decomposition.shelves import CHARGE, NEED, ON_HAND, purchase_cost
 
 CLOSED, UNDECIDED, OPEN = 0, 1, 2
 

@@ -7,7 +7,7 @@ import numpy as np
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.planning.backends import Limits, solve_model
 from fulfill_dagster.planning.linear import ModelBuilder
-from fulfill_dagster.planning.pricing.pool import Pool
+from fulfill_dagster.planning.sharing.pool import Pool
 
 GAP, NODES = 2e-5, 200
 

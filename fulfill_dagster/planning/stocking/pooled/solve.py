@@ -11,17 +11,17 @@ from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.compiling import is_cached
 from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.plan import Solution, category_totals, score_of
-from fulfill_dagster.planning.pooled.catalog import Effort, SampledCatalog
-from fulfill_dagster.planning.pooled.estimate import expected_plan
-from fulfill_dagster.planning.pooled.search import improve_families
-from fulfill_dagster.planning.pricing.exact import best_weights
-from fulfill_dagster.planning.pricing.master import Mix
-from fulfill_dagster.planning.pricing.pool import Pool, Resources, Response
-from fulfill_dagster.planning.pricing.rounding import choose
-from fulfill_dagster.planning.pricing.sampling import SAMPLE_ABOVE, sample_of
-from fulfill_dagster.planning.pricing.search import PriceSearch
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Report, Uncertainty
+from fulfill_dagster.planning.sharing.exact import best_weights
+from fulfill_dagster.planning.sharing.master import Mix
+from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
+from fulfill_dagster.planning.sharing.rounding import choose
+from fulfill_dagster.planning.sharing.sampling import SAMPLE_ABOVE, sample_of
+from fulfill_dagster.planning.sharing.search import PriceSearch
+from fulfill_dagster.planning.stocking.pooled.catalog import Effort, SampledCatalog
+from fulfill_dagster.planning.stocking.pooled.estimate import expected_plan
+from fulfill_dagster.planning.stocking.pooled.search import improve_families
 
 SOLVER = "simulation search"
 PRICE_GAP = 5e-5

@@ -8,17 +8,17 @@ import numpy as np
 from fulfill_dagster.arrays import Floats
 from fulfill_dagster.compiling import is_cached
 from fulfill_dagster.planning.backends import Limits
-from fulfill_dagster.planning.decomposition.catalog import Catalog
-from fulfill_dagster.planning.decomposition.family import solve_families
-from fulfill_dagster.planning.decomposition.settling import Margins, settle
+from fulfill_dagster.planning.committed.decomposition.catalog import Catalog
+from fulfill_dagster.planning.committed.decomposition.family import solve_families
+from fulfill_dagster.planning.committed.decomposition.settling import Margins, settle
 from fulfill_dagster.planning.plan import Plan, Solution, score_of
-from fulfill_dagster.planning.pricing.master import Mix
-from fulfill_dagster.planning.pricing.pool import Pool, Resources, Response
-from fulfill_dagster.planning.pricing.rounding import choose
-from fulfill_dagster.planning.pricing.sampling import SAMPLE_ABOVE, sample_of
-from fulfill_dagster.planning.pricing.search import PriceSearch
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Report
+from fulfill_dagster.planning.sharing.master import Mix
+from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
+from fulfill_dagster.planning.sharing.rounding import choose
+from fulfill_dagster.planning.sharing.sampling import SAMPLE_ABOVE, sample_of
+from fulfill_dagster.planning.sharing.search import PriceSearch
 
 SOLVER = "decomposition"
 FINEST_GAP = 1e-7

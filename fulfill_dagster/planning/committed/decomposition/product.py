@@ -6,8 +6,8 @@ import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.compiling import compiled
-from fulfill_dagster.planning.decomposition.location import locate
-from fulfill_dagster.planning.decomposition.shelves import LEAST, RELIEF, allowed_around
+from fulfill_dagster.planning.committed.decomposition.location import locate
+from fulfill_dagster.planning.committed.decomposition.shelves import LEAST, RELIEF, allowed_around
 
 NOTHING, PROMISED, EVERYTHING = range(3)  # how much of what the centers leave is drop-shipped
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.compiling import compiled
-from fulfill_dagster.planning.decomposition.shelves import NEED, ON_HAND, RELIEF, UNIT, purchase_cost
+from fulfill_dagster.planning.committed.decomposition.shelves import NEED, ON_HAND, RELIEF, UNIT, purchase_cost
 
 DUST = 1e-11
 # What is known of each node. Stock is free up to SUNK, then cheap until min_stock is MET, then at full cost up to FULL.

@@ -7,7 +7,7 @@ import numpy as np
 
 from fulfill_dagster.arrays import Floats
 from fulfill_dagster.planning.backends import Limits, Outcome, solve_model
-from fulfill_dagster.planning.formulation import Formulation
+from fulfill_dagster.planning.committed.formulation import Formulation
 from fulfill_dagster.planning.linear import LinearModel
 from fulfill_dagster.planning.plan import Plan, Solution, score_of, shortfalls_of
 from fulfill_dagster.planning.problem import Problem

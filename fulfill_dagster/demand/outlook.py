@@ -1,0 +1,30 @@
+"""What is believed about demand in the periods ahead."""
+
+from dataclasses import dataclass
+
+from fulfill_dagster.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Demand in whole periods, from the calendar's first on, days that have passed included.
+
+    A part of a period has its share of the mean by days. Of the variance, the part `persistence` is an error of level,
+    which is the same in every period, so that a forecast that is off stays off. The rest is independent from day to
+    day. Both have `correlation` between a product's regions. Demand after `sell_until` is not taken out here.
+    """
+
+    # Product x period x region, for as many periods as the plan looks at closely.
+    mean: Floats
+    variance: Floats
+    kind: Ints  # NORMAL, GAMMA or COUNT
+    # Product x period, for those periods.
+    persistence: Floats
+    # Product x period, for all the calendar's periods: the sums over regions.
+    total_mean: Floats
+    total_variance: Floats
+    # Product.
+    correlation: Floats
+
+    def subset(self, products: Ints) -> "Outlook":
+        return Outlook(**{name: values[products] for name, values in vars(self).items()})

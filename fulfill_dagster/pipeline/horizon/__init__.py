@@ -1,0 +1,1 @@
+"""The steps that plan a whole horizon at once, for `replenish`."""

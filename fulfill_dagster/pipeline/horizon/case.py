@@ -1,0 +1,45 @@
+"""A horizon, ready to be planned."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import pandas as pd
+
+from fulfill_dagster.arrays import Floats, Ints
+from fulfill_dagster.demand.calendar import Calendar
+from fulfill_dagster.demand.outlook import Outlook
+from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.pipeline.opening import EarlierPlan
+from fulfill_dagster.settings import Settings
+
+NEVER = 1_000_000  # days
+
+
+@dataclass(frozen=True)
+class Position:
+    """What the shop has and awaits at the start of today. Days count from today."""
+
+    on_hand: Floats  # product x center
+    lead_days: Ints  # product x center
+    selling_days: Ints  # product: the day after `sell_until`, which is 0 or less once it has passed; else NEVER
+    # One row per open order: `product` and `center` as positions, `units`, `day` (when it is expected), `days_late`,
+    # `counted` (false past `overdue_days`), `due` (a date) and `order_id`.
+    open_orders: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class HorizonCase:
+    """Everything that a `replenish` plan is made from."""
+
+    inputs: Inputs
+    settings: Settings
+    calendar: Calendar
+    position: Position
+    outlook: Outlook
+    forecast_mean: Floats  # product x published period x region, as given or extended
+    forecast_variance: Floats
+    forecast_days: tuple[int, int]  # the first day that the forecast covers, and the day after its last
+    service_level: Floats  # product
+    warnings: tuple[str, ...] = ()
+    previous: Mapping[date, EarlierPlan] = field(default_factory=dict)  # by published period: the plan to compare with

@@ -1,0 +1,27 @@
+"""A horizon's plan as tables, before it is published."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from fulfill_dagster.pipeline.planner import Draft
+
+
+@dataclass(frozen=True)
+class HorizonDraft:
+    """Each published period has the tables of a one-period plan. The first period's warnings hold for all."""
+
+    periods: dict[date, Draft]
+    # Every order that the plan counts on, also those after the published periods, which arrive in none of them:
+    # `product` and `center` as positions, `order_day` and `arrival_day` in days from today, and `units`.
+    schedule: pd.DataFrame
+    samples: int  # how many paths of demand its expectations rest on
+
+    @property
+    def profit(self) -> float:
+        return sum(draft.claims.profit for draft in self.periods.values())
+
+    @property
+    def status(self) -> str:
+        return "relaxed" if any(draft.claims.status == "relaxed" for draft in self.periods.values()) else "feasible"

@@ -1,0 +1,1 @@
+"""Questions asked beside the nightly plan: sweeps, backtests and explanations."""
