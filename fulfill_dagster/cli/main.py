@@ -55,7 +55,10 @@ def build_parser() -> argparse.ArgumentParser:
         "backtest", "plan past periods anew, and replay their actuals", "inputs", "out", "periods", "scenario"
     )
     backtest.add_argument(
-        "--model", action="append", choices=("deterministic", "chance", "pooled"), help="default: all"
+        "--model", action="append", choices=("deterministic", "chance", "pooled", "replenish"), help="default: all"
+    )
+    backtest.add_argument(
+        "--rolling", action="store_true", help="replay history in order, with stock and open orders carried along"
     )
     sweep = command("sweep", "vary capacity or the service level", "inputs", "out", "period", "scenario")
     sweep.add_argument("parameter", metavar="PARAMETER", help="service_level, capacity or equal_capacity")

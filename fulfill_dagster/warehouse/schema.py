@@ -1,20 +1,24 @@
 """The output tables. This one description drives the files, the views, Dagster's column schemas and the docs test."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import pyarrow as pa
 
-Kind = Literal["plan", "backtest", "sweep"]
-TEXT, NUMBER, COUNT, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
+Kind = Literal["plan", "backtest", "sweep", "rolling"]
+TEXT, NUMBER, COUNT, FLAG, DATE = pa.string(), pa.float64(), pa.int64(), pa.bool_(), pa.date32()
 Column = tuple[str, pa.DataType, str]
 
 
 @dataclass(frozen=True)
 class Output:
+    """New columns go last. A store takes them, and new tables, by itself; its older rows show them empty."""
+
     meaning: str
     columns: tuple[Column, ...]
     kind: Kind = "plan"
+    formerly: Mapping[str, str] = field(default_factory=dict)  # SQL for such a column in older rows, if not empty
 
     @property
     def arrow(self) -> pa.Schema:
@@ -23,8 +27,8 @@ class Output:
 
 KEYS: tuple[Column, ...] = (
     ("scenario", TEXT, "`base`, or the scenario's name"),
-    ("period", pa.date32(), "The period's first day"),
-    ("run_id", TEXT, "The Dagster run that published the row"),
+    ("period", DATE, "The period's first day"),
+    ("run_id", TEXT, "The Dagster run that published the row; a horizon's periods share one"),
 )
 PRODUCT = ("product_id", TEXT, "The product")
 NAME = ("name", TEXT, "The product's name")
@@ -56,6 +60,20 @@ LIVE = (
     ("profit_p95", NUMBER, "95th percentile of live profit"),
     *SERVICE,
 )
+ORDER_LINE = (
+    ("order_date", DATE, "The day to place the order"),
+    ("arrival_date", DATE, "The day that it is on the shelf"),
+    PRODUCT,
+    CENTER,
+    ("supplier_id", TEXT, "The product's supplier"),
+    ("units", NUMBER, "Units to order"),
+    ("value", NUMBER, "Unit cost times units"),
+    NAME,
+    ("on_hand", NUMBER, "Units at the center today"),
+    ("on_order", NUMBER, "Units of the center's open orders that are counted on"),
+    ("days_of_cover", NUMBER, "Days that the product's stock in all centers lasts at forecast demand"),
+    ("reason", TEXT, "Why it is ordered"),
+)
 
 OUTPUTS = {
     "plan_stock": Output(
@@ -64,9 +82,35 @@ OUTPUTS = {
             PRODUCT,
             CENTER,
             ("on_hand", NUMBER, "Units there when the period opens"),
-            ("purchase", NUMBER, "Units to buy"),
-            ("stock", NUMBER, "On hand plus purchase"),
+            ("purchase", NUMBER, "Units to buy; in `replenish`, what newly planned orders bring in the period"),
+            ("stock", NUMBER, "On hand plus purchase plus incoming"),
             ("closing_stock", NUMBER, "Units left at the end: idle stock and its part of each region's excess"),
+            ("incoming", NUMBER, "Units that open orders bring in the period, in `replenish`"),
+        ),
+        formerly={"incoming": "0"},
+    ),
+    "plan_orders": Output("What to order: one row per order line, in the period of its order date", ORDER_LINE),
+    "plan_projection": Output(
+        "Where stock is heading, in `replenish`: one row per product and center",
+        (
+            PRODUCT,
+            CENTER,
+            ("closing_stock", NUMBER, "Units expected at the period's end"),
+            ("closing_stock_p10", NUMBER, "10th percentile of those"),
+            ("closing_stock_p90", NUMBER, "90th percentile of those"),
+            ("stockout_chance", NUMBER, "Chance of running out in the period"),
+        ),
+    ),
+    "plan_exceptions": Output(
+        "What needs a person, in `replenish`: all in the horizon's first period",
+        (
+            ("kind", TEXT, "Such as `stockout_before_arrival`, `overdue` or `forecast_extended`"),
+            PRODUCT,
+            CENTER,
+            ("date", DATE, "The day that it is about"),
+            ("units", NUMBER, "Units at stake"),
+            ("value", NUMBER, "Money at stake"),
+            ("message", TEXT, "What is the matter"),
         ),
     ),
     "plan_flows": Output(
@@ -146,7 +190,9 @@ OUTPUTS = {
             EXCESS,
             ("shortfall_units", NUMBER, "Units in `plan_shortfalls`"),
             *SHARES,
+            ("incoming_cost", NUMBER, "Unit cost times what open orders bring, in `replenish`"),
         ),
+        formerly={"incoming_cost": "0"},
     ),
     "kpi_centers": Output(
         "One row per center",
@@ -195,6 +241,25 @@ OUTPUTS = {
             ("target_coverage", NUMBER, "How often actual demand was within the quantile at the service level"),
         ),
         kind="backtest",
+    ),
+    "kpi_rolling": Output(
+        "History replayed in order, with stock and open orders carried along: one row per policy",
+        (
+            ("policy", TEXT, "`replenish`, or the rule that it is held against"),
+            ("setting", TEXT, "The policy's setting, such as `21 days`"),
+            ("profit", NUMBER, "Profit against actual demand"),
+            REVENUE,
+            ("holding_cost", NUMBER, "Holding cost of the closing stock"),
+            ("demand_units", NUMBER, "Actual demand"),
+            ("lost_units", NUMBER, "Demand that was not served"),
+            ("lost_margin", NUMBER, "The margin that it would have earned"),
+            SERVICE[0],
+            ("stock_value", NUMBER, "Closing stock at unit cost"),
+            ("order_value", NUMBER, "Orders placed, at unit cost"),
+            *SERVICE[1:],
+            ("scored", FLAG, "False in the warm-up periods"),
+        ),
+        kind="rolling",
     ),
     "kpi_sensitivity": Output(
         "One row per point of a sweep",

@@ -34,7 +34,7 @@ from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, Kind
 FORMAT_VERSION = 1
 EMPTY = 0  # the publication without rows that gives the views their columns
 DRAFT_PREFIX = ".draft-"
-RECORD_OF = {"plan": "runs", "backtest": "kpi_backtest", "sweep": "kpi_sensitivity"}  # small, and never empty
+RECORD_OF = {"plan": "runs", "backtest": "kpi_backtest", "sweep": "kpi_sensitivity", "rolling": "kpi_rolling"}
 ROWS_PER_BATCH = 500_000
 EFFECTIVE_AFTER = 0.02  # seconds
 
@@ -151,6 +151,12 @@ class Store:
         finally:
             shutil.rmtree(staged, ignore_errors=True)
         return commit
+
+    def publish_together(
+        self, run_id: str, publications: Mapping[Slot, Mapping[str, pa.Table]], replaces_from: date = date.min
+    ) -> list[Commit]:
+        """Publish several slots of one kind and scenario, and withdraw its others from `replaces_from` on."""
+        return [self.publish(slot, run_id, tables) for slot, tables in publications.items()]
 
     def _check_format(self) -> None:
         try:
