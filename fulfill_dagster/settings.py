@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -12,9 +12,13 @@ from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.spelling import hint
 
 BASE = "base"
-Model = Literal["deterministic", "chance", "pooled"]
+OnePeriodModel = Literal["deterministic", "chance", "pooled"]
+Model = Literal["deterministic", "chance", "pooled", "replenish"]
+ONE_PERIOD_MODELS: tuple[OnePeriodModel, ...] = get_args(OnePeriodModel)
 Distribution = Literal["auto", "normal", "gamma", "negative_binomial", "empirical"]
-ForecastRole = Literal["period", "product_id", "region_id", "series_id", "mean", "variance", "std", "lower", "upper"]
+ForecastRole = Literal[
+    "period", "product_id", "region_id", "series_id", "mean", "variance", "std", "lower", "upper", "made_on", "cutoff"
+]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
@@ -42,8 +46,10 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    model: Model = _setting("chance", "targets", "deterministic, chance or pooled")
-    service_level: float = _setting(0.9, "targets", "Chance of meeting a region's demand for a product", gt=0, lt=1)
+    model: Model = _setting("chance", "targets", "deterministic, chance, pooled or replenish")
+    service_level: float = _setting(
+        0.9, "targets", "Chance of meeting a region's demand for a product; 0 promises nothing", ge=0, lt=1
+    )
     distribution: Distribution = _setting("auto", "targets", "normal, gamma, negative_binomial, empirical or auto")
     whole_units: bool = _setting(True, "solution", "Purchases are whole numbers")
     solver: Literal["auto", "highs", "scip", "cpsat", "decomposition"] = _setting(
@@ -59,7 +65,8 @@ class Settings(BaseModel):
         None, "simulation", "Demand samples per plan; 0 turns simulation off", ge=0, le=1_000_000
     )
     seed: int = _setting(0, "solution", "Seed of the demand samples", ge=0)
-    as_of: date | None = _setting(None, "targets", "The day that picks the current period; today if not set")
+    as_of: date | None = _setting(None, "targets", "The day to plan from; today if not set")
+    overdue_days: int = _setting(30, "targets", "An open order later than this is not counted", ge=0, le=3_650)
     horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
 
     inputs: str | None = _setting(None, "inputs", "Folder, DuckDB file or workbook that holds the input tables")

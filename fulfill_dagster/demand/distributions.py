@@ -28,7 +28,8 @@ class Demand:
         return replace(self, mean=self.mean[products], variance=self.variance[products], kind=self.kind[products])
 
     def quantile(self, level: Floats) -> Floats:
-        """The demand that is not exceeded with each product's chance in `level`; at least 0."""
+        """The demand that is not exceeded with each product's chance in `level`; at least 0, and 0 at level 0."""
+        promised, level = level > 0, np.where(level > 0, level, 0.5)
         result = self.mean + special.ndtri(level)[:, None] * np.sqrt(self.variance)
         for kind in (GAMMA, COUNT, EMPIRICAL):
             where = np.nonzero((self.kind == kind) & (self.variance > 0))
@@ -40,7 +41,7 @@ class Demand:
                 result[where] = _count_quantile(mean, variance, chance)
             elif self.errors is not None:
                 result[where] = mean + self.errors.at(mean, chance) * np.sqrt(variance)
-        return result.clip(0)
+        return result.clip(0) * promised[:, None]
 
     def sample(self, count: int, correlation: float, random: np.random.Generator) -> Floats:
         """Product x sample x region. `correlation` is between the normal scores of a product's regions."""

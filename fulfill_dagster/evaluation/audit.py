@@ -172,7 +172,8 @@ class _Audit:
             return
         target, mean, supply = ledger.demand("target"), ledger.demand("mean"), ledger.demand("supply")
         self.forbid("a target is not the fitted quantile", _differs(target, quantiles * ~dropped[:, None]), *place)
-        normal = (rows["mean"] + ndtri(rows["service_level"]) * np.sqrt(rows["variance"])).clip(0).to_numpy()
+        score = ndtri(rows["service_level"].where(rows["service_level"] > 0, 0.5))
+        normal = (rows["mean"] + score * np.sqrt(rows["variance"])).clip(0).to_numpy() * (level[product] > 0)
         is_normal = ((rows["distribution"] == "normal") & ~rows["dropped"]).to_numpy()
         self.forbid("a normal target is wrong", is_normal & _differs(rows["target"].to_numpy(), normal))
         self.forbid("a dropped product is supplied", dropped[:, None] & (supply > 0), *place)

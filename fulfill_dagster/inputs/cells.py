@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from fulfill_dagster.arrays import Bools, Floats, Ints, Item
 from fulfill_dagster.inputs import dates
 from fulfill_dagster.inputs.findings import Findings
-from fulfill_dagster.inputs.limits import LARGEST_NUMBER
+from fulfill_dagster.inputs.limits import LARGEST_NUMBER, LONGEST_WAIT
 from fulfill_dagster.inputs.numbers import NOT_GIVEN, Written, take_apart
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import Column
@@ -21,13 +21,18 @@ from fulfill_dagster.settings import Settings
 
 PLAIN_NUMBER = r"^(-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?)?$"
 SHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|NOT CALCULATED)")
+NO_END = re.compile(r"^9999-?12-?31|^(31[./]12|12/31)[./]9999")  # how ERP systems write "never"
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff" + NUMBER_MARK))
 RANGES = {
     "number": (lambda x: np.zeros(len(x), bool), ""),
     "amount": (lambda x: x < 0, "must not be negative"),
     "positive": (lambda x: x <= 0, "must be above 0; leave the cell empty where it does not apply"),
     "share": (lambda x: (x < 0) | (x > 1), "must be from 0 to 1; write 40% as 0.4 or 40%"),
-    "level": (lambda x: (x <= 0) | (x >= 1), "must lie strictly between 0 and 1; write 90% as 0.9 or 90%"),
+    "level": (
+        lambda x: (x < 0) | (x >= 1),
+        "must lie strictly between 0 and 1; write 90% as 0.9 or 90%, and no promise as 0",
+    ),
+    "days": (lambda x: (x < 0) | (x > LONGEST_WAIT), f"must be from 0 to {LONGEST_WAIT:,} days"),
 }
 
 
@@ -82,6 +87,8 @@ class CellReader:
         texts, codes = self._distinct(header)
         found = [dates.readings(text) for text in texts]
         empty = np.array([text.strip().lower() in NOT_GIVEN | {"nat"} for text in texts], bool)
+        if column.name == "sell_until":
+            empty |= np.array([bool(NO_END.search(text)) for text in texts], bool)
         proofs = {next(iter(f)) for f, text in zip(found, texts, strict=True) if len(f) == 1 and "." not in text[:3]}
         order = self.settings.date_order if self.settings.date_order != "auto" else _only(proofs)
         days = [

@@ -15,6 +15,7 @@ from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.forecast_formats import find_layout, moments
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import NUMERIC, PRODUCT, Column, Table
+from fulfill_dagster.inputs.vintages import made_after
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.spelling import hint, is_misspelling, squash
 
@@ -24,14 +25,14 @@ TYPED_AS_NUMBERS = "typed_as_numbers"  # a frame attribute: id columns that may 
 
 def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findings) -> pd.DataFrame:
     """Every schema column, with nothing in those that are not given. Ids and ISO dates are categorical."""
-    raw = _without_empty_rows(_with_clean_headers(table, raw))
+    raw = _without_empty_rows(_with_clean_headers(table, raw, findings))
     headers = raw.cells.column_names
     if table.name == "forecast":
         layout = find_layout(headers, settings)
         given, numeric = dict(layout.roles), layout.numeric
     else:
         given = {name: header for name in table.names for header in headers if _key(header) == _key(name)}
-        numeric = [given[c.name] for c in table.columns if c.kind in NUMERIC and c.name in given]
+        numeric = [given[c.name] for c in table.columns if c.kind in NUMERIC and c.name in given and not c.timing]
     reader = CellReader(table.name, raw, numeric, settings, findings)
     values: dict[str, Any] = {}
     if table.name == "forecast":
@@ -45,16 +46,29 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
     for column in table.columns:
         if column.name in values:
             continue
-        if (header := given.get(column.name)) is None:
-            _note_absence(table, column, unknown, findings)
+        with findings.about_timing(column.timing) as faults:
+            if column.name == "made_on" and "cutoff" in given:
+                values[column.name] = made_after(reader.dates(given["cutoff"], column), values["period"])
+            elif (header := given.get(column.name)) is None:
+                _note_absence(table, column, unknown, findings)
+            else:
+                values[column.name] = _read(reader, header, column)
+        if faults or column.name not in values:
             values[column.name] = _nothing(column, len(raw.rows))
-        else:
-            read = reader.numbers if column.kind in NUMERIC else reader.dates if column.kind == "date" else reader.ids
-            values[column.name] = read(header, column)
     frame = pd.DataFrame({name: values[name] for name in table.names} | {ROW: raw.rows}, copy=False)
     ids = [column.name for column in table.columns if column.kind == "id" and column.name in given]
     frame.attrs[TYPED_AS_NUMBERS] = [name for name in ids if reader.holds_numbers(given[name])]
     return frame
+
+
+def lacks_required_columns(table: Table, raw: RawTable) -> bool:
+    headers = {_key(header) for header in raw.cells.column_names}
+    return any(column.required and _key(column.name) not in headers for column in table.columns)
+
+
+def _read(reader: CellReader, header: str, column: Column) -> Any:
+    read = reader.numbers if column.kind in NUMERIC else reader.dates if column.kind == "date" else reader.ids
+    return read(header, column)
 
 
 def empty_frame(table: Table) -> pd.DataFrame:
@@ -64,18 +78,24 @@ def empty_frame(table: Table) -> pd.DataFrame:
 def _nothing(column: Column, rows: int) -> Any:
     if column.kind in NUMERIC:
         return np.full(rows, np.nan)
-    return pd.Categorical.from_codes(np.full(rows, -1), pd.Index([], dtype="str"))
+    return pd.Categorical.from_codes(np.full(rows, -1, np.int8), pd.Index([], dtype="str"))
 
 
 def _key(header: str) -> str:
     return squash(re.sub(r"\((?:USD|EUR|GBP)\)", "", header)) + "%" * ("%" in header)
 
 
-def _with_clean_headers(table: Table, raw: RawTable) -> RawTable:
+def _with_clean_headers(table: Table, raw: RawTable, findings: Findings) -> RawTable:
     headers = [header.strip() for header in raw.cells.column_names]
     keys = [_key(header) for header in headers]
-    if twice := [name for name in table.names if keys.count(_key(name)) > 1]:
-        raise InputError(Finding("the header names this column twice; keep one", table.name, None, n) for n in twice)
+    twice = {
+        Finding("the header names this column twice; keep one", table.name, None, column.name): column.timing
+        for column in table.columns
+        if keys.count(_key(column.name)) > 1
+    }
+    if not all(twice.values()):
+        raise InputError(twice)
+    findings.timing_errors += twice
     kept = [at for at, header in enumerate(headers) if header and headers.index(header) == at]
     return RawTable(raw.cells.select(kept).rename_columns([headers[at] for at in kept]), raw.rows, raw.uses_point)
 
@@ -92,9 +112,12 @@ def _without_empty_rows(raw: RawTable) -> RawTable:
 
 def _note_absence(table: Table, column: Column, unknown: list[str], findings: Findings) -> None:
     alike = [h for h in unknown if is_misspelling(re.split(r"[(\[]", h)[0], column.name)]
+    if column.kind == "days":  # such as lead_time_weeks
+        alike += [header for header in unknown if squash(header).startswith(("leadtime", "leaddays"))]
+        alike = [header for header in alike if not re.search("std|dev|var", squash(header))]
     if column.required:
         cause = f"this column is required, and was not found{hint(column.name, alike or unknown)}"
-    elif alike and column.kind != "text":
+    elif alike and column.kind != "text" and column.name != "supplier_id":  # see `_link_suppliers`
         cause = f"not found, but {alike[0]!r} looks like it; rename it to {column.name}, or to something unlike it"
     else:
         return

@@ -15,6 +15,7 @@ class Findings:
     def __init__(self) -> None:
         self.errors: list[Finding] = []
         self.warnings: list[Finding] = []
+        self.timing_errors: list[Finding] = []  # these stop only `replenish`
 
     def flag(
         self, table: str, column: str | None, rows: Any, bad: Any, cause: Callable[[int], str], *, warn: bool = False
@@ -35,6 +36,17 @@ class Findings:
         except InputError as error:
             self.errors += error.findings
 
+    @contextmanager
+    def about_timing(self, applies: bool = True) -> Iterator[list[Finding]]:
+        """Set the block's errors apart as `timing_errors`. The list that is given holds them once the block ends."""
+        start, found = len(self.errors), list[Finding]()
+        with self.collecting():
+            yield found
+        if applies:
+            found += self.errors[start:]
+            self.timing_errors += found
+            del self.errors[start:]
+
     def raise_errors(self) -> None:
         if self.errors:
-            raise InputError(dict.fromkeys(self.errors))
+            raise InputError(dict.fromkeys(self.errors + self.timing_errors))

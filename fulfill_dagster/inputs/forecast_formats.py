@@ -22,6 +22,8 @@ USUAL_NAMES = {
     "std": ("std", "sd", "stddev", "stdev", "standard_deviation", "sigma"),
     "lower": ("yhat_lower",),
     "upper": ("yhat_upper",),
+    "made_on": ("made_on",),
+    "cutoff": ("cutoff",),
 }
 QUANTILE = re.compile(r"(0?[.,]\d+)|[pq](\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
 INTERVAL = re.compile(r"(?P<model>.+)-(?P<side>lo|hi)-(?P<level>\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
@@ -57,6 +59,8 @@ def find_layout(headers: list[str], settings: Settings) -> ForecastLayout:
         roles = {other: taken for other, taken in roles.items() if taken != header} | {role: header}
     if "region_id" in roles and "series_id" in roles:
         roles.setdefault("product_id", roles.pop("series_id"))
+    if "made_on" in roles and "cutoff" in roles:
+        del roles["made_on" if settings.forecast_columns.keys() & {"made_on", "cutoff"} == {"cutoff"} else "cutoff"]
     chosen = set(settings.forecast_columns) & {"variance", "std", "lower", "upper"}
     for role in ("variance", "std"):
         if chosen and role not in chosen:

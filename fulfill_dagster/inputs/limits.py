@@ -13,6 +13,7 @@ LIMITS = {
     "products x regions": 100_000_000,
     "products x centers": 100_000_000,
 }
+LONGEST_WAIT = 3_650  # days, for a lead time or an open order
 LARGEST_NUMBER = 1e12  # beyond this, solvers lose whole cents and units
 
 

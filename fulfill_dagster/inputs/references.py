@@ -34,6 +34,8 @@ def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
         _flag_totals(master, key, frames, findings)
     _link_regions(frames, unreadable, findings)
     _link_categories(frames, findings)
+    with findings.about_timing():
+        _link_suppliers(frames, findings)
     actuals = frames["actuals"]
     if not findings.errors:
         frames["actuals"] = actuals[actuals["product_id"].notna() & actuals["region_id"].notna()]
@@ -128,6 +130,25 @@ def _flag_regions(
         frame = frames[table]
         first_rows = frame[frame["region_id"].isin(suspects)].drop_duplicates("region_id")
         _flag_unknown(table, first_rows, "region_id", known, where, findings, warn=warn)
+
+
+def _link_suppliers(frames: Frames, findings: Findings) -> None:
+    """Without a `suppliers` table, a product's supplier is only a label."""
+    products, suppliers = frames["products"], frames["suppliers"]
+    listed = suppliers["supplier_id"].cat.categories
+    if len(listed):
+        typed = _typed(products, "supplier_id") or _typed(suppliers, "supplier_id")
+        products["supplier_id"] = _respelled(products["supplier_id"], listed, typed)
+        # Where the supplier's lead time is the one that would apply, a slip would make it 0.
+        relies = products["lead_time_days"].isna() & suppliers["lead_time_days"].notna().any()
+        for rows, warn in ((products[relies], False), (products[~relies], True)):
+            _flag_unknown("products", rows, "supplier_id", listed, "in suppliers", findings, warn=warn)
+        if relies.any() and products["supplier_id"].isna().all():
+            cause = "not given for any product, so the lead times in suppliers apply to none"
+            findings.errors.append(Finding(cause, "products", column="supplier_id"))
+    every = listed.union(products["supplier_id"].cat.categories)
+    for frame in (products, suppliers):
+        frame["supplier_id"] = frame["supplier_id"].cat.set_categories(every)
 
 
 def _link_categories(frames: Frames, findings: Findings) -> None:

@@ -11,6 +11,7 @@ from fulfill_dagster.inputs.columns import ROW
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.references import Frames
 from fulfill_dagster.inputs.schema import TABLES
+from fulfill_dagster.inputs.tables import dates_of
 
 SHARE_ROUNDING = 1e-9
 
@@ -26,7 +27,7 @@ def key_numbers(table: str, frame: pd.DataFrame) -> Ints:
 def check_duplicates(table: str, frame: pd.DataFrame, findings: Findings) -> None:
     schema = TABLES[table]
     numbers = key_numbers(table, frame)
-    if (np.diff(numbers) > 0).all():
+    if not schema.key or (np.diff(numbers) > 0).all():
         return
     repeated = pd.Series(numbers).duplicated().to_numpy().copy()
     for column in schema.columns:
@@ -37,7 +38,8 @@ def check_duplicates(table: str, frame: pd.DataFrame, findings: Findings) -> Non
         key = ", ".join(repr(value) for value in frame[list(schema.key)].iloc[at] if isinstance(value, str))
         return f"duplicate key: {key} is also in row {frame[ROW].iloc[int(np.argmax(numbers == numbers[at]))]}"
 
-    findings.flag(table, ", ".join(schema.key), frame[ROW], repeated, cause)
+    columns = [name for name in schema.key if name != "made_on" or frame[name].notna().any()]
+    findings.flag(table, ", ".join(columns), frame[ROW], repeated, cause)
 
 
 def check_rules(frames: Frames, findings: Findings) -> None:
@@ -53,6 +55,7 @@ def check_rules(frames: Frames, findings: Findings) -> None:
         lambda at: f"{rules['min_stock'].iloc[at]:g} is above max_stock, {rules['max_stock'].iloc[at]:g}",
     )
     _check_periods(frames, findings)
+    _check_open_orders(frames["open_orders"], findings)
 
 
 def _check_products(frames: Frames, findings: Findings) -> None:
@@ -125,6 +128,25 @@ def _check_forecast(forecast: pd.DataFrame, findings: Findings) -> None:
     flag("forecast", "mean", rows, far, lambda at: f"{mean[at]:g} is too negative to be a forecast of no demand")
     flag("forecast", "mean", rows, (mean < 0) & ~far, lambda at: f"{mean[at]:g} is negative, so 0 is used", warn=True)
     forecast["mean"] = mean.clip(0)
+
+
+def _check_open_orders(orders: pd.DataFrame, findings: Findings) -> None:
+    arrival, placed = orders["arrival_date"], orders["order_date"]
+    findings.flag(
+        "open_orders",
+        "arrival_date",
+        orders[ROW],
+        dates_of(orders, "arrival_date") < dates_of(orders, "order_date"),
+        lambda at: f"{arrival.iloc[at]} is before the order_date, {placed.iloc[at]}",
+    )
+    findings.flag(
+        "open_orders",
+        "order_id",
+        orders[ROW],
+        orders["order_id"].notna() & orders.duplicated(TABLES["open_orders"].names),
+        lambda at: f"{orders['order_id'].iloc[at]!r} repeats an earlier row in every cell; both are counted",
+        warn=True,
+    )
 
 
 def _check_periods(frames: Frames, findings: Findings) -> None:

@@ -3,27 +3,33 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["id", "text", "date", "number", "amount", "positive", "share", "level"]
-NUMERIC: tuple[Kind, ...] = ("number", "amount", "positive", "share", "level")
+Kind = Literal["id", "text", "date", "number", "amount", "positive", "share", "level", "days"]
+NUMERIC: tuple[Kind, ...] = ("number", "amount", "positive", "share", "level", "days")
 
 
 @dataclass(frozen=True)
 class Column:
-    """An amount is 0 or more, a share is from 0 to 1, and a level lies strictly between 0 and 1."""
+    """An amount is 0 or more, a share is from 0 to 1, and a level is from 0 to under 1.
+
+    A project made for the one-period models may use the name of a `timing` column or table for something else, so a
+    fault in one stops only `replenish`.
+    """
 
     name: str
     kind: Kind
     meaning: str
     required: bool = True
+    timing: bool = False
 
 
 @dataclass(frozen=True)
 class Table:
     name: str
     meaning: str
-    key: tuple[str, ...]
+    key: tuple[str, ...]  # empty where rows may repeat
     columns: tuple[Column, ...]
     required: bool = False
+    timing: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -32,6 +38,10 @@ class Table:
 
 def _optional(name: str, kind: Kind, meaning: str) -> Column:
     return Column(name, kind, meaning, required=False)
+
+
+def _timing(name: str, kind: Kind, meaning: str) -> Column:
+    return Column(name, kind, meaning, required=False, timing=True)
 
 
 PRODUCT = Column("product_id", "id", "The product")
@@ -43,7 +53,7 @@ LANE_COSTS = (
     _optional("cost_per_weight", "amount", "Shipping cost per unit of weight"),
     _optional("product_id", "id", "The one product whose general row this row overrides"),
 )
-SERVICE_LEVEL = _optional("service_level", "level", "Chance of meeting a region's demand")
+SERVICE_LEVEL = _optional("service_level", "level", "Chance of meeting a region's demand; 0 promises nothing")
 ASSORTMENT_COST = _optional("assortment_cost", "amount", "Cost per period of carrying a product at the center")
 
 TABLES = {
@@ -68,6 +78,9 @@ TABLES = {
                 _optional("case_pack", "positive", "Purchases are multiples of this"),
                 _optional("min_order", "amount", "A purchase is 0 or at least this"),
                 _optional("shipping_factor", "amount", "Multiplies the product's cost on every lane"),
+                _timing("supplier_id", "id", "Who it is bought from"),
+                _timing("lead_time_days", "days", "Days from an order until it is on the shelf"),
+                _timing("sell_until", "date", "The last day of selling"),
             ),
             required=True,
         ),
@@ -88,13 +101,14 @@ TABLES = {
         Table(
             "forecast",
             "Demand per period, product and region",
-            ("period", "product_id", "region_id"),
+            ("period", "product_id", "region_id", "made_on"),
             (
                 PERIOD,
                 PRODUCT,
                 REGION,
                 Column("mean", "number", "Expected demand in units"),
                 Column("variance", "amount", "Variance of demand"),
+                _timing("made_on", "date", "The day that the forecast was made"),
             ),
             required=True,
         ),
@@ -127,18 +141,44 @@ TABLES = {
                 ASSORTMENT_COST,
                 _optional("min_stock", "amount", "Least stock to hold"),
                 _optional("max_stock", "amount", "Most stock to hold; 0 bans purchases"),
+                _timing("lead_time_days", "days", "The product's lead time to this center"),
             ),
         ),
         Table(
             "inventory",
-            "Stock at the start of a period",
+            "Stock at the start of today, or of a period",
             ("product_id", "center_id", "period"),
             (
                 PRODUCT,
                 CENTER,
                 Column("on_hand", "amount", "Units in the center"),
-                _optional("period", "date", "By default, the current period"),
+                _optional("period", "date", "The period that opens with this stock; empty for this morning's"),
             ),
+        ),
+        Table(
+            "open_orders",
+            "What is ordered and has not yet arrived",
+            (),
+            (
+                PRODUCT,
+                CENTER,
+                Column("units", "amount", "Units still to come"),
+                _optional("arrival_date", "date", "The day that they are due on the shelf"),
+                _optional("order_date", "date", "The day that they were ordered"),
+                _optional("order_id", "text", "Shown in exceptions"),
+            ),
+            timing=True,
+        ),
+        Table(
+            "suppliers",
+            "Who products are bought from",
+            ("supplier_id",),
+            (
+                Column("supplier_id", "id", "The supplier"),
+                _optional("name", "text", "Shown in reports"),
+                _optional("lead_time_days", "days", "Lead time of its products that have none of their own"),
+            ),
+            timing=True,
         ),
         Table(
             "categories",

@@ -78,27 +78,31 @@ def _stamps(path: Path) -> list[tuple[Path, int, int, int]]:
 def _read_all(candidates: list[Candidate], names: Iterable[str], findings: Findings) -> dict[str, RawTable | None]:
     tables: dict[str, RawTable | None] = {}
     for name in names:
-        table = TABLES[name]
         named = [candidate for candidate in candidates if _table_of(candidate.name) == name]
-        readable = [candidate for candidate in named if candidate.read]
-        cause = None
-        if len(readable) > 1:
-            cause = f"given more than once, as {' and '.join(c.shown for c in readable)}; keep only one"
-        elif readable and (read := readable[0].read):
-            tables[name] = None
-            try:
-                with findings.collecting():
-                    tables[name] = read(table)
-            except UNREADABLE as error:
-                cause = f"cannot read {readable[0].shown}; it may be cut off or damaged ({str(error).splitlines()[0]})"
-        elif named:
-            cause = f"{named[0].shown} is not in a format that can be read; use CSV, parquet or xlsx"
-        else:
-            cause = _absence(table, [c for c in candidates if c.read and not _table_of(c.name)], findings)
-        if cause:
-            tables[name] = None
-            findings.errors.append(Finding(cause, name))
+        # Open orders that are there, and cannot be read, would be bought again by any model.
+        needed = name == "open_orders" and any(candidate.read for candidate in named)
+        with findings.about_timing(TABLES[name].timing and not needed):
+            if named:
+                tables[name] = None
+                tables[name] = _read_one(TABLES[name], named)
+            elif cause := _absence(TABLES[name], [c for c in candidates if c.read and not _table_of(c.name)], findings):
+                tables[name] = None
+                findings.errors.append(Finding(cause, name))
     return tables
+
+
+def _read_one(table: Table, named: list[Candidate]) -> RawTable:
+    readable = [candidate for candidate in named if candidate.read]
+    if len(readable) > 1:
+        cause = f"given more than once, as {' and '.join(c.shown for c in readable)}; keep only one"
+    elif readable and (read := readable[0].read):
+        try:
+            return read(table)
+        except UNREADABLE as error:
+            cause = f"cannot read {readable[0].shown}; it may be cut off or damaged ({str(error).splitlines()[0]})"
+    else:
+        cause = f"{named[0].shown} is not in a format that can be read; use CSV, parquet or xlsx"
+    raise InputError([Finding(cause, table.name)])
 
 
 def _absence(table: Table, others: list[Candidate], findings: Findings) -> str | None:
@@ -167,8 +171,11 @@ def _sheets(file: Path, read: Callable[[Path, list[str], Table], RawTable], find
             Finding(f"cannot read {file.name}; it may be cut off or damaged ({error})", _table_of(name))
         )
         return
-    if not any(map(_table_of, sheets)):
-        yield Candidate(name, file.name, partial(read, file, sheets))
+    others = [sheet for sheet in sheets if not _table_of(sheet)]
+    held = [TABLES[table] for sheet in sheets if (table := _table_of(sheet))]
+    # products.xlsx still holds the products when it has a sheet of their suppliers too.
+    if others and all(table.timing and table.name != _table_of(name) for table in held):
+        yield Candidate(name, file.name, partial(read, file, others))
     for sheet in sheets:
         yield Candidate(sheet, f"sheet {sheet!r} of {file.name}", partial(read, file, [sheet]))
 

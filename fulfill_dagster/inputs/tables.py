@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.errors import Finding
@@ -14,10 +15,17 @@ from fulfill_dagster.inputs.schema import TABLES
 
 @dataclass(frozen=True)
 class Inputs:
-    """Every input table, sorted by its key. Id columns of one kind share one list, so their codes are positions."""
+    """Every input table, sorted by its key. Id columns of one kind share one list, so their codes are positions.
+
+    `forecast` has one row per period, product and region. It has `made_on` only where the file does. All the
+    file's rows are then in `vintages`, and `known_on` picks `forecast` from them.
+    """
 
     tables: dict[str, pd.DataFrame]
     warnings: tuple[Finding, ...] = ()
+    vintages: pd.DataFrame | None = None
+    known_by: date | None = None  # the day that `forecast` was picked for
+    timing_errors: tuple[Finding, ...] = ()  # these stop only `replenish`
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         return self.tables[table]
@@ -42,6 +50,16 @@ class Inputs:
 def codes(frame: pd.DataFrame, column: str) -> Ints:
     """Each row's position in the column's list of ids, or -1 where the cell is empty."""
     return frame[column].cat.codes.to_numpy().astype(np.int64)
+
+
+def dates_of(frame: pd.DataFrame, column: str) -> NDArray[np.datetime64]:
+    """A date column as NumPy days, with NaT where the cell is empty."""
+    return np.array([*frame[column].cat.categories, "NaT"], "datetime64[D]")[frame[column].cat.codes.to_numpy()]
+
+
+def days_from(day: date, frame: pd.DataFrame, column: str) -> Floats:
+    """A date column in days from `day`; not a number where the cell is empty."""
+    return (dates_of(frame, column) - np.datetime64(day)) / np.timedelta64(1, "D")
 
 
 def periods_in(frame: pd.DataFrame) -> list[date]:
@@ -71,9 +89,16 @@ def fingerprint(inputs: Inputs) -> str:
     """The same for the same data, whatever its file format or order of rows."""
     digest = hashlib.sha256()
     for name, table in TABLES.items():
-        digest.update(f"{name}:{len(inputs[name])}".encode())
-        for column in table.names:
-            values = inputs[name][column]
+        frame = inputs.vintages if name == "forecast" and inputs.vintages is not None else inputs[name]
+        if table.timing and frame.empty:  # so that a project without them keeps its fingerprint
+            continue
+        digest.update(f"{name}:{len(frame)}".encode())
+        for column in table.columns:
+            if column.timing:
+                if column.name not in frame or frame[column.name].isna().all():
+                    continue
+                digest.update(column.name.encode())
+            values = frame[column.name]
             if isinstance(values.dtype, pd.CategoricalDtype):
                 digest.update("\0".join(values.cat.categories.tolist()).encode())
                 values = values.cat.codes

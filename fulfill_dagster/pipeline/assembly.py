@@ -49,7 +49,7 @@ def assemble(inputs: Inputs, targets: Targets, opening: Opening, settings: Setti
         min_purchase=(by_product_and_center(inputs, rules, "min_stock") - on_hand).clip(0),
         max_purchase=(by_product_and_center(inputs, rules, "max_stock", np.inf) - on_hand).clip(0),
         carried_before=by_product_and_center(inputs, before, "stock", -1.0) >= 0,
-        shipping=_shipping(inputs, column("weight"), column("shipping_factor", 1)),
+        shipping=shipping_of(inputs),
         substitution=sparse.csr_array((links["share"].to_numpy(), pairs), shape=(len(products),) * 2),
         room=free.clip(0),
         excess_space=np.where(-free > 1e-9 * (1 + capacity), -free, 0),
@@ -92,7 +92,9 @@ def local_centers(inputs: Inputs, shipping: Shipping) -> Ints:
     return local
 
 
-def _shipping(inputs: Inputs, weight: Floats, factor: Floats) -> Shipping:
+def shipping_of(inputs: Inputs) -> Shipping:
+    weight = inputs["products"]["weight"].fillna(0).to_numpy(copy=True)
+    factor = inputs["products"]["shipping_factor"].fillna(1).to_numpy(copy=True)
     lanes, by_supplier = inputs["lanes"], inputs["dropship_lanes"]
     regions, sources = len(inputs.region_ids), len(inputs.center_ids) + 1
     source = np.concatenate([codes(lanes, "center_id"), np.full(len(by_supplier), sources - 1)])

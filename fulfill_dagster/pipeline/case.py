@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from datetime import date
 
 from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.assembly import assemble
 from fulfill_dagster.pipeline.opening import Opening
 from fulfill_dagster.pipeline.targets import Targets, fit_targets
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Request, Uncertainty
-from fulfill_dagster.settings import Settings
+from fulfill_dagster.settings import Settings, today
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class Case:
     settings: Settings
     targets: Targets
     opening: Opening
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "inputs", known_on(self.inputs, today(self.settings)))
 
     @staticmethod
     def fitted(inputs: Inputs, period: date, settings: Settings, opening: Opening) -> "Case":

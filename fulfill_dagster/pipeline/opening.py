@@ -33,13 +33,17 @@ def own_inventory(inputs: Inputs, period: date, settings: Settings) -> pd.DataFr
     rows = rows_of(inventory, period)
     if period == current_period(inputs.periods, today(settings)):
         rows = pd.concat([rows, inventory[inventory["period"].isna()]])
+    check_counted_once(rows, period)
+    return rows[["product_id", "center_id", "on_hand"]]
+
+
+def check_counted_once(rows: pd.DataFrame, period: date) -> None:
     twice = rows[rows.duplicated(["product_id", "center_id"])].head(10)
     if len(twice):
         raise InputError(
             Finding(f"{p!r} at {c!r} has a row for {period} and a row without a period; keep one", "inventory")
             for p, c in zip(twice["product_id"], twice["center_id"], strict=True)
         )
-    return rows[["product_id", "center_id", "on_hand"]]
 
 
 def opening_for(

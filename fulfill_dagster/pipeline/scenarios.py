@@ -22,7 +22,7 @@ def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
 
 def apply_scenario(inputs: Inputs, scenario: Scenario, name: str) -> Inputs:
     _check_names(inputs, scenario, name)
-    centers, products, forecast = inputs["centers"], inputs["products"], inputs["forecast"]
+    centers, products, vintages = inputs["centers"], inputs["products"], inputs.vintages
     closed = centers["center_id"].isin(scenario.close).to_numpy()
     capacity = _each(scenario.capacity, centers["center_id"], centers["capacity"].to_numpy())
     capacity = capacity * _each(scenario.capacity_scale, centers["center_id"], 1.0) * ~closed
@@ -41,17 +41,29 @@ def apply_scenario(inputs: Inputs, scenario: Scenario, name: str) -> Inputs:
     if scenario.demand_scale is not None:
         # History is scaled too, so that past errors keep their meaning.
         scale = _each(scenario.demand_scale, products["category"], 1.0)
-        by_row = scale[codes(forecast, "product_id")]
-        tables["forecast"] = forecast.assign(mean=forecast["mean"] * by_row, variance=forecast["variance"] * by_row**2)
+        tables["forecast"] = _scaled(inputs["forecast"], scale)
+        vintages = None if vintages is None else _scaled(vintages, scale)
         actuals = inputs["actuals"]
         tables["actuals"] = actuals.assign(units=actuals["units"] * scale[codes(actuals, "product_id")])
-    for table in ("lanes", "assortment"):
+    for table in ("lanes", "assortment", "open_orders"):
         tables[table] = tables[table][~tables[table]["center_id"].isin(scenario.close)]
     inventory = inputs["inventory"]
     tables["inventory"] = inventory.assign(
         on_hand=inventory["on_hand"].where(~inventory["center_id"].isin(scenario.close), 0)
     )
-    return replace(inputs, tables=tables)
+    return replace(inputs, tables=tables, vintages=vintages, warnings=inputs.warnings + _cancelled(inputs, scenario))
+
+
+def _scaled(forecast: pd.DataFrame, scale: Floats) -> pd.DataFrame:
+    by_row = scale[codes(forecast, "product_id")]
+    return forecast.assign(mean=forecast["mean"] * by_row, variance=forecast["variance"] * by_row**2)
+
+
+def _cancelled(inputs: Inputs, scenario: Scenario) -> tuple[Finding, ...]:
+    orders = inputs["open_orders"]
+    units = orders["units"][orders["center_id"].isin(scenario.close)].sum()
+    cause = f"{units:,.0f} units on order for the closed centers are taken as cancelled, at no cost"
+    return (Finding(cause, "open_orders"),) if units else ()
 
 
 def _each(change: float | Mapping[str, float] | None, names: pd.Series, otherwise: float | Floats) -> Floats:

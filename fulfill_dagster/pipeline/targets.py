@@ -10,6 +10,7 @@ from fulfill_dagster.demand.distributions import Demand, fit_demand
 from fulfill_dagster.demand.empirical import History, PastErrors, learn_errors
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, periods_in, rows_of
+from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.settings import Settings, today
 
 HISTORY_PERIODS = 52
@@ -24,16 +25,21 @@ class Targets:
 
 
 def fit_targets(inputs: Inputs, period: date, settings: Settings) -> Targets:
+    inputs = known_on(inputs, today(settings))
     if period not in inputs.periods:
         first, last = inputs.periods[0], inputs.periods[-1]
         raise InputError(f"the forecast has no period {period}; its periods run from {first} to {last}")
     rows = rows_of(inputs["forecast"], period)
     mean, variance = (by_product_and_region(inputs, rows, column) for column in ("mean", "variance"))
     demand = fit_demand(mean, variance, settings.distribution, past_errors(inputs, period, settings))
+    level = service_levels(inputs, settings)
+    return Targets(demand, level, demand.quantile(level))
+
+
+def service_levels(inputs: Inputs, settings: Settings) -> Floats:
     level = inputs["products"]["service_level"].to_numpy()
     level = np.where(np.isnan(level), by_category(inputs, "service_level"), level)
-    level = np.where(np.isnan(level), settings.service_level, level)
-    return Targets(demand, level, demand.quantile(level))
+    return np.where(np.isnan(level), settings.service_level, level)
 
 
 def past_errors(inputs: Inputs, period: date, settings: Settings) -> PastErrors | None:

@@ -1,0 +1,111 @@
+"""The forecast on the calendar's periods, carried on where it does not reach."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Floats
+from fulfill_dagster.demand.calendar import Calendar, period_starts
+from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, periods_in
+
+NEAREST_PERIODS, WEEK = 3, 7  # a level is the average of a few periods, or of a whole week of days
+
+
+def known_periods(inputs: Inputs) -> list[date]:
+    """The dates that show the cadence. A lone period takes it from the actuals before it, unless those are days."""
+    periods = inputs.periods
+    if len(periods) > 1:
+        return periods
+    dates = [*[day for day in periods_in(inputs["actuals"]) if day < periods[0]][-NEAREST_PERIODS:], periods[0]]
+    gaps = [(end - start).days for start, end in pairwise(dates)]
+    return dates if len(gaps) > 1 and min(gaps) >= WEEK else periods
+
+
+def rows_by_period(frame: pd.DataFrame) -> dict[date, pd.DataFrame]:
+    """For a table in key order that starts with `period`."""
+    periods = periods_in(frame)
+    ends = np.searchsorted(frame["period"].cat.codes.to_numpy(), np.arange(len(periods) + 1))
+    return {day: frame.iloc[start:end] for day, (start, end) in zip(periods, pairwise(ends), strict=True)}
+
+
+@dataclass(frozen=True)
+class LaidOut:
+    inputs: Inputs
+    calendar: Calendar
+
+    @cached_property
+    def rows(self) -> dict[date, pd.DataFrame]:
+        return rows_by_period(self.inputs["forecast"])
+
+    @cached_property
+    def ends(self) -> dict[date, date]:
+        """The day after each of the forecast's periods."""
+        periods = known_periods(self.inputs)
+        return dict(pairwise(period_starts(periods, periods[0], periods[-1])))
+
+    @cached_property
+    def periods(self) -> list[date]:
+        """The forecast's periods, less history that is parted from them by a gap around today."""
+        periods, (start, end) = self.inputs.periods, self.calendar.starts[:2]
+        in_gap = start < periods[-1] and start not in self.rows
+        ahead = periods[bisect_left(periods, start) :]
+        # A day that is left out is taken for a day on which the shop is shut.
+        is_break = in_gap and (ahead[0] - start).days >= min(WEEK, WEEK * (end - start).days)
+        return ahead if is_break else periods
+
+    @property
+    def days(self) -> tuple[int, int]:
+        """The first day that the forecast covers, and the day after its last."""
+        return (self.periods[0] - self.calendar.today).days, (self.ends[self.periods[-1]] - self.calendar.today).days
+
+    def moments(self, column: str, detailed: int) -> tuple[Floats, Floats]:
+        """Product x period x region for the detailed periods, and the sums over regions for all the calendar's."""
+        starts, lengths = self.calendar.starts[:-1], np.diff(self.calendar.bounds)
+        products = len(self.inputs.product_ids)
+        close, totals = np.zeros((products, detailed, len(self.inputs.region_ids))), np.zeros((products, len(starts)))
+        for nearest, beyond in (
+            (self.periods, [start < self.periods[0] for start in starts]),
+            (self.periods[::-1], [start > self.periods[-1] for start in starts]),
+        ):
+            if len(where := np.flatnonzero(beyond)):
+                level, within = self._daily_level(nearest, column), where[where < detailed]
+                totals[:, where] = level.sum(1)[:, None] * lengths[where]
+                close[:, within] = level[:, None] * lengths[within, None]
+        for at, start in enumerate(starts):
+            if start in self.rows:
+                grid = by_product_and_region(self.inputs, self.rows[start], column)
+                totals[:, at] = grid.sum(1)
+                if at < detailed:
+                    close[:, at] = grid
+        return close, totals
+
+    def warnings(self, detailed: int) -> list[str]:
+        first, last, today = self.periods[0], self.periods[-1], self.calendar.today
+        found = []
+        if len(known_periods(self.inputs)) == 1:
+            length = (self.ends[last] - last).days
+            found.append(f"the forecast has only one period, {last}, which is taken to last {length} days")
+        if today < first:
+            found.append(f"the forecast starts on {first}; until then demand is taken to be at its first level")
+        if today >= self.ends[last]:
+            found.append(f"the forecast ended before {self.ends[last]}; demand is taken to go on at its last level")
+        if left_out := [day for day in self.calendar.starts[:detailed] if first < day < last and day not in self.rows]:
+            shown = ", ".join(map(str, left_out[:3])) + (" and others" if len(left_out) > 3 else "")
+            found.append(f"the forecast has no rows for {shown}, so no demand is planned for then")
+        return found
+
+    def _daily_level(self, nearest: list[date], column: str) -> Floats:
+        """Product x region. Days that the forecast leaves out count, so that a shop's shut days lower its level."""
+        is_daily = (self.ends[nearest[0]] - nearest[0]).days == 1
+        if is_daily:
+            used = [day for day in nearest[:WEEK] if abs((day - nearest[0]).days) < WEEK]
+            days = min(WEEK, abs((nearest[-1] - nearest[0]).days) + 1)
+        else:
+            used = nearest[:NEAREST_PERIODS]
+            days = sum((self.ends[day] - day).days for day in used)
+        return np.sum([by_product_and_region(self.inputs, self.rows[day], column) for day in used], axis=0) / days
