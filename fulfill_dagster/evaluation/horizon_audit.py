@@ -1,0 +1,185 @@
+"""Recompute a horizon's dates, balances, rules and profit from the inputs. A plan that fails is not published."""
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Floats, ratio
+from fulfill_dagster.evaluation.ledger import Ledger
+from fulfill_dagster.evaluation.opening import not_the_inventory
+from fulfill_dagster.evaluation.replay_audit import audit_by_replay
+from fulfill_dagster.evaluation.statement import RELATIVE, Faults, Statement, differs, over
+from fulfill_dagster.inputs.tables import codes, rows_of
+
+AT_CENTER, IN_REGION = ("product", "center", "period"), ("product", "region", "period")
+QUANTITY_TABLES = ("plan_stock", "plan_flows", "plan_demand", "plan_projection")
+
+
+def audit(plan: Statement) -> list[str]:
+    """One line for each rule that is broken. Each stage needs the one before it to be sound."""
+    faults = Faults(plan)
+    stages = (
+        (_tables_are_well_formed, _schedule_is_well_formed),
+        (_dates, _order_sizes, _order_lines, _stock, _flows, _demand, _served_shares, _projection, _claims),
+        (audit_by_replay,),
+    )
+    for checks in stages:
+        for check in checks if not faults else ():
+            check(plan, faults)
+    return list(dict.fromkeys(faults))
+
+
+def _tables_are_well_formed(plan: Statement, faults: Faults) -> None:
+    for ledger in plan.ledgers:
+        for name in (*QUANTITY_TABLES, "plan_orders"):
+            frame = ledger.tables[name]
+            for column in frame.select_dtypes("number") if name in QUANTITY_TABLES else ("units", "value"):
+                values = frame[column].to_numpy(float)
+                faults.forbid(f"{name}.{column} is negative or not finite", ~np.isfinite(values) | (values < 0))
+            for column in ledger.ids.keys() & set(frame.columns):
+                given = frame[column].notna().to_numpy() | ((name, column) != ("plan_flows", "center_id"))
+                faults.forbid(f"{name}.{column} is unknown", (ledger.positions(frame, column) < 0) & given)
+        faults.forbid("a product is listed twice at a center", ledger.carried > 1, "product", "center")
+
+
+def _schedule_is_well_formed(plan: Statement, faults: Faults) -> None:
+    orders, (products, centers) = plan.schedule, plan.terms.lead_days.shape
+    known = orders["product"].between(0, products - 1) & orders["center"].between(0, centers - 1)
+    faults.forbid("an order is for an unknown product or center", ~known)
+    faults.forbid(
+        "an order's units are not positive and finite", ~(np.isfinite(orders["units"]) & (orders["units"] > 0))
+    )
+    faults.forbid("an order is listed twice", orders.duplicated(["product", "center", "order_day"]))
+
+
+def _dates(plan: Statement, faults: Faults) -> None:
+    """Orders are placed today or as a later period starts, and arrive one lead time after."""
+    orders = plan.schedule
+    day, lead = orders["order_day"].to_numpy(), plan.terms.lead_days[orders["product"], orders["center"]]
+    faults.forbid_orders("an order is not placed on an order day", orders, ~np.isin(day, plan.calendar.bounds.clip(0)))
+    faults.forbid_orders("an arrival is not a lead time after its order", orders, orders["arrival_day"] != day + lead)
+
+
+def _order_sizes(plan: Statement, faults: Faults) -> None:
+    orders, terms = plan.schedule, plan.terms
+    units, product = orders["units"].to_numpy(), orders["product"].to_numpy()
+    packs = ratio(units, terms.pack[product])
+    faults.forbid_orders("an order is not in whole packs or units", orders, np.abs(packs - packs.round()) > 1e-6)
+    faults.forbid_orders("an order is under min_order", orders, over(terms.min_order[product], units))
+    faults.forbid_orders("an order is over max_stock", orders, over(units, terms.max_stock[product, orders["center"]]))
+
+
+def _order_lines(plan: Statement, faults: Faults) -> None:
+    """`plan_orders` is the schedule, each line in the period of its order date."""
+    key, today = ["product", "center", "order_day", "arrival_day"], pd.Timestamp(plan.calendar.today)
+    on_hand, on_order = plan.stock("on_hand")[:, :, 0], np.zeros(plan.terms.lead_days.shape)
+    np.add.at(on_order, (plan.open_orders["product"], plan.open_orders["center"]), plan.open_orders["units"])
+    for period, ledger in enumerate(plan.ledgers):
+        rows = ledger.tables["plan_orders"]
+        place = ledger.positions(rows, "product_id"), ledger.positions(rows, "center_id")
+        days = [(pd.to_datetime(rows[name]) - today).dt.days.to_numpy() for name in ("order_date", "arrival_date")]
+        lines = pd.DataFrame(dict(zip(key, [*place, *days], strict=True)) | {"listed": rows["units"].to_numpy(float)})
+        due = plan.schedule[plan.calendar.period_of(plan.schedule["order_day"].to_numpy()) == period]
+        both = lines.merge(due, "outer", key)
+        wrong = differs(both["listed"].to_numpy(), both["units"].to_numpy()) | both.duplicated(key).to_numpy()
+        faults.forbid_orders(f"plan_orders of {plan.calendar.periods[period]} is not the schedule", both, wrong)
+        right = {"value": lines["listed"].to_numpy() * plan.terms.unit_cost[place[0]]}
+        for column, values in (right | {"on_hand": on_hand[place], "on_order": on_order[place]}).items():
+            faults.forbid_orders(f"plan_orders.{column} is wrong", lines, differs(rows[column].to_numpy(float), values))
+
+
+def _stock(plan: Statement, faults: Faults) -> None:
+    on_hand, purchase, incoming, stock, closing = map(
+        plan.stock, ("on_hand", "purchase", "incoming", "stock", "closing_stock")
+    )
+    wrong = not_the_inventory(plan.inputs, plan.terms, plan.calendar, plan.outlook.mean[:, 0], on_hand[:, :, 0])
+    faults.forbid("on_hand is not this morning's inventory", wrong, "product", "center")
+    carried = np.concatenate([on_hand[:, :, :1], (closing * ~plan.ended[:, None, :])[:, :, :-1]], axis=2)
+    faults.equal("on_hand is not what the period before left", on_hand, carried, *AT_CENTER)
+    faults.equal("purchase is not what the orders bring", purchase, plan.arrivals(plan.schedule), *AT_CENTER)
+    faults.equal("incoming is not what the open orders bring", incoming, plan.arrivals(plan.open_orders), *AT_CENTER)
+    faults.equal("stock is not on_hand + purchase + incoming", stock, on_hand + purchase + incoming, *AT_CENTER)
+    shipped = plan.grid("plan_flows", "center_id", "units")
+    faults.equal("closing_stock is not stock less flows", closing + shipped, stock, *AT_CENTER)
+    faults.forbid("a shelf is paid for more than once", over(plan.stock("held"), 1), *AT_CENTER)
+
+
+def _flows(plan: Statement, faults: Faults) -> None:
+    for ledger in plan.ledgers:
+        flows = ledger.tables["plan_flows"]
+        by_supplier, closed = flows["center_id"].isna().to_numpy(), np.isinf(plan.flow_costs(ledger))
+        faults.forbid("a flow has no lane", closed & ~by_supplier)
+        faults.forbid("a product is drop-shipped without a dropship_cost or a lane", closed & by_supplier)
+        faults.forbid("a flow's channel is wrong", by_supplier != (flows["channel"] == "dropship").to_numpy())
+    flows = plan.grid("plan_flows", "region_id", "units")
+    faults.equal("supply is not the sum of flows", plan.demand("supply"), flows, *IN_REGION)
+    faults.equal("sales are not the sum of flows", plan.demand("sales"), flows, *IN_REGION)
+    faults.forbid("there is excess", over(plan.demand("excess"), 0), *IN_REGION)
+
+
+def _demand(plan: Statement, faults: Faults) -> None:
+    for column in ("mean", "variance"):
+        given = np.stack([_forecast(plan, ledger, at, column) for at, ledger in enumerate(plan.ledgers)], axis=-1)
+        said, is_listed = plan.demand(column), (column == "mean") | (plan.demand("mean") > 0)
+        faults.equal(
+            f"{column} is not the forecast", said, np.where(np.isnan(given) | ~is_listed, said, given), *IN_REGION
+        )
+    wanted, inflow, shortage = map(plan.demand, ("expected_demand", "substituted_in", "shortage"))
+    faults.equal(
+        "sales are not demand + inflow - shortage", plan.demand("sales") + shortage, wanted + inflow, *IN_REGION
+    )
+    moved = (plan.terms.substitution.T @ shortage.reshape(len(shortage), -1)).reshape(shortage.shape)
+    # A product takes over demand only while it sells, and the tables do not say when in a period a shortage falls.
+    selling_days = plan.terms.selling_days[:, None, None]
+    least, most = moved * (selling_days >= plan.ends), moved * (selling_days > plan.first_days)
+    faults.equal("substituted_in does not follow from shortage", inflow, inflow.clip(least, most), *IN_REGION)
+
+
+def _forecast(plan: Statement, ledger: Ledger, period: int, column: str) -> Floats:
+    """Product x region; not a number where the forecast has no row."""
+    rows = rows_of(plan.inputs["forecast"], plan.calendar.periods[period])
+    return ledger.grid(rows, "region_id", column, np.nan)
+
+
+def _served_shares(plan: Statement, faults: Faults) -> None:
+    """A product counts in the periods that start on or after the first day on which an order of it can arrive."""
+    products, rules, names = plan.inputs["products"], plan.inputs["categories"], faults.names["category"]
+    share = np.zeros(len(names))
+    share[codes(rules, "category")] = rules["min_served_share"].fillna(0)
+    counts = plan.terms.lead_days.min(1)[:, None] <= plan.first_days
+
+    def by_category(column: str) -> Floats:
+        totals = np.zeros((len(names) + 1, len(plan.tables)))
+        np.add.at(totals, codes(products, "category"), plan.demand(column).sum(1) * counts)
+        return totals[:-1]
+
+    owed = share[:, None] * by_category("expected_demand")
+    listed = np.zeros_like(owed)
+    for period, tables in enumerate(plan.tables):
+        rows = tables["plan_shortfalls"][tables["plan_shortfalls"]["promise"] == "min_served_share"]
+        listed[:, period] = np.bincount(names.get_indexer(rows["category"]) + 1, rows["units"], len(names) + 1)[1:]
+    accounted = np.minimum(by_category("sales"), owed) + listed
+    faults.equal("sales under a served share are not the listed shortfall", accounted, owed, "category", "period")
+    may_drop = np.isin(codes(products, "category"), codes(rules.dropna(subset="min_served_share"), "category"))
+    faults.forbid(
+        "a product is dropped without a served share", plan.demand("dropped").any((1, 2)) & ~may_drop, "product"
+    )
+
+
+def _projection(plan: Statement, faults: Faults) -> None:
+    closing, low, high, chance = (
+        plan.grid("plan_projection", "center_id", column)
+        for column in ("closing_stock", "closing_stock_p10", "closing_stock_p90", "stockout_chance")
+    )
+    faults.equal("plan_projection is not the closing stock", closing, plan.stock("closing_stock"), *AT_CENTER)
+    faults.forbid("a projection's percentiles are crossed", over(low, high), *AT_CENTER)
+    faults.forbid("a chance of running out is over 1", over(chance, 1), *AT_CENTER)
+
+
+def _claims(plan: Statement, faults: Faults) -> None:
+    said, profit = np.array([claims.profit for claims in plan.claims]), plan.profit.sum(0)
+    turnover = plan.terms.price @ plan.demand("sales").sum(1) + plan.terms.unit_cost @ plan.stock("stock").sum(1)
+    wrong = ~(np.abs(said - profit) <= 1e-3 + RELATIVE * np.maximum(np.abs(profit), turnover))
+    faults.forbid("the profit is not what the tables add up to", wrong, "period", said=said, found=profit)
+    relaxed = np.array([claims.status == "relaxed" for claims in plan.claims])
+    short = np.array([len(tables["plan_shortfalls"]) > 0 for tables in plan.tables])
+    faults.forbid("the status does not agree with the shortfalls", relaxed != short, "period")

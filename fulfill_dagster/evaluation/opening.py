@@ -1,0 +1,45 @@
+"""What a horizon starts from, read from `inventory` and `open_orders` without the planner's help."""
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Bools, Floats
+from fulfill_dagster.demand.calendar import Calendar
+from fulfill_dagster.evaluation.ledger import Ledger
+from fulfill_dagster.evaluation.terms import Terms
+from fulfill_dagster.inputs.limits import LONGEST_WAIT
+from fulfill_dagster.inputs.tables import Inputs, codes, days_from, rows_of
+
+SLACK = 1e-5  # units
+
+
+def counted_orders(inputs: Inputs, terms: Terms, calendar: Calendar, overdue_days: int) -> pd.DataFrame:
+    """`product`, `center`, `arrival_day` and `units` of the open orders that can be counted on."""
+    orders = inputs["open_orders"]
+    product, center = codes(orders, "product_id"), codes(orders, "center_id")
+    lead = terms.lead_days[product, center]
+    promised, ordered = (days_from(calendar.today, orders, column) for column in ("arrival_date", "order_date"))
+    due = np.select([~np.isnan(promised), ~np.isnan(ordered)], [promised, ordered + lead], (lead + 1) // 2)
+    found = pd.DataFrame(
+        {"product": product, "center": center, "arrival_day": np.abs(due).astype(np.int64), "units": orders["units"]}
+    )
+    return found[(-overdue_days <= due) & (due <= LONGEST_WAIT) & (found["units"] > 0)]
+
+
+def not_the_inventory(inputs: Inputs, terms: Terms, calendar: Calendar, mean: Floats, on_hand: Floats) -> Bools:
+    """Product x center. `mean` is the current period's demand, product x region.
+
+    Stock that was counted at the period's start has since served no more than the demand of the days that have passed,
+    and all of it that had no other source.
+    """
+    inventory, grid = inputs["inventory"], Ledger(inputs, {}).grid
+    this_morning = grid(inventory[inventory["period"].isna()], "center_id", "on_hand")
+    dated = grid(rows_of(inventory, calendar.starts[0]), "center_id", "on_hand")
+    start, end = calendar.bounds[:2]
+    passed = mean * ((np.minimum(terms.selling_days, 0) - start).clip(0) / (end - start))[:, None]
+    gone = this_morning + dated - on_hand
+    most = np.bincount(terms.family, passed.sum(1))[terms.family]
+    still_served = (terms.has_lane & (on_hand > SLACK)[:, None, :]).any(2) & np.isinf(terms.dropship)
+    least = (passed * still_served).sum(1) * ~this_morning.any(1)
+    sold = gone.sum(1)
+    return (gone < -SLACK) | (gone > dated + SLACK) | ((sold > most + SLACK) | (sold < least - SLACK))[:, None]

@@ -1,0 +1,192 @@
+"""Hold a horizon's expectations against a replay of its orders on fresh samples."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Floats, Ints, ratio
+from fulfill_dagster.demand.distributions import NORMAL
+from fulfill_dagster.evaluation.replay import Course, Replay, deviation, replay
+from fulfill_dagster.evaluation.statement import Faults, Statement, over
+from fulfill_dagster.evaluation.tolerance import SURPRISE, Tolerance, tolerance_for
+
+CLOSE = 1e-4  # how nearly two ways to play out known demand must agree, as a part of the units in play
+SECOND_SAMPLES, SECOND_NUMBERS = 2_000, 1e7
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Arrays have the product first and the period last."""
+
+    rule: str
+    axes: tuple[str, ...]
+    said: Floats
+    found: Floats
+    allowed: Floats
+
+    @property
+    def excess(self) -> Floats:
+        """The difference, as a multiple of what is allowed."""
+        return np.asarray(np.abs(self.said - self.found) / self.allowed)
+
+
+def audit_by_replay(plan: Statement, faults: Faults) -> None:
+    course = plan.course()
+    played = replay(course, course.usual_samples(), plan.settings.seed)
+    tolerance = tolerance_for(course, plan.samples, played.samples)
+    _expected_demand(plan, faults)
+    _products(plan, course, played, faults)
+    _total_profit(plan, played, tolerance, faults)
+    _space(plan, course, played, tolerance, faults)
+
+
+def _expected_demand(plan: Statement, faults: Faults) -> None:
+    """The mean of the plan's samples is the forecast for the days that are left, within its own sampling error."""
+    outlook, periods, share = plan.outlook, len(plan.tables), plan.selling_share[:, None, :]
+    mean, variance, kind = (
+        values[:, :periods].transpose(0, 2, 1) for values in (outlook.mean, outlook.variance, outlook.kind)
+    )
+    said, found, spread = plan.demand("expected_demand"), mean * share, np.sqrt(variance * share)
+    allowed = np.sqrt(2 * SURPRISE / plan.samples) * spread + SURPRISE / plan.samples * ratio(variance, mean) * (
+        share > 0
+    )
+    cut_off = spread * (kind == NORMAL) * (spread * 3 > found)  # what cutting a wide normal off at 0 may add
+    wrong = over(said, found + allowed + cut_off) | over(found, said + allowed)
+    rule = "expected_demand is not the forecast for the days left"
+    faults.forbid(rule, wrong, "product", "region", "period", said=said, found=found)
+
+
+def _products(plan: Statement, course: Course, played: Replay, faults: Faults) -> None:
+    """Few samples can miss a rare event, so the products that stray most are replayed on many before they count."""
+    everyone = np.arange(len(course.on_hand))
+    first = _comparisons(plan, everyone, course, played)
+    strayed = np.max([found.excess.reshape(len(everyone), -1).max(1) for found in first], axis=0)
+    suspects = _suspects(course, strayed)
+    if not len(suspects):
+        return
+    part = course.subset(suspects)
+    again = _comparisons(plan, suspects, part, replay(part, SECOND_SAMPLES, plan.settings.seed + 1))
+    for before, now in zip(first, again, strict=True):
+        wrong, found = np.zeros(before.said.shape, bool), before.found.copy()
+        wrong[suspects], found[suspects] = (before.excess[suspects] > 1) & (now.excess > 1), now.found
+        faults.forbid(before.rule, wrong, *before.axes, said=before.said, found=found)
+
+
+def _suspects(course: Course, strayed: Floats) -> Ints:
+    """Whole families, the worst first, for as many as there is time."""
+    family = course.terms.family
+    worst = np.zeros(family.max() + 1)
+    np.maximum.at(worst, family, strayed)
+    order = np.argsort(-worst, kind="stable")[: np.count_nonzero(worst > 1)]
+    sizes = np.bincount(family)[order]
+    numbers_before = (sizes.cumsum() - sizes) * course.terms.dropship.shape[1] * course.periods * SECOND_SAMPLES
+    return np.flatnonzero(np.isin(family, order[numbers_before < SECOND_NUMBERS]))
+
+
+def _comparisons(plan: Statement, products: Ints, course: Course, played: Replay) -> list[Comparison]:
+    tolerance, figures = tolerance_for(course, plan.samples, played.samples), played.figures
+    units = _units_allowed(plan, products, tolerance)
+    at_center, whole = ("product", "center", "period"), ("product", "period")
+    closing = tolerance.sampling(deviation(figures.closing_stock)) + units[:, None, :]
+    sales = tolerance.sampling(deviation(figures.sales)) + units
+    held = np.maximum(figures.held, course.listed.transpose(1, 2, 0))
+    shelves = (course.terms.assortment_cost[:, :, None] * np.abs(plan.stock("held")[products] - held)).sum(1)
+    profit = tolerance.sampling(played.profit[1]) + _money_per_unit(plan)[products] * units + shelves + 1e-3
+    said_sales, said_closing = plan.demand("sales")[products].sum(1), plan.stock("closing_stock")[products]
+    return [
+        Comparison(
+            "closing_stock is not what a replay leaves", at_center, said_closing, figures.closing_stock[0], closing
+        ),
+        Comparison("sales are not what a replay sells", whole, said_sales, figures.sales[0], sales),
+        Comparison("the profit is not what a replay earns", whole, plan.profit[products], played.profit[0], profit),
+        _shelves(plan, products, held, tolerance, units),
+        _max_stock(plan, products, course, played, tolerance, units),
+    ]
+
+
+def _units_allowed(plan: Statement, products: Ints, tolerance: Tolerance) -> Floats:
+    """Product x period."""
+    in_play = plan.stock("stock")[products].sum(1) + plan.demand("expected_demand")[products].sum(1)
+    return np.asarray(tolerance.by_period() + CLOSE * (1 + in_play))
+
+
+def _money_per_unit(plan: Statement) -> Floats:
+    """Product x period: the most that one more unit of demand changes profit by."""
+    terms = plan.terms
+    dearest = [np.where(np.isfinite(costs), costs, 0) for costs in (terms.shipping, terms.dropship)]
+    shipping, dropship = dearest[0].max((1, 2))[:, None], dearest[1].max(1)[:, None]
+    price, worth = terms.price[:, None], np.where(plan.ended, terms.salvage_value[:, None], terms.unit_cost[:, None])
+    margin = np.maximum(np.abs(price - worth), np.abs(price - worth - shipping)) + terms.holding_cost[:, None]
+    return np.asarray(
+        np.maximum(margin, np.maximum(np.abs(price - dropship), np.abs(dropship - worth)) * (dropship > 0))
+    )
+
+
+def _shelves(plan: Statement, products: Ints, held: Floats, tolerance: Tolerance, units: Floats) -> Comparison:
+    """Whether a few units are left depends on the shape of demand, so only plenty or nothing is beyond doubt."""
+    stock, uncertain = plan.stock("stock")[products], (tolerance.spread[:, None, 1:] > 0)
+    doubtful = (stock > 0) & (stock < units[:, None, :])
+    allowed = np.where(doubtful, 1.0, uncertain * (tolerance.sampling(np.array(0.5)) + 0.25)) + CLOSE
+    rule = "assortment cost is not charged as often as a replay holds the product"
+    return Comparison(rule, ("product", "center", "period"), plan.stock("held")[products], held, allowed)
+
+
+def _max_stock(
+    plan: Statement, products: Ints, course: Course, played: Replay, tolerance: Tolerance, units: Floats
+) -> Comparison:
+    """Expected stock just after a new order arrives."""
+    found = played.figures.before_arrival
+    last = course.schedule.assign(period=plan.calendar.period_of(course.schedule["arrival_day"].to_numpy()))
+    last = last.sort_values("arrival_day").drop_duplicates(["product", "center", "period"], keep="last")
+    place = last["product"].to_numpy(), last["center"].to_numpy(), last["period"].to_numpy()
+    after, allowed = np.zeros(found[0].shape), tolerance.sampling(deviation(found)) + units[:, None, :]
+    after[place] = found[0][place] + last["units"].to_numpy()
+    allowed[tuple(axis[last["arrival_day"].to_numpy() == 0] for axis in place)] = CLOSE  # today's stock is known
+    most = np.minimum(after, course.terms.max_stock[:, :, None])
+    return Comparison("stock after an arrival is over max_stock", ("product", "center", "period"), most, after, allowed)
+
+
+def _total_profit(plan: Statement, played: Replay, tolerance: Tolerance, faults: Faults) -> None:
+    """Small errors that lean one way show only in the sum."""
+    money, terms = _money_per_unit(plan), plan.terms
+    units = _units_allowed(plan, np.arange(len(money)), replace(tolerance, lump=0 * tolerance.lump))
+    listed = np.maximum(played.figures.held, (plan.stock("held") == 1) & (plan.settings.change_cost > 0))
+    shelves = np.abs((terms.assortment_cost[:, :, None] * (plan.stock("held") - listed)).sum((0, 1)))
+    said, found = plan.profit.sum(0), played.total_profit.mean(1)
+    lumps = (money * tolerance.lumps()[:, None]).max(0)
+    allowed = tolerance.sampling(played.total_profit.std(1)) + (money * units).sum(0) + lumps + shelves
+    rule = "the total profit is not what a replay earns"
+    faults.forbid(rule, over(np.abs(said - found), allowed), "period", said=said, found=found)
+
+
+def _space(plan: Statement, course: Course, played: Replay, tolerance: Tolerance, faults: Faults) -> None:
+    """Expected stock fits on every day. Where stock and open orders alone would not, new orders add nothing."""
+    terms, used = plan.terms, played.space[0]
+    capacity = np.broadcast_to(terms.capacity[:, None], used.shape)
+    allowed = tolerance.sampling(np.sqrt(played.space[1])) + _space_allowed(plan, tolerance)
+    if not over(used, capacity + allowed).any():
+        return
+    without = replay(replace(course, schedule=course.schedule.iloc[:0]), played.samples, plan.settings.seed).space
+    limit = np.maximum(capacity, without[0] + tolerance.sampling(np.sqrt(without[1])))
+    # An overfull center may also empty more slowly because another one was restocked. That breaks no rule.
+    added = np.minimum(used - limit, _space_brought(course.schedule, terms.volume, used.shape).cumsum(1))
+    faults.forbid("capacity is exceeded", over(added, allowed), "center", "day", said=used, found=capacity)
+
+
+def _space_allowed(plan: Statement, tolerance: Tolerance) -> Floats:
+    """Center x day. No product can be out by more than the center has of it."""
+    volume, stock, allowed = plan.terms.volume[:, None], plan.stock("stock"), []
+    for day in range(plan.ends[-1]):
+        there, shape = stock[:, :, plan.calendar.period_of(day)], tolerance.shape(day)[:, None]
+        lumps = (volume * np.minimum(tolerance.lumps()[:, None] * (shape > 0), there)).max(0)
+        allowed.append((volume * (np.minimum(shape, there) + CLOSE * there * (day > 0))).sum(0) + lumps)
+    return np.stack(allowed, axis=1)
+
+
+def _space_brought(orders: pd.DataFrame, volume: Floats, shape: tuple[int, ...]) -> Floats:
+    brought = np.zeros(shape)
+    np.add.at(
+        brought, (orders["center"], orders["arrival_day"]), orders["units"].to_numpy() * volume[orders["product"]]
+    )
+    return brought

@@ -1,0 +1,175 @@
+"""What a horizon's tables say, laid out as arrays, and a list for what is wrong with it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.demand.calendar import Calendar
+from fulfill_dagster.demand.outlook import Outlook
+from fulfill_dagster.evaluation.audit import Claims
+from fulfill_dagster.evaluation.ledger import Ledger
+from fulfill_dagster.evaluation.opening import counted_orders
+from fulfill_dagster.evaluation.replay import Course
+from fulfill_dagster.evaluation.terms import Terms, look_up
+from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.settings import Settings
+
+ABSOLUTE, RELATIVE = 1e-5, 1e-7  # rounding, with a margin
+
+
+def over(value: Floats, limit: Floats | float) -> Bools:
+    """True also where either is not a number."""
+    return ~(value <= limit + ABSOLUTE + RELATIVE * np.abs(limit))
+
+
+def differs(value: Floats, expected: Floats) -> Bools:
+    return over(value, expected) | over(expected, value)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A plan beside what it was made from. In its arrays the period is the last axis."""
+
+    inputs: Inputs
+    settings: Settings
+    calendar: Calendar
+    outlook: Outlook
+    tables: Sequence[Mapping[str, pd.DataFrame]]  # by published period
+    claims: Sequence[Claims]
+    schedule: pd.DataFrame
+    samples: int
+    _grids: dict[tuple[str, str], Floats] = field(default_factory=dict)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return look_up(self.inputs, self.calendar.today, self.settings.whole_units)
+
+    @cached_property
+    def ledgers(self) -> list[Ledger]:
+        return [Ledger(self.inputs, tables) for tables in self.tables]
+
+    @cached_property
+    def open_orders(self) -> pd.DataFrame:
+        return counted_orders(self.inputs, self.terms, self.calendar, self.settings.overdue_days)
+
+    @property
+    def first_days(self) -> Ints:
+        return self.calendar.bounds[: len(self.tables)].clip(0)
+
+    @property
+    def ends(self) -> Ints:
+        return self.calendar.bounds[1 : len(self.tables) + 1]
+
+    @cached_property
+    def ended(self) -> Bools:
+        """Product x period: whether selling ends in it, or has ended."""
+        return self.terms.selling_days[:, None] <= self.ends
+
+    @cached_property
+    def selling_share(self) -> Floats:
+        """Product x period: the part of its days that are still to come, and on which the product sells."""
+        days = np.minimum(self.terms.selling_days[:, None], self.ends) - self.first_days
+        return np.asarray(days.clip(0) / np.diff(self.calendar.bounds)[: len(self.tables)])
+
+    def stock(self, column: str) -> Floats:
+        return self.grid("plan_stock", "center_id", column)
+
+    def demand(self, column: str) -> Floats:
+        return self.grid("plan_demand", "region_id", column)
+
+    def grid(self, table: str, across: str, column: str) -> Floats:
+        key = f"{table}.{column}", across
+        if key not in self._grids:
+            grids = [ledger.grid(ledger.tables[table], across, column) for ledger in self.ledgers]
+            self._grids[key] = np.stack(grids, axis=-1)
+        return self._grids[key]
+
+    def shortfalls(self, promise: str, across: str) -> Floats:
+        listed = ((ledger, ledger.tables["plan_shortfalls"]) for ledger in self.ledgers)
+        return np.stack([own.grid(rows[rows["promise"] == promise], across, "units") for own, rows in listed], axis=-1)
+
+    def arrivals(self, orders: pd.DataFrame) -> Floats:
+        """Product x center x period."""
+        orders = orders[orders["arrival_day"] < self.ends[-1]]
+        units = np.zeros((*self.terms.lead_days.shape, len(self.tables)))
+        period = self.calendar.period_of(orders["arrival_day"].to_numpy())
+        np.add.at(
+            units, (orders["product"].to_numpy(), orders["center"].to_numpy(), period), orders["units"].to_numpy()
+        )
+        return units
+
+    @cached_property
+    def profit(self) -> Floats:
+        """Product x period: the profit formula, term by term."""
+        terms, closing = self.terms, self.stock("closing_stock").sum(1)
+        cost, salvage = terms.unit_cost[:, None], terms.salvage_value[:, None]
+        opens_ended = terms.selling_days[:, None] <= self.first_days
+        return np.asarray(
+            terms.price[:, None] * self.demand("sales").sum(1)
+            - cost * (self.stock("purchase") + self.stock("incoming")).sum(1)
+            - np.stack([self._delivery_costs(ledger) for ledger in self.ledgers], axis=-1)
+            - terms.holding_cost[:, None] * closing
+            - (terms.assortment_cost[:, :, None] * self.stock("held")).sum(1)
+            + np.where(self.ended, salvage, cost) * closing
+            - np.where(opens_ended, salvage, cost) * self.stock("on_hand").sum(1)
+        )
+
+    def flow_costs(self, ledger: Ledger) -> Floats:
+        """Per unit, for each row of `plan_flows`: shipping, and the supplier's charge. Infinite without a lane."""
+        product, region, center = (ledger.positions(ledger.tables["plan_flows"], column) for column in ledger.ids)
+        return np.where(center < 0, self.terms.dropship[product, region], self.terms.shipping[product, region, center])
+
+    def course(self) -> Course:
+        kept_listed = (self.stock("held") == 1) & (self.settings.change_cost > 0)
+        return Course(
+            self.terms,
+            self.calendar.bounds,
+            len(self.tables),
+            self.outlook,
+            self.stock("on_hand")[:, :, 0],
+            self.open_orders,
+            self.schedule[self.schedule["arrival_day"] < self.ends[-1]],
+            kept_listed.transpose(2, 0, 1),
+        )
+
+    def _delivery_costs(self, ledger: Ledger) -> Floats:
+        flows = ledger.tables["plan_flows"]
+        costs = self.flow_costs(ledger) * flows["units"].to_numpy()
+        return np.bincount(ledger.positions(flows, "product_id"), costs, len(self.terms.price))
+
+
+class Faults(list[str]):
+    """One line for each rule that is broken, with the first place where."""
+
+    def __init__(self, plan: Statement) -> None:
+        inputs, calendar = plan.inputs, plan.calendar
+        self.names = {
+            "product": inputs.product_ids,
+            "center": inputs.center_ids,
+            "region": inputs.region_ids,
+            "category": inputs["products"]["category"].cat.categories,
+            "period": pd.Index(calendar.periods),
+            "day": pd.Index([calendar.date_of(day) for day in range(plan.ends[-1])]),
+        }
+
+    def forbid(
+        self, rule: str, wrong: Bools, *axes: str, said: Floats | None = None, found: Floats | None = None
+    ) -> None:
+        if not np.any(wrong):
+            return
+        first = tuple(np.argwhere(wrong)[0])
+        where = "".join(f", {axis} {self.names[axis][at]}" for axis, at in zip(axes, first, strict=False))
+        figures = "" if said is None or found is None else f": {said[first]:,.4f} against {found[first]:,.4f}"
+        self.append(f"{rule} ({np.count_nonzero(wrong):,} found{where}{figures})")
+
+    def equal(self, rule: str, said: Floats, found: Floats, *axes: str) -> None:
+        self.forbid(rule, differs(said, found), *axes, said=said, found=found)
+
+    def forbid_orders(self, rule: str, orders: pd.DataFrame, wrong: Bools) -> None:
+        counts = np.zeros((len(self.names["product"]), len(self.names["center"])), bool)
+        counts[orders["product"].to_numpy()[wrong], orders["center"].to_numpy()[wrong]] = True
+        self.forbid(rule, counts, "product", "center")

@@ -1,0 +1,104 @@
+"""The past as a rolling backtest may see it: what was known on each day, and what was then ordered by customers."""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Floats, Ints
+from fulfill_dagster.demand.calendar import YEAR, period_starts
+from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, days_from, periods_in, rows_of
+from fulfill_dagster.inputs.vintages import known_on
+
+TODAYS_TABLES = ("inventory", "open_orders")
+
+
+@dataclass(frozen=True)
+class History:
+    """Days count from the first period's start."""
+
+    inputs: Inputs
+    periods: list[date]  # those that are replayed, without gaps
+
+    @cached_property
+    def starts(self) -> list[date]:
+        """The periods, and enough after them for any order to arrive and sell."""
+        starts = period_starts(forecast_periods(self.inputs), self.periods[0], self.periods[-1] + timedelta(3 * YEAR))
+        return starts[starts.index(self.periods[0]) :]
+
+    @cached_property
+    def bounds(self) -> Ints:
+        return np.array([(start - self.starts[0]).days for start in self.starts], np.int64)
+
+    def known_at(self, period: int) -> Inputs:
+        """The forecasts made by the period's first day and the actuals before it, without stock or open orders."""
+        day, tables = self.starts[period], self.inputs.tables
+        past = {name: _pruned(tables[name].iloc[:0]) for name in TODAYS_TABLES}
+        past["actuals"] = _pruned(tables["actuals"][self._actual_days < self.bounds[period]])
+        return known_on(replace(self.inputs, tables=tables | past), day)
+
+    def demand(self, period: int) -> Floats:
+        """Product x region."""
+        days = self._actual_days
+        rows = self.inputs["actuals"][(self.bounds[period] <= days) & (days < self.bounds[period + 1])]
+        demand = np.zeros((len(self.inputs.product_ids), len(self.inputs.region_ids)))
+        np.add.at(demand, (codes(rows, "product_id"), codes(rows, "region_id")), rows["units"].to_numpy())
+        return demand
+
+    def forecast(self, known: Inputs, period: int, column: str) -> Floats:
+        """Product x region, as given. A period that was not forecast takes the level of the last one that was."""
+        start, given = self.starts[period], known.periods
+        nearest = max((day for day in given if day <= start), default=given[0])
+        starts = period_starts(forecast_periods(self.inputs), nearest, nearest)
+        stretch = (self.starts[period + 1] - start) / (starts[starts.index(nearest) + 1] - nearest)
+        return by_product_and_region(known, rows_of(known["forecast"], nearest), column).clip(0) * stretch
+
+    def warnings(self) -> list[str]:
+        found = []
+        forecasts = self.inputs["forecast"] if self.inputs.vintages is None else self.inputs.vintages
+        if (forecasts["made_on"].isna().to_numpy() & (days_from(self.periods[0], forecasts, "period") >= 0)).any():
+            found.append(
+                "forecast has rows without made_on, so every policy may use forecasts that were made later; "
+                "the result flatters them unless those rows were known at the time"
+            )
+        recorded = set(np.searchsorted(self.bounds, np.unique(self._actual_days), side="right") - 1)
+        if empty := [day for at, day in enumerate(self.periods) if at not in recorded]:
+            found.append(f"actuals has no rows for {len(empty):,} of the periods, first {empty[0]}: they sell nothing")
+        return found
+
+    @cached_property
+    def _actual_days(self) -> Floats:
+        return days_from(self.periods[0], self.inputs["actuals"], "period")
+
+
+def forecast_periods(inputs: Inputs) -> list[date]:
+    """Whenever they were forecast."""
+    return periods_in(inputs["forecast"] if inputs.vintages is None else inputs.vintages)
+
+
+def replayable_periods(inputs: Inputs, today: date) -> list[date]:
+    """The finished periods, from the first with a forecast made in time and actuals, to the last with actuals."""
+    recorded, forecast = periods_in(inputs["actuals"]), forecast_periods(inputs)
+    first_forecast = forecast[0]
+    if inputs.vintages is not None and inputs.vintages["made_on"].notna().all():
+        first_forecast = max(first_forecast, date.fromisoformat(inputs.vintages["made_on"].cat.categories[0]))
+    starts = period_starts(forecast, forecast[0], min(today, max(recorded, default=today)))
+    periods = [
+        start
+        for start, end in pairwise(starts)
+        if recorded and first_forecast <= start <= recorded[-1] and recorded[0] < end <= today
+    ]
+    if not periods:
+        cause = "a rolling backtest needs rows for a finished period, and a forecast that was made by its first day"
+        raise InputError([Finding(cause, "actuals")])
+    return periods
+
+
+def _pruned(rows: pd.DataFrame) -> pd.DataFrame:
+    """A table's list of periods must not name those whose rows are gone."""
+    rows = rows.reset_index(drop=True)
+    return rows.assign(period=rows["period"].cat.remove_unused_categories()) if "period" in rows else rows
