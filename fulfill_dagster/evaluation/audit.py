@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from fulfill_dagster.arrays import Bools, Floats, ratio
 from fulfill_dagster.evaluation.ledger import Ledger
 from fulfill_dagster.inputs.tables import Inputs, codes, rows_of
-from fulfill_dagster.settings import Settings
+from fulfill_dagster.settings import Settings, today
 
 ABSOLUTE, RELATIVE = 1e-5, 1e-7  # a solver's own tolerances, with a margin
 
@@ -29,22 +29,39 @@ class Claims:
 def audit(
     inputs: Inputs,
     period: date,
+    end: date,
     on_hand: pd.DataFrame,
     quantiles: Floats,
     settings: Settings,
     tables: Mapping[str, pd.DataFrame],
     claims: Claims,
 ) -> list[str]:
-    """One line for each rule that is broken. `quantiles` are the fitted demand quantiles, product x region."""
+    """One line for each rule that is broken.
+
+    `end` is the day after the period, and `quantiles` are the fitted demand quantiles, product x region.
+    """
     check = _Audit(Ledger(inputs, tables), settings)
     check.tables_are_well_formed()
     if not check.broken:
         check.stock(on_hand)
+        check.orders()
         check.flows()
-        check.demand(rows_of(inputs["forecast"], period))
-        check.promises(quantiles)
+        left = _share_left(inputs, period, end, today(settings))
+        check.demand(rows_of(inputs["forecast"], period), left)
+        check.promises(quantiles, left)
         check.claims(claims)
     return check.broken
+
+
+def _share_left(inputs: Inputs, period: date, end: date, day: date) -> Floats:
+    """Product x 1: the part of the period that is planned for."""
+    inventory = inputs["inventory"]
+    this_morning = inventory["product_id"][inventory["period"].isna()]
+    ids = inputs["products"]["product_id"]
+    netted = ~(ids.isin(rows_of(inventory, period)["product_id"]) & ~ids.isin(this_morning)).to_numpy()
+    if this_morning.empty or len(inputs.periods) < 2 or not period < day < end:
+        return np.ones((len(ids), 1))
+    return np.where(netted, 1 - (day - period).days / (end - period).days, 1)[:, None]
 
 
 def _over(value: Floats, limit: Floats | float) -> Bools:
@@ -101,6 +118,18 @@ class _Audit:
         listed = ledger.grid(self._listed("min_stock"), "center_id", "units")
         self.forbid("stock under min_stock is not the listed shortfall", _differs(lacking, listed), *place)
 
+    def orders(self) -> None:
+        ledger, place, lines = self.ledger, ("product", "center"), self.ledger.tables["plan_orders"]
+        purchase, incoming = ledger.stock("purchase"), ledger.stock("incoming")
+        self.forbid(
+            "orders are not the purchases", _differs(ledger.grid(lines, "center_id", "units"), purchase), *place
+        )
+        value = ledger.product("unit_cost")[:, None] * purchase
+        self.forbid("an order's value is wrong", _differs(ledger.grid(lines, "center_id", "value"), value), *place)
+        on_order = ledger.grid(self.inputs["open_orders"], "center_id", "units")
+        most = np.minimum(on_order, ledger.stock("on_hand"))
+        self.forbid("incoming is more than is on order, or than on_hand", _over(incoming, most), *place)
+
     def flows(self) -> None:
         ledger, flows = self.ledger, self.ledger.tables["plan_flows"]
         by_supplier = flows["center_id"].isna().to_numpy()
@@ -123,12 +152,12 @@ class _Audit:
             "closing_stock is not what is left", _differs(ledger.stock("closing_stock"), closing), "product", "center"
         )
 
-    def demand(self, forecast: pd.DataFrame) -> None:
+    def demand(self, forecast: pd.DataFrame, left: Floats) -> None:
         ledger, place = self.ledger, ("product", "region")
         mean, planned_for = ledger.grid(forecast, "region_id", "mean"), ledger.demand("expected_demand")
         self.forbid("mean is not the forecast", _differs(ledger.demand("mean"), mean), *place)
         if self.settings.model != "pooled":
-            self.forbid("expected_demand is not the forecast", _differs(planned_for, mean), *place)
+            self.forbid("expected_demand is not the forecast", _differs(planned_for, mean * left), *place)
         links = self.inputs["substitutions"]
         shares = sparse.csr_array(
             (links["share"], (codes(links, "to_product_id"), codes(links, "from_product_id"))), shape=(len(mean),) * 2
@@ -158,7 +187,7 @@ class _Audit:
             "sales under a served share are not the listed shortfall", _differs(np.minimum(sold, owed) + listed, owed)
         )
 
-    def promises(self, quantiles: Floats) -> None:
+    def promises(self, quantiles: Floats, left: Floats) -> None:
         ledger, place, rows = self.ledger, ("product", "region"), self.ledger.tables["plan_demand"]
         rules = self.inputs["categories"].set_index("category").reindex(self.inputs["products"]["category"])
         level = ledger.product("service_level", np.nan)
@@ -170,10 +199,12 @@ class _Audit:
         self.forbid("a product is dropped without a served share", dropped & ~may_drop, "product")
         if self.settings.model != "chance":
             return
-        target, mean, supply = ledger.demand("target"), ledger.demand("mean"), ledger.demand("supply")
+        target, mean, supply = ledger.demand("target"), ledger.demand("mean") * left, ledger.demand("supply")
         self.forbid("a target is not the fitted quantile", _differs(target, quantiles * ~dropped[:, None]), *place)
         score = ndtri(rows["service_level"].where(rows["service_level"] > 0, 0.5))
-        normal = (rows["mean"] + score * np.sqrt(rows["variance"])).clip(0).to_numpy() * (level[product] > 0)
+        part = left[product, 0]
+        normal = (rows["mean"] * part + score * np.sqrt(rows["variance"] * part)).clip(0).to_numpy()
+        normal = normal * (level[product] > 0)
         is_normal = ((rows["distribution"] == "normal") & ~rows["dropped"]).to_numpy()
         self.forbid("a normal target is wrong", is_normal & _differs(rows["target"].to_numpy(), normal))
         self.forbid("a dropped product is supplied", dropped[:, None] & (supply > 0), *place)

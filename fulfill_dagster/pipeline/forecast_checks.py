@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, rows_of
+from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.targets import finished_periods, running_period
 from fulfill_dagster.settings import Settings, today
 
@@ -15,6 +16,7 @@ LONE_PERIOD_DAYS = 31  # how long a forecast with one period is taken to last
 
 def forecast_warnings(inputs: Inputs, period: date, settings: Settings) -> tuple[list[str], list[str]]:
     """Signs that the forecast is stale, and signs that it is wildly off its history."""
+    inputs = known_on(inputs, today(settings))
     return _stale(inputs.periods, today(settings)), _off_history(inputs, period, settings)
 
 
@@ -27,7 +29,7 @@ def _stale(periods: list[date], day: date) -> list[str]:
 
 def _off_history(inputs: Inputs, period: date, settings: Settings) -> list[str]:
     recent = finished_periods(inputs, period, settings)[-RECENT_PERIODS:]
-    if not recent:
+    if not recent or period not in inputs.periods:
         return []
     sold = np.array([by_product_and_region(inputs, rows_of(inputs["actuals"], day), "units").sum(1) for day in recent])
     expected = by_product_and_region(inputs, rows_of(inputs["forecast"], period), "mean").sum(1)

@@ -1,12 +1,16 @@
 """What a period starts from: its stock on hand, and the plan that it is compared with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
+import numpy as np
 import pandas as pd
 
 from fulfill_dagster.errors import Finding, FulfillError, InputError
 from fulfill_dagster.inputs.tables import Inputs, current_period, rows_of
+from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.open_orders import expected_orders, lead_days, order_warnings
+from fulfill_dagster.pipeline.periods import period_end
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.warehouse.store import Store
 
@@ -25,6 +29,7 @@ class Opening:
     previous: EarlierPlan | None = None
     carried_from: EarlierPlan | None = None
     warnings: tuple[str, ...] = ()
+    incoming: pd.DataFrame | None = None  # as `on_hand`: the part of it that open orders bring in the period
 
 
 def own_inventory(inputs: Inputs, period: date, settings: Settings) -> pd.DataFrame:
@@ -50,6 +55,45 @@ def opening_for(
     inputs: Inputs, period: date, settings: Settings, previous: EarlierPlan | None, before: EarlierPlan | None
 ) -> Opening:
     """`before` is the plan of the period just before, if it has one."""
+    inputs = known_on(inputs, today(settings))
+    opening = _stock_at_opening(inputs, period, settings, previous, before)
+    notes = list(opening.warnings)
+    if lead_days(inputs).any():
+        notes.append(f'{settings.model} takes orders to arrive at once; only model = "replenish" uses lead times')
+    if inputs["open_orders"].empty or period not in inputs.periods:
+        return replace(opening, warnings=tuple(notes))
+    orders = expected_orders(inputs, settings)
+    if period == current_period(inputs.periods, today(settings)):
+        notes += order_warnings(orders, settings)
+    orders = orders[_arriving(inputs, orders, period, settings, opening.carried_from is not None)]
+    ids = {"product_id": inputs.product_ids[orders["product"]], "center_id": inputs.center_ids[orders["center"]]}
+    incoming = _summed(pd.DataFrame({**ids, "on_hand": orders["units"].to_numpy()}))
+    return replace(opening, on_hand=_summed(opening.on_hand, incoming), warnings=tuple(notes), incoming=incoming)
+
+
+def _summed(*stocks: pd.DataFrame) -> pd.DataFrame:
+    ids = ["product_id", "center_id"]
+    rows = pd.concat(stock.astype(dict.fromkeys(ids, "str")) for stock in stocks)
+    return rows.groupby(ids, as_index=False)[["on_hand"]].sum()
+
+
+def _arriving(inputs: Inputs, orders: pd.DataFrame, period: date, settings: Settings, carried: bool) -> pd.Series:
+    """Each order that is counted falls in one period at most. The first takes those that come before it."""
+    day, periods = today(settings), inputs.periods
+    current = current_period(periods, day)
+    end = min((later for later in periods if later > period), default=period_end(inputs, period))
+    expected, counted = orders["day"], orders["counted"]
+    if settings.carry_over and own_inventory(inputs, current, settings).empty:
+        # No count of stock corrects the chain of plans, which has a late order in it since the period it was due in.
+        expected = expected.where(orders["days_late"] == 0, 0)
+        counted = counted & ~(carried & (orders["days_late"] > max(0, (day - current).days)))
+    start = (period - day).days if period > current else -np.inf
+    return counted & (start <= expected) & (expected < (end - day).days)
+
+
+def _stock_at_opening(
+    inputs: Inputs, period: date, settings: Settings, previous: EarlierPlan | None, before: EarlierPlan | None
+) -> Opening:
     own = own_inventory(inputs, period, settings)
     current = current_period(inputs.periods, today(settings))
     if len(own):
@@ -71,7 +115,7 @@ def opening_for(
 
 def published_opening(store: Store, inputs: Inputs, scenario: str, period: date, settings: Settings) -> Opening:
     """The previous plan is this period's last one or, failing that, the nearest earlier period's."""
-    plans = store.current_plans(scenario)
+    inputs, plans = known_on(inputs, today(settings)), store.current_plans(scenario)
 
     def published(day: date | None) -> EarlierPlan | None:
         if day is None or day not in plans:

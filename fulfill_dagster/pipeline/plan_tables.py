@@ -29,11 +29,11 @@ def plan_tables(
     )
     target = problem.target * ~plan.dropped[:, None] if problem.has_targets else problem.mean
     demand = {
-        "product_id": _named(product, inputs.product_ids),
-        "region_id": _named(region, inputs.region_ids),
-        "mean": targets.demand.mean[cells],
-        "variance": targets.demand.variance[cells],
-        "distribution": _named(targets.demand.kind[cells], NAMES),
+        "product_id": named(product, inputs.product_ids),
+        "region_id": named(region, inputs.region_ids),
+        "mean": targets.forecast.mean[cells],
+        "variance": targets.forecast.variance[cells],
+        "distribution": named(targets.demand.kind[cells], NAMES),
         "service_level": targets.service_level[product],
         "target": target[cells],
         "dropped": plan.dropped[product],
@@ -45,37 +45,39 @@ def plan_tables(
         "excess": excess[cells],
     }
     return {
-        "plan_stock": _stock(inputs, problem, plan, ratio(excess, supply)),
-        "plan_flows": _flows(inputs, problem, plan),
+        "plan_stock": _stock(inputs, opening, problem, plan, ratio(excess, supply)),
+        "plan_flows": flows_table(inputs, problem, plan),
         "plan_demand": pd.DataFrame(demand, copy=False),
-        "plan_shortfalls": _shortfalls(inputs, shortfalls),
-        "plan_changes": _changes(inputs, opening, problem, plan),
+        "plan_shortfalls": shortfalls_table(inputs, shortfalls),
+        "plan_changes": changes_table(inputs, opening, problem, plan),
     }
 
 
-def _named(positions: Ints, names: pd.Index | tuple[str, ...]) -> pd.Categorical:
+def named(positions: Ints, names: pd.Index | tuple[str, ...]) -> pd.Categorical:
     return pd.Categorical.from_codes(positions, pd.Index(names, dtype="str"))
 
 
-def _stock(inputs: Inputs, problem: Problem, plan: Plan, unsold_share: Floats) -> pd.DataFrame:
+def _stock(inputs: Inputs, opening: Opening, problem: Problem, plan: Plan, unsold_share: Floats) -> pd.DataFrame:
     product, region, center, units = plan.routes()
     stock = problem.on_hand + plan.purchase
     sold = np.bincount(product * stock.shape[1] + center, units * (1 - unsold_share[product, region]), stock.size)
     left = stock - sold.reshape(stock.shape)
     cells = np.nonzero(plan.carried)
+    arriving = opening.on_hand.iloc[:0] if opening.incoming is None else opening.incoming
     return pd.DataFrame(
         {
-            "product_id": _named(cells[0], inputs.product_ids),
-            "center_id": _named(cells[1], inputs.center_ids),
+            "product_id": named(cells[0], inputs.product_ids),
+            "center_id": named(cells[1], inputs.center_ids),
             "on_hand": problem.on_hand[cells],
             "purchase": plan.purchase[cells],
             "stock": stock[cells],
             "closing_stock": np.where(left > NOISE, left, 0)[cells],  # dust would be charged an assortment cost
+            "incoming": by_product_and_center(inputs, arriving, "on_hand")[cells],
         }
     )
 
 
-def _flows(inputs: Inputs, problem: Problem, plan: Plan) -> pd.DataFrame:
+def flows_table(inputs: Inputs, problem: Problem, plan: Plan) -> pd.DataFrame:
     product, region, center, units = plan.routes()
     direct = np.nonzero(plan.dropship)
     channel = np.where(center == local_centers(inputs, problem.shipping)[region], 0, 1)
@@ -83,26 +85,26 @@ def _flows(inputs: Inputs, problem: Problem, plan: Plan) -> pd.DataFrame:
     order = np.argsort(product * len(inputs.region_ids) + region, kind="stable")
     return pd.DataFrame(
         {
-            "product_id": _named(product[order], inputs.product_ids),
-            "region_id": _named(region[order], inputs.region_ids),
-            "center_id": _named(np.concatenate([center, np.full(len(direct[0]), -1)])[order], inputs.center_ids),
-            "channel": _named(np.concatenate([channel, np.full(len(direct[0]), 2)])[order], CHANNELS),
+            "product_id": named(product[order], inputs.product_ids),
+            "region_id": named(region[order], inputs.region_ids),
+            "center_id": named(np.concatenate([center, np.full(len(direct[0]), -1)])[order], inputs.center_ids),
+            "channel": named(np.concatenate([channel, np.full(len(direct[0]), 2)])[order], CHANNELS),
             "units": np.concatenate([units, plan.dropship[direct]])[order],
         },
         copy=False,
     )
 
 
-def _shortfalls(inputs: Inputs, shortfalls: list[Shortfall]) -> pd.DataFrame:
+def shortfalls_table(inputs: Inputs, shortfalls: list[Shortfall]) -> pd.DataFrame:
     found = {field.name: [getattr(shortfall, field.name) for shortfall in shortfalls] for field in fields(Shortfall)}
     categories = pd.Index(served_shares(inputs)["category"].astype("str"))
     frame = pd.DataFrame(
         {
             "promise": pd.array(found["promise"], dtype="str"),
-            "product_id": _named(np.array(found["product"], int), inputs.product_ids),
-            "region_id": _named(np.array(found["region"], int), inputs.region_ids),
-            "center_id": _named(np.array(found["center"], int), inputs.center_ids),
-            "category": _named(np.array(found["category"], int), categories),
+            "product_id": named(np.array(found["product"], int), inputs.product_ids),
+            "region_id": named(np.array(found["region"], int), inputs.region_ids),
+            "center_id": named(np.array(found["center"], int), inputs.center_ids),
+            "category": named(np.array(found["category"], int), categories),
             "units": np.array(found["units"], float),
             "cause": pd.array(found["cause"], dtype="str"),
             "space_needed": np.array(found["space_needed"], float),
@@ -111,7 +113,7 @@ def _shortfalls(inputs: Inputs, shortfalls: list[Shortfall]) -> pd.DataFrame:
     return frame.sort_values("units", ascending=False, kind="stable", ignore_index=True)
 
 
-def _changes(inputs: Inputs, opening: Opening, problem: Problem, plan: Plan) -> pd.DataFrame:
+def changes_table(inputs: Inputs, opening: Opening, problem: Problem, plan: Plan) -> pd.DataFrame:
     stock = problem.on_hand + plan.purchase
     before = by_product_and_center(inputs, opening.previous.stock, "stock") if opening.previous else stock
     flipped = (plan.carried != problem.carried_before) & (opening.previous is not None)
@@ -119,9 +121,9 @@ def _changes(inputs: Inputs, opening: Opening, problem: Problem, plan: Plan) -> 
     change = np.where(flipped[cells], np.where(plan.carried[cells], 0, 1), 2)
     return pd.DataFrame(
         {
-            "product_id": _named(cells[0], inputs.product_ids),
-            "center_id": _named(cells[1], inputs.center_ids),
-            "change": _named(change, ("added", "removed", "quantity")),
+            "product_id": named(cells[0], inputs.product_ids),
+            "center_id": named(cells[1], inputs.center_ids),
+            "change": named(change, ("added", "removed", "quantity")),
             "stock_before": before[cells],
             "stock": stock[cells],
         }

@@ -10,6 +10,8 @@ from fulfill_dagster.errors import AuditError, InfeasibleError
 from fulfill_dagster.evaluation.audit import Claims, audit
 from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.kpis import kpi_tables
+from fulfill_dagster.pipeline.order_tables import order_tables
+from fulfill_dagster.pipeline.periods import period_end
 from fulfill_dagster.pipeline.plan_tables import plan_tables
 from fulfill_dagster.planning.diagnosis import Diagnosis
 from fulfill_dagster.planning.plan import Solution, shortfalls_of
@@ -40,6 +42,7 @@ def draft_plan(case: Case, solution: Solution) -> Draft:
     tables = plan_tables(inputs, case.targets, case.opening, problem, solution.plan, diagnosis.shortfalls)
     if diagnosis.shortfalls and settings.on_infeasible == "fail":
         raise InfeasibleError(describe_shortfalls(tables["plan_shortfalls"]))
+    tables |= order_tables(case, tables["plan_stock"])
     bound = None if solution.bound is None else solution.bound + solution.score.change_cost
     claims = Claims(solution.score.profit, bound, solution.status(settings.gap))
     tables["solution"] = pd.DataFrame(
@@ -72,8 +75,9 @@ def draft_plan(case: Case, solution: Solution) -> Draft:
 
 
 def audit_draft(case: Case, draft: Draft) -> None:
+    end, on_hand = period_end(case.inputs, case.period), case.opening.on_hand
     broken = audit(
-        case.inputs, case.period, case.opening.on_hand, case.targets.quantile, case.settings, draft.tables, draft.claims
+        case.inputs, case.period, end, on_hand, case.targets.quantile, case.settings, draft.tables, draft.claims
     )
     if broken:
         raise AuditError("\n  - ".join(["the plan failed its audit, and is not published:", *broken]))

@@ -47,6 +47,8 @@ def promised_rows(case: Case, plan: Plan) -> Floats:
 def service_figures(case: Case, plan: Plan, live: LiveResult, axis: int | None = None) -> dict[str, Floats]:
     """For the whole plan, or with `axis=1` for each product. The deterministic model promises nothing."""
     rows = promised_rows(case, plan)
+    if axis is None and (with_promise := rows & (case.targets.service_level[:, None] > 0)).any():
+        rows = with_promise
     level = case.targets.service_level[:, None] * (np.nan if case.settings.model == "deterministic" else 1)
     return {
         "fill_rate": 1 - ratio(live.unmet[:, None].sum(axis), live.demand[:, None].sum(axis), np.nan),

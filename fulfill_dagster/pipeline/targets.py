@@ -1,16 +1,18 @@
 """Fit a period's demand and set its targets."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 
 from fulfill_dagster.arrays import Floats
 from fulfill_dagster.demand.distributions import Demand, fit_demand
 from fulfill_dagster.demand.empirical import History, PastErrors, learn_errors
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, periods_in, rows_of
-from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.inputs.vintages import known_on, made_by, newest
+from fulfill_dagster.pipeline.periods import period_ends, share_left
 from fulfill_dagster.settings import Settings, today
 
 HISTORY_PERIODS = 52
@@ -19,9 +21,14 @@ HISTORY_ROWS = 5_000_000  # enough for any quantile; older periods add only time
 
 @dataclass(frozen=True)
 class Targets:
-    demand: Demand
+    demand: Demand  # in the days that are planned for
     service_level: Floats  # product
     quantile: Floats  # product x region
+    whole_period: Demand | None = None  # where days that have passed are netted off
+
+    @property
+    def forecast(self) -> Demand:
+        return self.whole_period or self.demand
 
 
 def fit_targets(inputs: Inputs, period: date, settings: Settings) -> Targets:
@@ -31,9 +38,13 @@ def fit_targets(inputs: Inputs, period: date, settings: Settings) -> Targets:
         raise InputError(f"the forecast has no period {period}; its periods run from {first} to {last}")
     rows = rows_of(inputs["forecast"], period)
     mean, variance = (by_product_and_region(inputs, rows, column) for column in ("mean", "variance"))
-    demand = fit_demand(mean, variance, settings.distribution, past_errors(inputs, period, settings))
-    level = service_levels(inputs, settings)
-    return Targets(demand, level, demand.quantile(level))
+    errors, level = past_errors(inputs, period, settings), service_levels(inputs, settings)
+    whole = fit_demand(mean, variance, settings.distribution, errors)
+    left = share_left(inputs, period, today(settings))[:, None]
+    if (left == 1).all():
+        return Targets(whole, level, whole.quantile(level))
+    demand = fit_demand(mean * left, variance * left, settings.distribution, errors)
+    return Targets(demand, level, demand.quantile(level), whole)
 
 
 def service_levels(inputs: Inputs, settings: Settings) -> Floats:
@@ -75,11 +86,21 @@ def running_period(periods: list[date], day: date) -> date | None:
     return None
 
 
+def _forecast_in_time(inputs: Inputs, period: date, end: date) -> pd.DataFrame:
+    """A forecast that was made after its period knew the answer, so one made in time is preferred."""
+    if inputs.vintages is not None:
+        rows = rows_of(inputs.vintages, period)
+        if len(rows := newest(rows[made_by(rows, end - timedelta(days=1))])):
+            return rows
+    return rows_of(inputs["forecast"], period)
+
+
 def history_before(inputs: Inputs, period: date, settings: Settings) -> History:
     parts: list[list[Floats]] = []
     past = [day for day in finished_periods(inputs, period, settings) if day in inputs.periods]
+    ends = period_ends(inputs)
     for age, day in enumerate(reversed(past[-HISTORY_PERIODS:])):
-        rows = rows_of(inputs["forecast"], day)
+        rows = _forecast_in_time(inputs, day, ends[day])
         actual = by_product_and_region(inputs, rows_of(inputs["actuals"], day), "units")
         happened = actual[codes(rows, "product_id"), codes(rows, "region_id")]
         parts.append([rows["mean"].to_numpy(), rows["variance"].to_numpy(), happened, np.full(len(rows), age)])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fulfill_dagster.arrays import ratio
 from fulfill_dagster.demand.distributions import NAMES
+from fulfill_dagster.errors import InputError
 from fulfill_dagster.evaluation.simulation import replay
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, rows_of
 from fulfill_dagster.pipeline.case import Case
@@ -19,7 +20,9 @@ from fulfill_dagster.settings import Settings, override
 
 
 def backtest(inputs: Inputs, period: date, settings: Settings, models: Iterable[str], solver: Solver) -> pd.DataFrame:
-    """The period opens with the inventory rows dated for it. Rows without a date are today's, so they are left out."""
+    """The period opens with the inventory rows dated for it. Other rows and open orders are today's, and left out."""
+    if "replenish" in (models := list(models)):
+        raise InputError("replenish carries stock from period to period, so it is backtested with --rolling")
     actual = by_product_and_region(inputs, rows_of(inputs["actuals"], period), "units")
     then = override(settings, {"as_of": period, "on_infeasible": "relax"})
     fitted, rows = Case.fitted(inputs, period, then, Opening(rows_of(inputs["inventory"], period))), []

@@ -9,21 +9,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats
-from fulfill_dagster.demand.calendar import Calendar, period_starts
-from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, periods_in
+from fulfill_dagster.arrays import Bools, Floats
+from fulfill_dagster.demand.calendar import Calendar
+from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, periods_in
+from fulfill_dagster.pipeline.periods import WEEK, known_periods, period_ends
 
-NEAREST_PERIODS, WEEK = 3, 7  # a level is the average of a few periods, or of a whole week of days
-
-
-def known_periods(inputs: Inputs) -> list[date]:
-    """The dates that show the cadence. A lone period takes it from the actuals before it, unless those are days."""
-    periods = inputs.periods
-    if len(periods) > 1:
-        return periods
-    dates = [*[day for day in periods_in(inputs["actuals"]) if day < periods[0]][-NEAREST_PERIODS:], periods[0]]
-    gaps = [(end - start).days for start, end in pairwise(dates)]
-    return dates if len(gaps) > 1 and min(gaps) >= WEEK else periods
+NEAREST_PERIODS = 3  # a level is the average of a few periods, or of a whole week of days
 
 
 def rows_by_period(frame: pd.DataFrame) -> dict[date, pd.DataFrame]:
@@ -44,9 +35,7 @@ class LaidOut:
 
     @cached_property
     def ends(self) -> dict[date, date]:
-        """The day after each of the forecast's periods."""
-        periods = known_periods(self.inputs)
-        return dict(pairwise(period_starts(periods, periods[0], periods[-1])))
+        return period_ends(self.inputs)
 
     @cached_property
     def periods(self) -> list[date]:
@@ -83,6 +72,14 @@ class LaidOut:
                 if at < detailed:
                     close[:, at] = grid
         return close, totals
+
+    def stated(self, at: int) -> Bools:
+        """Product x region: where a period of the calendar has a row, or past an end the nearest period has."""
+        stated = np.zeros((len(self.inputs.product_ids), len(self.inputs.region_ids)), bool)
+        rows = self.rows.get(min(max(self.calendar.starts[at], self.periods[0]), self.periods[-1]))
+        if rows is not None:
+            stated[codes(rows, "product_id"), codes(rows, "region_id")] = True
+        return stated
 
     def warnings(self, detailed: int) -> list[str]:
         first, last, today = self.periods[0], self.periods[-1], self.calendar.today

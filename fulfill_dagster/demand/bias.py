@@ -1,0 +1,111 @@
+"""Where demand has clearly run above or below its forecast: in all, by size of forecast, or series by series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fulfill_dagster.arrays import Floats, ratio
+from fulfill_dagster.demand.record import Bands, Forecasts, fading_sums, standard_error, usual_variance
+
+# Tuned on vn2's weeks before 2023-09-18.
+HALF_LIVES = (1.0, 4.0, 16.0)  # periods, of a series' own recent errors
+DOUBT = 2.0  # units of forecast that count as having been right
+HIGHEST_RUN = 2.0
+ZERO_HALF_LIFE = 4.0
+
+FALSE_ALARMS = 0.001  # the chance of taking noise for one kind of bias
+FEWEST_PERIODS, OVERLAP = 8, 3
+SMALLEST_BIAS, LOWEST_FACTOR, HIGHEST_FACTOR = 0.02, 0.1, 10.0
+
+
+def runs(actual: Floats, mean: Floats) -> Floats:
+    """Half-life x period x series: by what part demand had lately exceeded the forecast when each period began."""
+    judged = np.where((mean > 0) & ~np.isnan(actual), mean, np.nan)
+    return np.array(
+        [
+            (fading_sums(actual - judged, half_life) / (fading_sums(judged, half_life) + DOUBT)).clip(max=HIGHEST_RUN)
+            for half_life in HALF_LIVES
+        ]
+    )
+
+
+@dataclass(frozen=True)
+class Bias:
+    """demand / forecast = 1 + by_size + by_run @ runs, for forecasts made equally far ahead."""
+
+    bands: Bands
+    by_size: Floats
+    by_run: Floats
+
+    def corrected(self, mean: Floats, recent: Floats) -> Floats:
+        """`recent` is from `runs`, with the shape of `mean` after its first axis."""
+        if not self.by_size.any() and not self.by_run.any():
+            return mean
+        factor = 1 + self.bands.at(mean, self.by_size) + np.tensordot(self.by_run, recent, 1)
+        return mean * factor.clip(LOWEST_FACTOR, HIGHEST_FACTOR)
+
+
+def fit_bias(actual: Floats, mean: Floats, recent: Floats, ahead: int) -> Bias:
+    """Weighted least squares, which takes in one term after another for as long as history shows it clearly."""
+    judged = (mean > 0) & ~np.isnan(actual)
+    bands = Bands.of(mean[judged])
+    grams, moments = [], []
+    for period in np.flatnonzero(judged.any(1)):
+        rows = judged[period]
+        size = mean[period, rows].astype(float)
+        terms = np.column_stack([np.ones(len(size)), bands.shares(size), recent[:, period, rows].T])
+        weighted = terms.T * (size / usual_variance(size))
+        grams.append((weighted * size) @ terms)
+        moments.append(weighted @ (actual[period, rows] - size))
+    weights = _clear_terms(np.array(grams), np.array(moments), OVERLAP + ahead)
+    by_size = weights[0] + weights[1 : -len(recent)]
+    return Bias(bands, np.where(np.abs(by_size) < SMALLEST_BIAS, 0, by_size), weights[-len(recent) :])
+
+
+def _clear_terms(grams: Floats, moments: Floats, overlap: int) -> Floats:
+    """A period's rows share its luck, so it is periods that count as evidence, and neighbors less than fully."""
+    periods, count = moments.shape
+    chosen, weights = list[int](), np.zeros(count)
+    if periods < FEWEST_PERIODS:
+        return weights
+    needed = -special.stdtrit(periods / 2, FALSE_ALARMS / 2)
+    while len(chosen) < min(count, periods // 4):
+        trials = {term: _trial(grams, moments, [*chosen, term], overlap) for term in range(count) if term not in chosen}
+        clear = [term for term, (_, evidence, _) in trials.items() if evidence >= needed]
+        if not clear:
+            break
+        chosen.append(max(clear, key=lambda term: trials[term][2]))
+        weights[chosen] = trials[chosen[-1]][0]
+    return weights
+
+
+def _trial(grams: Floats, moments: Floats, terms: list[int], overlap: int) -> tuple[Floats, float, float]:
+    """The terms' weights, the last one's size in standard errors, and how much of the squared error they explain."""
+    grams, moments = grams[:, terms][:, :, terms], moments[:, terms]
+    gram = grams.sum(0)
+    size = np.sqrt(np.diag(gram))
+    if size[-1] < 1e-6 or np.linalg.cond(gram / size / size[:, None]) > 1e6:
+        return np.zeros(len(terms)), 0.0, 0.0
+    inverse = np.linalg.inv(gram)
+    weights = inverse @ moments.sum(0)
+    error = standard_error((moments - grams @ weights) @ inverse[-1], overlap)
+    # A term that rests on a few periods fits them so well that its error looks small.
+    influence = (grams @ inverse[-1]) @ inverse[-1]
+    if influence.sum() ** 2 < FEWEST_PERIODS / 2 * (influence @ influence):
+        return weights, 0.0, 0.0
+    return weights, abs(weights[-1]) / max(error, 1e-9), float(weights @ moments.sum(0))
+
+
+def sales_despite_zero(actual: Floats, latest: Forecasts) -> tuple[Floats, Floats]:
+    """Each series' mean and variance under a forecast of 0, from what it has lately sold under such forecasts.
+
+    A series that sold nothing then, or never had one, is believed: its zero may be the end of a season.
+    """
+    sold = np.where(latest.mean == 0, actual, np.nan)
+    if not (sold > 0).any():
+        return np.zeros(actual.shape[1]), np.zeros(actual.shape[1])
+    periods, units, squares = (fading_sums(x, ZERO_HALF_LIFE)[-1] for x in (~np.isnan(sold), sold, sold**2))
+    clear = (sold > 0).sum(0) >= 2
+    mean = units / (periods + 1.0) * clear
+    return mean, np.maximum(ratio(squares, periods + 1.0) - mean**2, mean) * clear

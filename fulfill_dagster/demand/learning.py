@@ -1,0 +1,111 @@
+"""What the record of past forecasts says about those of today.
+
+Each past period is replayed as a day of planning: its forecasts, and only the errors that had been seen by then.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fulfill_dagster.arrays import Bools, Floats, ratio
+from fulfill_dagster.demand.bias import Bias, fit_bias, runs, sales_despite_zero
+from fulfill_dagster.demand.dependence import score_correlation, shared_part
+from fulfill_dagster.demand.record import Bands, Forecasts, Record
+from fulfill_dagster.demand.spread import Misses, OwnRecord, Spread, best_doubt, best_trust, fit_spread
+
+
+@dataclass(frozen=True)
+class Lessons:
+    # By how many periods ahead.
+    bias: dict[int, Bias]
+    spread: dict[int, Spread]
+    # By series, as of today.
+    runs: Floats
+    own_spread: Floats
+    zero_mean: Floats
+    zero_variance: Floats
+    # Between normal scores, by size of forecast.
+    bands: Bands
+    persistence: Floats
+    correlation: Floats
+    certainty_has_failed: bool  # whether forecasts without variance have missed
+
+    def applied(self, ahead: int, mean: Floats, variance: Floats, stated: Bools) -> tuple[Floats, Floats]:
+        """Mean and variance by series, for one period. `stated` is where the forecast has a row."""
+        nearest = min(self.bias, key=lambda learned: abs(learned - ahead))
+        known = (variance == 0) & (not self.certainty_has_failed)
+        expected = np.where(known, mean, self.bias[nearest].corrected(mean, self.runs))
+        spread = self.spread[nearest].variance(expected, variance * ratio(expected, mean), self.own_spread)
+        zero = stated & (mean == 0)
+        return np.where(zero, self.zero_mean, expected), np.where(zero, self.zero_variance, spread * ~known)
+
+    def by_product(self, values: Floats, mean: Floats, variance: Floats) -> Floats:
+        """`persistence` or `correlation` over the regions, which are the last axis."""
+        return ratio((self.bands.at(mean, values) * variance).sum(-1), variance.sum(-1))
+
+
+def learn(record: Record, window: int) -> Lessons:
+    """`window` is how many periods ahead a usual order has to last: persistence is measured up to there."""
+    recent = runs(record.actual, record.latest.mean)
+    actual, studied_runs = record.actual[:, record.studied], recent[:, :, record.studied]
+    biases, misses = {}, {}
+    for ahead, forecasts in record.earlier.items():
+        then = studied_runs[:, _origins(len(actual), ahead)]
+        biases[ahead] = fit_bias(actual, forecasts.mean, then, ahead)
+        misses[ahead] = _misses(actual, forecasts, biases[ahead], then)
+    first = misses[0].judged()[0]
+    trust = best_trust(first)
+    own = OwnRecord.of(_misses(record.actual, record.latest, biases[0], recent[:, :-1]), fit_spread(first, trust))
+    factors = own.factors(best_doubt(misses[0], OwnRecord(*(x[:, record.studied] for x in vars(own).values())), trust))
+    spreads, variances = {}, {}
+    for ahead, found in misses.items():
+        (judged, rows), factor = found.judged(), factors[_origins(len(actual), ahead)][:, record.studied]
+        spreads[ahead] = fit_spread(judged, trust, factor[rows])
+        variances[ahead] = spreads[ahead].variance(found.mean, found.variance, factor)
+    scores = {ahead: _scores(misses[ahead], variances[ahead]) for ahead in misses if ahead <= window}
+    certain = (record.latest.variance == 0) & (record.latest.mean > 0)
+    return Lessons(
+        biases,
+        spreads,
+        recent[:, -1],
+        factors[-1],
+        *sales_despite_zero(record.actual, record.latest),
+        spreads[0].bands,
+        *_dependence(scores, misses[0].mean, variances[0], spreads[0].bands, record.regions),
+        bool((np.abs(record.actual - record.latest.mean)[certain] > 0.5).any()),
+    )
+
+
+def _origins(periods: int, ahead: int) -> Floats:
+    """The period in which each period's forecast was planned with."""
+    return (np.arange(periods) - ahead).clip(0)
+
+
+def _misses(actual: Floats, forecasts: Forecasts, bias: Bias, recent: Floats) -> Misses:
+    mean = bias.corrected(forecasts.mean, recent)
+    return Misses(mean, forecasts.variance * ratio(mean, forecasts.mean), actual - mean)
+
+
+def _scores(misses: Misses, variance: Floats) -> Floats:
+    return ratio(misses.error, np.sqrt(variance), np.nan)
+
+
+def _dependence(
+    scores: dict[int, Floats], mean: Floats, variance: Floats, bands: Bands, regions: int
+) -> tuple[Floats, Floats]:
+    """Persistence and correlation by band."""
+    periods, count = len(mean), len(bands.knots)
+    shares = bands.shares(np.nan_to_num(mean).ravel()).reshape(*mean.shape, count)
+    by_origin = [np.pad(found[ahead:], ((0, ahead), (0, 0)), constant_values=np.nan) for ahead, found in scores.items()]
+    lasting = shared_part(np.stack(by_origin, axis=2), shares, max(scores))
+    sold = (shares * (mean > 0)[:, :, None]).reshape(periods, -1, regions, count).mean(2)
+    regional = shared_part(scores[0].reshape(periods, -1, regions), sold, 1)
+    # Each band's typical demand says how much its correlations are weakened.
+    rows = variance > 0
+    size = np.exp(bands.knots)
+    spread = size * ratio((variance[rows] / mean[rows]) @ shares[rows], shares[rows].sum(0))
+    persistence, correlation = (
+        np.array([score_correlation(*band) for band in zip(found, size, spread, strict=True)])
+        for found in (lasting, regional)
+    )
+    return persistence, correlation
