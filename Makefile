@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Written anew each time, so that it is dated around today.
+DEMO := out/demo
 
 .PHONY: example install test test-slow lint benchmark
 
 example: install
-	$(BIN)/fulfill run
+	rm -rf $(DEMO)
+	$(BIN)/fulfill init $(DEMO)
+	$(BIN)/fulfill run --config $(DEMO)/fulfill.toml
 
 install: .venv/installed
 

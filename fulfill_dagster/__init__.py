@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fulfill_dagster.api import (
         FulfillError,
+        HorizonResult,
         InfeasibleError,
         InputError,
         Inputs,
@@ -16,12 +17,14 @@ if TYPE_CHECKING:
         Settings,
         load_inputs,
         load_settings,
+        plan_horizon,
         plan_period,
     )
 
 __version__ = "0.1.0"
 __all__ = [
     "FulfillError",
+    "HorizonResult",
     "InfeasibleError",
     "InputError",
     "Inputs",
@@ -29,6 +32,7 @@ __all__ = [
     "Settings",
     "load_inputs",
     "load_settings",
+    "plan_horizon",
     "plan_period",
 ]
 

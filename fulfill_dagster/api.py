@@ -1,8 +1,8 @@
-"""Load inputs, plan a period and read the result, without Dagster and without writing anything."""
+"""Load inputs, plan a period or a horizon and read the result, without Dagster and without writing anything."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -13,16 +13,24 @@ from fulfill_dagster.errors import InfeasibleError as InfeasibleError
 from fulfill_dagster.errors import InputError as InputError
 from fulfill_dagster.inputs.loading import inputs_from_tables, read_inputs
 from fulfill_dagster.inputs.tables import Inputs as Inputs
-from fulfill_dagster.inputs.tables import current_period
+from fulfill_dagster.inputs.tables import current_period, horizon
 from fulfill_dagster.pipeline.case import Case
+from fulfill_dagster.pipeline.horizon.checking import horizon_simulation
+from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
+from fulfill_dagster.pipeline.horizon.planner import plan_whole
+from fulfill_dagster.pipeline.night.choice import steps_for
+from fulfill_dagster.pipeline.night.steps import stacked, warnings_of
+from fulfill_dagster.pipeline.night.whole_horizon import check_in_horizon, forecast_doubts
 from fulfill_dagster.pipeline.opening import EarlierPlan, opening_for
-from fulfill_dagster.pipeline.planner import plan_case
+from fulfill_dagster.pipeline.planner import Draft, plan_case
+from fulfill_dagster.pipeline.publishing import output_tables
 from fulfill_dagster.pipeline.simulating import simulation_tables
 from fulfill_dagster.planning.solve import solve
 from fulfill_dagster.project import EXAMPLE, Project
 from fulfill_dagster.settings import Settings as Settings
-from fulfill_dagster.settings import today
-from fulfill_dagster.warehouse.schema import OUTPUTS
+from fulfill_dagster.settings import override, today
+
+WORST_FIRST = ("relaxed", "feasible", "optimal")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +42,17 @@ class PlanResult:
     profit: float
     bound: float | None
     gap: float | None
+    warnings: tuple[str, ...]
+    tables: Mapping[str, pd.DataFrame] = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HorizonResult:
+    """Audited plans of the horizon's periods. Each table has a `period` column; `orders_today` is among them."""
+
+    periods: tuple[date, ...]
+    status: str  # the worst of the periods'
+    profit: float  # their sum
     warnings: tuple[str, ...]
     tables: Mapping[str, pd.DataFrame] = field(repr=False)
 
@@ -66,29 +85,84 @@ def plan_period(
     """Plan one period, by default the current one.
 
     `previous` is the plan that `change_cost` and `plan_changes` compare with. With `carry_over`, its closing stock
-    opens this period if it is the plan of the period before.
+    opens this period if it is the plan of the period before. `replenish` plans the whole horizon to answer.
     """
-    settings = settings or Settings()
+    settings = _on_one_day(settings)
     try:
-        day = current_period(inputs.periods, today(settings)) if period is None else pd.Timestamp(period).date()
+        day = None if period is None else pd.Timestamp(period).date()
     except ValueError:
         raise InputError(f"period {period!r} is not a date") from None
     earlier = EarlierPlan(previous.period, previous.tables["plan_stock"]) if previous else None
+    if steps_for(settings).plans_together:
+        plans = _plan_together(inputs, settings, earlier, day)
+        return plans[day or min(plans)]
+    return _plan_alone(inputs, settings, earlier, day or current_period(inputs.periods, today(settings)))
+
+
+def plan_horizon(inputs: Inputs, settings: Settings | None = None) -> HorizonResult:
+    """Plan `settings.horizon` periods from the current one: together with `replenish`, else one after another."""
+    settings = _on_one_day(settings)
+    plans = _plan_together(inputs, settings) if steps_for(settings).plans_together else _plan_in_turn(inputs, settings)
+    by_period, first = {day: plan.tables for day, plan in plans.items()}, min(plans)
+    tables = {name: stacked(by_period, name) for name in by_period[first]}
+    orders = tables["plan_orders"]
+    due = (orders["period"] == first) & (pd.to_datetime(orders["order_date"]) == pd.Timestamp(today(settings)))
+    return HorizonResult(
+        periods=tuple(plans),
+        status=min((plan.status for plan in plans.values()), key=WORST_FIRST.index),
+        profit=sum(plan.profit for plan in plans.values()),
+        warnings=tuple(dict.fromkeys(warning for plan in plans.values() for warning in plan.warnings)),
+        tables=tables | {"orders_today": orders[due].reset_index(drop=True)},
+    )
+
+
+def _on_one_day(settings: Settings | None) -> Settings:
+    """So that midnight cannot pass while planning."""
+    settings = settings or Settings()
+    return override(settings, {"as_of": today(settings)})
+
+
+def _plan_alone(inputs: Inputs, settings: Settings, earlier: EarlierPlan | None, day: date) -> PlanResult:
     adjacent = earlier and earlier.period < day and not any(earlier.period < p < day for p in inputs.periods)
     opening = opening_for(inputs, day, settings, earlier, earlier if adjacent else None)
     case = Case.fitted(inputs, day, settings, opening)
     solution = solve(case.request())
     draft = plan_case(case, solution)
-    draft.tables.update(simulation_tables(case, solution))
-    gap = draft.tables["solution"]["gap"].iloc[0]
+    return _result(day, draft, simulation_tables(case, solution), (*map(str, inputs.warnings), *draft.warnings))
+
+
+def _plan_in_turn(inputs: Inputs, settings: Settings) -> dict[date, PlanResult]:
+    plans, earlier = {}, None
+    for day in horizon(inputs.periods, today(settings), settings.horizon):
+        plans[day] = _plan_alone(inputs, settings, earlier, day)
+        earlier = EarlierPlan(day, plans[day].tables["plan_stock"])
+    return plans
+
+
+def _plan_together(
+    inputs: Inputs, settings: Settings, earlier: EarlierPlan | None = None, asked: date | None = None
+) -> dict[date, PlanResult]:
+    case = fit_horizon(inputs, settings)
+    check_in_horizon([asked] if asked else [], case.calendar.periods, case.calendar.today)
+    if earlier:
+        case = replace(case, previous=dict.fromkeys(case.calendar.periods, earlier))
+    draft = plan_whole(case)
+    live = horizon_simulation(case, draft)
+    stale, off_history = forecast_doubts(inputs, settings)
+    said = (*map(str, inputs.warnings), *stale, *off_history, *case.warnings, *warnings_of(draft.periods))
+    return {day: _result(day, found, live[day], tuple(dict.fromkeys(said))) for day, found in draft.periods.items()}
+
+
+def _result(day: date, draft: Draft, live: Mapping[str, pd.DataFrame], warnings: tuple[str, ...]) -> PlanResult:
+    gap = draft.tables["kpi_summary"]["gap"].iloc[0]
     return PlanResult(
         period=day,
         status=draft.claims.status,
         profit=draft.claims.profit,
         bound=draft.claims.bound,
         gap=None if pd.isna(gap) else float(gap),
-        warnings=(*map(str, inputs.warnings), *draft.warnings),
-        tables={name: _plain(table) for name, table in draft.tables.items() if name in OUTPUTS},
+        warnings=warnings,
+        tables={name: _plain(table) for name, table in output_tables({**draft.tables, **live}).items()},
     )
 
 

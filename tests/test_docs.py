@@ -65,6 +65,8 @@ def test_the_public_api():
         "load_settings": ["path"],
         "load_inputs": ["source", "settings"],
         "plan_period": ["inputs", "period", "settings", "previous"],
+        "plan_horizon": ["inputs", "settings"],
+        "HorizonResult": ["periods", "status", "profit", "warnings", "tables"],
         "PlanResult": ["period", "status", "profit", "bound", "gap", "warnings", "tables"],
     }
     assert {name: list(inspect.signature(getattr(fulfill_dagster, name)).parameters) for name in arguments} == arguments

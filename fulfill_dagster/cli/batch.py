@@ -11,12 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from fulfill_dagster.cli.launch import open_instance, run_job
+from fulfill_dagster.cli.options import named_periods, parse_period
 from fulfill_dagster.cli.output import note, show_progress
 from fulfill_dagster.defs.executor import dask_executor_class
 from fulfill_dagster.errors import FulfillError, InputError
 from fulfill_dagster.inputs.loading import read_inputs, read_periods
+from fulfill_dagster.pipeline.night.choice import steps_for
+from fulfill_dagster.pipeline.night.whole_horizon import check_in_horizon
 from fulfill_dagster.project import EXAMPLE, Project
-from fulfill_dagster.settings import Settings
+from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.warehouse.store import Store
 
 RUNS_AT_ONCE = 8
@@ -31,6 +34,16 @@ def forecast_periods(settings: Settings) -> list[date]:
     except InputError:
         read_inputs(path, settings)  # raises too, and lists the other tables' problems as well
         raise
+
+
+def periods_to_run(settings: Settings, named: list[str]) -> list[date]:
+    """Those named, else the horizon. A model that plans the horizon together needs only one run."""
+    steps, periods, day = steps_for(settings), forecast_periods(settings), today(settings)
+    horizon = steps.horizon(periods, day, settings.horizon)
+    if not steps.plans_together:
+        return named_periods(named, periods) or horizon
+    check_in_horizon((parse_period(text) for text in named if text != "all"), horizon, day)
+    return horizon[:1]
 
 
 def run_chains(

@@ -2,19 +2,23 @@
 
 import argparse
 from contextlib import closing
+from datetime import date
+from typing import Any
 
 import pandas as pd
 
-from fulfill_dagster.cli.options import project_of, published_plan
+from fulfill_dagster.cli.options import project_of, published_plan, published_store
 from fulfill_dagster.cli.output import print_table, warn
 from fulfill_dagster.queries import query
-from fulfill_dagster.warehouse.store import Store
+from fulfill_dagster.warehouse.store import Commit, Store
 from fulfill_dagster.warehouse.views import connect
 
 MEASURES = {
+    "to_order_today": ",.2f",
     "profit": ",.2f",
     "revenue": ",.2f",
     "purchase_cost": ",.2f",
+    "incoming_cost": ",.2f",
     "dropship_cost": ",.2f",
     "shipping_cost": ",.2f",
     "holding_cost": ",.2f",
@@ -26,31 +30,54 @@ MEASURES = {
     "neighbor_share": ".1%",
     "dropship_share": ".1%",
 }
+ONLY_FOR_REPLENISH = ("to_order_today", "incoming_cost")
 
 
 def main(options: argparse.Namespace) -> None:
-    project, names = project_of(options), (options.first, options.second)
-    store = Store(project.out)
+    project, names = project_of(options), {"first": options.first, "second": options.second}
+    store = published_store(project)
     second = published_plan(store, project, options.second, options.period)
     first = published_plan(store, project, options.first, second.slot.period.isoformat())
-    a, b = (store.read(commit, "kpi_summary").to_pylist()[0] for commit in (first, second))
-    rows = [[name, a[name], b[name], ""] for name in ("model", "status")]
-    for name, style in MEASURES.items():
-        before, after = a[name] or 0.0, b[name] or 0.0
-        rows.append(
-            [name.replace("_", " "), format(before, style), format(after, style), format(after - before, f"+z{style}")]
-        )
-    print(f"{options.second} against {options.first}, period {second.slot.period}\n")
-    print_table(pd.DataFrame(rows, columns=["", *names, "difference"]), numbers_from=1)
-    runs = {"first": a["run_id"], "second": b["run_id"]}
+    periods = [second.slot.period] if options.period else _planned_together(store, first, second)
+    span = f"period {periods[0]}" if len(periods) == 1 else f"the {len(periods)} periods from {periods[0]}"
+    print(f"{options.second} against {options.first}, {span}\n")
     with closing(connect(store)) as database:
+        database.begin()  # so that all the queries see the same plans
+
+        def rows(name: str, **values: Any) -> pd.DataFrame:
+            return database.execute(query(f"cli/compare_{name}"), values).df()
+
+        a, b = (rows("summary", scenario=name, periods=periods).fillna(0).iloc[0] for name in names.values())
+        replenishes = "replenish" in (a["model"], b["model"])
+        print_table(pd.DataFrame(_figures(a, b, replenishes), columns=["", *names.values(), "difference"]), {}, 1)
+        if replenishes:
+            _print_differences(rows("orders", **names), "Today's orders that differ most", "Today's orders are alike.")
         print(f"\nProducts carried, and what {options.second} adds and removes")
-        print_table(database.execute(query("cli/compare_assortment"), runs).df())
-        products = database.execute(query("cli/compare_products"), runs).df()
-    print("\nProducts that matter most" if len(products) else "\nNo product's profit differs.")
-    if len(products):
-        products = products.drop(columns="name") if products["name"].isna().all() else products
-        print_table(products, {"profit before": ",.2f", "profit after": ",.2f", "difference": "+,.2f"})
+        print_table(rows("assortment", **names, periods=periods))
+        products = rows("products", **names, periods=periods)
+    _print_differences(products, "Products that matter most", "No product's profit differs.")
     made = sorted(commit.milliseconds for commit in (first, second))
     if made[1] - made[0] > 12 * 3600 * 1000:
         warn(["the two plans were made more than 12 hours apart, so their inputs may differ in other ways too"])
+
+
+def _planned_together(store: Store, first: Commit, second: Commit) -> list[date]:
+    """An order pays off only once it has come, so two horizons are compared over all the periods that they share."""
+    a, b = ({found.slot.period for found in store.published_with(commit)} for commit in (first, second))
+    return sorted(period for period in a & b if period >= second.slot.period)
+
+
+def _figures(a: pd.Series, b: pd.Series, replenishes: bool) -> list[list[str]]:
+    rows = [[name, a[name], b[name], ""] for name in ("model", "status")]
+    for name, style in MEASURES.items():
+        if replenishes or name not in ONLY_FOR_REPLENISH:
+            change = format(b[name] - a[name], f"+z{style}")
+            rows.append([name.replace("_", " "), format(a[name], style), format(b[name], style), change])
+    return rows
+
+
+def _print_differences(rows: pd.DataFrame, title: str, otherwise: str) -> None:
+    print(f"\n{title if len(rows) else otherwise}")
+    if len(rows):
+        rows = rows.drop(columns="name") if rows["name"].isna().all() else rows
+        print_table(rows, {"profit before": ",.2f", "profit after": ",.2f", "difference": "+,.2f"})

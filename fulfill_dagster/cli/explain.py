@@ -7,21 +7,25 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.arrays import Floats
-from fulfill_dagster.cli.options import project_of, published_plan
+from fulfill_dagster.cli.explain_orders import print_story
+from fulfill_dagster.cli.options import project_of, published_plan, published_store
 from fulfill_dagster.cli.output import print_table
 from fulfill_dagster.pipeline.planner import describe_shortfalls
 from fulfill_dagster.planning.committed.alternatives import next_best
 from fulfill_dagster.planning.plan import NOISE, Plan, sales_of
 from fulfill_dagster.studies.explaining import Family, published_family
-from fulfill_dagster.warehouse.store import Store
+from fulfill_dagster.studies.product_story import is_horizon, product_story
 
 MONEY = ",.2f"
 
 
 def main(options: argparse.Namespace) -> None:
     project = project_of(options)
-    store = Store(project.out)
+    store = published_store(project)
     commit = published_plan(store, project, options.scenario, options.period)
+    if is_horizon(store, commit):
+        print_story(product_story(store, commit, options.product), options.scenario)
+        return
     family = published_family(store, commit, options.product)
     name = family.inputs["products"]["name"].iloc[family.product]
     title = f"Product {options.product}" + (f" ({' '.join(name.split())})" if isinstance(name, str) else "")

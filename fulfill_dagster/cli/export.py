@@ -3,14 +3,13 @@
 import argparse
 from pathlib import Path
 
-from fulfill_dagster.cli.options import named_periods, project_of, published_plan, shown, target_path
+from fulfill_dagster.cli.options import named_periods, project_of, published_plan, published_store, shown, target_path
 from fulfill_dagster.report.exports import WRITERS, export
-from fulfill_dagster.warehouse.store import Store
 
 
 def main(options: argparse.Namespace) -> None:
     project = project_of(options)
-    store = Store(project.out)
+    store = published_store(project)
     current = published_plan(store, project, options.scenario, None).slot.period
     published = list(store.current_plans(options.scenario))
     periods = named_periods(options.period, published, "the warehouse") or [day for day in published if day >= current]

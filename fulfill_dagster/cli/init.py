@@ -1,24 +1,22 @@
 """`fulfill init`"""
 
 import argparse
-import csv
 import shutil
-from datetime import date, timedelta
 from pathlib import Path
 
+from fulfill_dagster.cli.sample_shop import sample_shop
 from fulfill_dagster.errors import InputError
-from fulfill_dagster.project import CONFIG_NAME, EXAMPLE, shipped
+from fulfill_dagster.project import CONFIG_NAME, shipped
+from fulfill_dagster.settings import Settings, today
 
-WEEKLY_DEMAND = (1.0, 1.1, 0.9, 1.2)  # as multiples of the paper's
 SETTINGS = """\
 # Paths are relative to this file. Override any setting for one run with `fulfill run --set KEY=VALUE`.
 inputs = "inputs"
 out = "out"
 
-model = "chance"       # or "deterministic", or "pooled"
-service_level = 0.9
-horizon = 4            # periods planned, from the current one
-carry_over = true      # each period opens with what the one before leaves
+model = "replenish"    # what to order today, given stock, open orders and lead times
+service_level = 0.9    # a floor on the chance of losing no sale; 0 plans for profit alone
+horizon = 4            # periods published, from the current one
 
 schedule_hour = 2      # the nightly run, while `fulfill ui` or Dagster's daemon is up
 timezone = "UTC"
@@ -27,13 +25,11 @@ timezone = "UTC"
 [scenarios.half_space]
 capacity_scale = 0.5
 """
-INVENTORY = "product_id,center_id,on_hand\n6,FC1,60\n9,FC1,40\n10,FC3,25\n"
 
 
 def main(options: argparse.Namespace) -> None:
     folder = Path(options.dir)
-    copies = {folder / "inputs" / table.name: table for table in EXAMPLE.glob("*.csv")}
-    copies |= {folder / name: shipped(name) for name in ("workspace.yaml", "dagster_home/dagster.yaml")}
+    copies = {folder / name: shipped(name) for name in ("workspace.yaml", "dagster_home/dagster.yaml")}
     if folder.is_file():
         raise InputError(f"{folder} is a file; name a folder")
     if taken := [path for path in (folder / CONFIG_NAME, folder / "inputs", *copies) if path.exists()]:
@@ -41,23 +37,11 @@ def main(options: argparse.Namespace) -> None:
     for copy, source in copies.items():
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, copy)
-    _write_weekly_forecast(folder / "inputs" / "forecast.csv")
-    (folder / "inputs" / "inventory.csv").write_text(INVENTORY)
+    (folder / "inputs").mkdir()
+    for name, table in sample_shop(today(Settings())).items():
+        table.to_csv(folder / "inputs" / f"{name}.csv", index=False, lineterminator="\n", float_format="%g")
     (folder / CONFIG_NAME).write_text(SETTINGS)
-    print(f"Wrote a project in {folder}, with the paper's example in inputs/ for you to replace. In that folder:")
+    print(f"Wrote a project in {folder}, with a made-up kitchenware shop in inputs/ to replace. In that folder:")
     print("  fulfill check    validate the inputs")
-    print("  fulfill run      plan the horizon")
+    print("  fulfill run      plan, and show what to order today")
     print("  fulfill ui       plan it nightly")
-
-
-def _write_weekly_forecast(path: Path) -> None:
-    with path.open(newline="") as file:
-        header, *rows = csv.reader(file)
-    monday = date.today() + timedelta(days=7 - date.today().weekday())
-    with path.open("w", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        for week, scale in enumerate(WEEKLY_DEMAND):
-            for _, product, region, mean, variance in rows:
-                demand = round(int(mean) * scale), round(int(variance) * scale**2)
-                writer.writerow([monday + timedelta(weeks=week), product, region, *demand])

@@ -20,7 +20,7 @@ from fulfill_dagster.defs.runs import PROCESS_TAG, fail_dead_runs, failure_of
 from fulfill_dagster.errors import FulfillError
 from fulfill_dagster.processes import this_process
 from fulfill_dagster.project import Project, shipped
-from fulfill_dagster.warehouse.store import write_atomically
+from fulfill_dagster.warehouse.files import write_atomically
 
 NEARLY_FULL = 1_000_000  # bytes; SQLite calls a full disk an I/O error
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}

@@ -14,7 +14,9 @@ from fulfill_dagster.errors import FulfillError, InputError
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="fulfill", description="Plan what to stock where, and how to serve each region.", allow_abbrev=False
+        prog="fulfill",
+        description="Plan what to order, where to stock it, and how to serve each region.",
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"fulfill {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -44,12 +46,12 @@ def build_parser() -> argparse.ArgumentParser:
     sql.add_argument("query", help="a SQL query, or - to read it from standard input")
     sql.add_argument("--format", choices=("table", "csv", "json"), default="table")
     command("check", "validate the inputs and settings, and solve nothing", "inputs")
-    command("init", "write a project to edit: settings, example inputs and Dagster's files").add_argument(
+    command("init", "write a project to edit: settings, a sample shop and Dagster's files").add_argument(
         "dir", metavar="DIR"
     )
     ui = command("ui", "start Dagster's web UI and scheduler on this project, on loopback", "inputs", "out")
     ui.add_argument("--port", type=int, default=3000, help="default: 3000")
-    explain = command("explain", "say why a product is stocked, drop-shipped or dropped", "out", "period", "scenario")
+    explain = command("explain", "say why a product is ordered or stocked as it is", "out", "period", "scenario")
     explain.add_argument("product", metavar="PRODUCT", help="the product's id")
     backtest = command(
         "backtest", "plan past periods anew, and replay their actuals", "inputs", "out", "periods", "scenario"

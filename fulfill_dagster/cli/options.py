@@ -2,6 +2,7 @@
 
 import argparse
 import tomllib
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from fulfill_dagster.project import Project, find_project
 from fulfill_dagster.settings import Settings, check_scenario_name, today
 from fulfill_dagster.spelling import hint
 from fulfill_dagster.warehouse.store import Commit, Store
-from fulfill_dagster.warehouse.views import FILE_NAME
+from fulfill_dagster.warehouse.views import FILE_NAME, refresh_views
 
 
 def project_of(options: argparse.Namespace) -> Project:
@@ -59,6 +60,15 @@ def named_periods(named: list[str], periods: list[date], where: str = "the forec
                 f"{where} has no period {period}; the nearest is {closest} (of {periods[0]} to {periods[-1]})"
             )
     return chosen
+
+
+def published_store(project: Project) -> Store:
+    """Brought up to date, where an older version wrote it. One that cannot be written is read as it is."""
+    store = Store(project.out)
+    if store.exists and (store.format_1_stamp.exists() or not store.is_up_to_date()):
+        with suppress(OSError):
+            refresh_views(store)
+    return store
 
 
 def published_plan(store: Store, project: Project, scenario: str, period: str | None) -> Commit:

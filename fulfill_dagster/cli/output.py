@@ -51,4 +51,9 @@ def _cell(value: Any, style: str | None) -> str:
         return f"{value:.3g}" if 0 < abs(value) < 0.001 else f"{value:,.4f}".rstrip("0").rstrip(".")
     if isinstance(value, pd.Timestamp) and value == value.normalize():
         return value.date().isoformat()
-    return re.sub(r"[\x00-\x1f\x7f]", " ", str(value))  # users' text must not steer the terminal
+    return plain(value)
+
+
+def plain(text: object) -> str:
+    """Users' text must not steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))

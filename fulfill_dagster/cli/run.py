@@ -3,18 +3,21 @@
 import argparse
 from contextlib import closing
 
-from fulfill_dagster.cli.batch import forecast_periods, raise_failures, run_chains
-from fulfill_dagster.cli.options import named_periods, project_of, shown
+import duckdb
+import pandas as pd
+
+from fulfill_dagster.cli.batch import periods_to_run, raise_failures, run_chains
+from fulfill_dagster.cli.buy_list import print_buy_list, print_exceptions
+from fulfill_dagster.cli.options import project_of, shown
 from fulfill_dagster.cli.output import print_table, warn
-from fulfill_dagster.defs.partitions import partition_key, split_key
+from fulfill_dagster.defs.partitions import partition_key
 from fulfill_dagster.errors import FulfillError
-from fulfill_dagster.inputs.tables import horizon
 from fulfill_dagster.pipeline.planner import describe_shortfalls
 from fulfill_dagster.pipeline.publishing import out_of_date
 from fulfill_dagster.project import Project
 from fulfill_dagster.queries import query
 from fulfill_dagster.report.page import usual_path
-from fulfill_dagster.settings import BASE, today
+from fulfill_dagster.settings import BASE
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect
 from fulfill_dagster.webhook import post_failure
@@ -46,33 +49,45 @@ def _plan(project: Project, options: argparse.Namespace) -> None:
     chains = []
     for scenario in dict.fromkeys(options.scenario or [BASE]):
         settings = project.settings(scenario)
-        periods = forecast_periods(settings)
-        chosen = named_periods(options.period, periods) or horizon(periods, today(settings), settings.horizon)
-        keys = [partition_key(period, scenario) for period in chosen]
+        keys = [partition_key(period, scenario) for period in periods_to_run(settings, options.period)]
         chains += [keys] if settings.carry_over or settings.change_cost else [[key] for key in keys]
     outcomes = run_chains(project, "plan", chains)
     if published := sorted(key for key, error in outcomes.items() if error is None):
-        _summarize(project, published)
+        _summarize(project, published, options.config)
     raise_failures(outcomes)
 
 
-def _summarize(project: Project, keys: list[str]) -> None:
+def _summarize(project: Project, keys: list[str], config: str | None) -> None:
     store = Store(project.out)
     with closing(connect(store)) as database:
         plans = database.execute(query("cli/run_summary"), [keys]).df()
+        table = plans.drop(columns=["warnings", "run_id", "as_of", "is_current"])
         print()
-        print_table(plans.drop(columns=["warnings", "run_id"]), FORMATS)
+        print_table(table.drop(columns="gap") if (plans["model"] == "replenish").all() else table, FORMATS)
         print(f"\nResults are in {shown(project.out / FILE_NAME)}")
         first = store.current_plans(plans["scenario"][0])[plans["period"][0].date()]
         if (page := usual_path(store, first)).exists():
             print(f"The report is {shown(page)}")
-        flag = "" if project.out == Project(project.config).out else f" --out {shown(project.out)}"
-        print(f'Try: fulfill sql "select * from plan_stock"{flag}', flush=True)
-        warn(line for lines in plans["warnings"] for line in lines)
-        for plan in plans[plans["status"] == "relaxed"].itertuples():
-            shortfalls = database.execute("select * from plan_shortfalls where run_id = ?", [plan.run_id]).df()
-            warn([f"the plan for {plan.period:%Y-%m-%d} is relaxed: {describe_shortfalls(shortfalls)}"])
-    for scenario in sorted({split_key(key)[1] for key in keys}):
+        usual = not config and project.out == Project(project.config).out
+        view = "orders_today" if plans["model"][0] == "replenish" else "plan_stock"
+        flag = "" if usual else f" --out {shown(project.out)}"
+        print(f'Try: fulfill sql "select * from {view}"{flag}', flush=True)
+        _warn_of(database, store, plans)
+        for plan in plans[plans["is_current"]].itertuples():
+            ordered = database.execute("from orders_today where run_id = ? limit 1", [plan.run_id]).fetchone()
+            if ordered or plan.model == "replenish":
+                print_buy_list(database, plan.scenario, plan.as_of.date())
+                print_exceptions(database, plan.run_id)
+
+
+def _warn_of(database: duckdb.DuckDBPyConnection, store: Store, plans: pd.DataFrame) -> None:
+    warn(line for lines in plans["warnings"] for line in lines)
+    for plan in plans[plans["status"] == "relaxed"].itertuples():
+        shortfalls = database.execute(
+            "from plan_shortfalls where run_id = ? and period = ?", [plan.run_id, plan.period]
+        )
+        warn([f"the plan for {plan.period:%Y-%m-%d} is relaxed: {describe_shortfalls(shortfalls.df())}"])
+    for scenario in plans["scenario"].unique():
         warn(
             f"{partition_key(period, scenario)} is out of date: it opened from a plan that has been replaced; rerun it"
             for period in out_of_date(store, scenario)

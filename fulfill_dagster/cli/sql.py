@@ -13,10 +13,9 @@ from typing import Any
 import duckdb
 import pandas as pd
 
-from fulfill_dagster.cli.options import project_of
+from fulfill_dagster.cli.options import project_of, published_store
 from fulfill_dagster.cli.output import note, print_table
 from fulfill_dagster.errors import InputError
-from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import connect
 
 ROWS_SHOWN = 1_000
@@ -24,7 +23,7 @@ ROWS_SHOWN = 1_000
 
 def main(options: argparse.Namespace) -> None:
     text = sys.stdin.read() if options.query == "-" else options.query
-    with closing(connect(Store(project_of(options).out), own_tables=True)) as database:
+    with closing(connect(published_store(project_of(options)), own_tables=True)) as database:
         try:
             statements = database.extract_statements(text)
             if not statements or any(s.type.name not in ("SELECT", "EXPLAIN") for s in statements):

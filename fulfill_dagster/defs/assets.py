@@ -1,30 +1,25 @@
 """The nightly plan as assets: inputs -> demand targets -> solution -> plan tables -> KPI tables -> published plan."""
 
-from collections.abc import Callable, Iterator, Sequence
-from datetime import timedelta
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date, timedelta
 from typing import Any
 from urllib.parse import quote
 
 import dagster as dg
 
 from fulfill_dagster.defs.launchpad import RESOURCE
-from fulfill_dagster.defs.partitions import partition_key
+from fulfill_dagster.defs.partitions import partition_key, register
 from fulfill_dagster.defs.retention import find_expired, remove_expired
-from fulfill_dagster.defs.runs import NIGHT_TAG, wait_for_earlier_runs
+from fulfill_dagster.defs.runs import NIGHT_TAG, earlier_in_backfill, wait_for_earlier_runs
 from fulfill_dagster.defs.specs import input_spec, made, output_spec, spec, verdict
-from fulfill_dagster.defs.steps import Stage, lone_step, op_name, staged_step
+from fulfill_dagster.defs.steps import Stage, Step, lone_step, op_name, staged_step
 from fulfill_dagster.errors import AuditError, InputError
 from fulfill_dagster.inputs.schema import TABLES
-from fulfill_dagster.pipeline.case import Case
-from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
-from fulfill_dagster.pipeline.kpis import kpi_tables
-from fulfill_dagster.pipeline.opening import check_opened_since, published_opening
-from fulfill_dagster.pipeline.planner import audit_draft, describe_shortfalls, draft_plan
-from fulfill_dagster.pipeline.publishing import out_of_date, prepare_warehouse, publish_plan
+from fulfill_dagster.pipeline.night.steps import ByPeriod, stacked, warnings_of
+from fulfill_dagster.pipeline.planner import describe_shortfalls
+from fulfill_dagster.pipeline.publishing import out_of_date, prepare_warehouse
 from fulfill_dagster.pipeline.scenarios import scenario_inputs
-from fulfill_dagster.pipeline.simulating import simulation_tables
 from fulfill_dagster.pipeline.solver_process import solve_apart
-from fulfill_dagster.pipeline.targets import fit_targets
 from fulfill_dagster.report.page import write_report
 from fulfill_dagster.warehouse.pruning import remove_leftovers
 from fulfill_dagster.warehouse.schema import KPI_TABLES, PLAN_TABLES, SIMULATION_TABLES
@@ -56,9 +51,21 @@ def check(asset: str, name: str, description: str, *, blocking: bool = False) ->
     return dg.AssetCheckSpec(name, asset=asset, description=description, blocking=blocking)
 
 
-def case_of(this: Stage) -> Case:
-    load = this.workspace.load
-    return Case(load("inputs"), this.period, this.settings, load("targets")[0], load("solution")[0])
+def counted(tables: ByPeriod, period: date, names: Iterable[str]) -> Events:
+    yield from (made(name, len(tables[period].get(name, ()))) for name in names)
+
+
+def headline(kpis: ByPeriod, period: date, *names: str) -> dict[str, Any]:
+    return {name: kpis[period]["kpi_summary"][name].iloc[0] for name in names}
+
+
+def in_other_periods(this: Step, results: Mapping[date, Iterable[dg.MaterializeResult[None]]]) -> Events:
+    """A run has one partition. Those of the other periods that it planned are recorded beside it."""
+    keys = {period: partition_key(period, this.scenario) for period in results if period != this.period}
+    register(this.context.instance, keys.values())
+    for period, key in keys.items():
+        for result in results[period]:
+            yield dg.AssetMaterialization(result.asset_key or "", metadata=result.metadata, partition=key)
 
 
 @stage(
@@ -70,12 +77,15 @@ def case_of(this: Stage) -> Case:
 def input_tables(this: Stage) -> Events:
     this.workspace.remove_older_runs()  # first, since failed runs may be what filled the disk
     remove_leftovers(this.store)
+    if this.steps.plans_together and not this.workspace.has(this.name):
+        earlier = earlier_in_backfill(this.context.instance, this.context.run, this.scenario)
+        if source := this.workspace.take_over(earlier, this.settings):
+            this.report(f"run {source} of this backfill has planned the horizon, so its results are taken over")
     try:
-        inputs = scenario_inputs(this.settings, this.scenario)
+        inputs = this.result(lambda: scenario_inputs(this.settings, this.scenario))
     except InputError as error:
         yield verdict("products", "inputs_are_valid", error.findings, blocking=True)
         raise
-    this.save(inputs)
     this.report(
         f"read {len(inputs.product_ids):,} products, {len(inputs.center_ids)} centers, {len(inputs.region_ids)} regions"
     )
@@ -90,16 +100,11 @@ def input_tables(this: Stage) -> Events:
     *(check("demand_targets", name, description) for name, description in FORECAST_CHECKS.items()),
 )
 def demand_targets(this: Stage) -> Events:
-    inputs = this.workspace.load("inputs")
-    targets = fit_targets(inputs, this.period, this.settings)
-    stale, off_history = forecast_warnings(inputs, this.period, this.settings)
-    this.save((targets, [*map(str, inputs.warnings), *stale, *off_history]))
-    mean = targets.demand.mean
-    yield made("demand_targets", int((mean > 0).sum()), mean_demand=mean.sum(), target=targets.quantile.sum())
-    yield from (
-        verdict("demand_targets", name, found)
-        for name, found in zip(FORECAST_CHECKS, (stale, off_history), strict=True)
-    )
+    fit = this.result(this.steps.fit)
+    this.steps.check_period(fit)
+    yield made("demand_targets", fit.rows, **fit.figures)
+    for name, found in zip(FORECAST_CHECKS, (fit.stale, fit.off_history), strict=True):
+        yield verdict("demand_targets", name, found)
 
 
 @stage(
@@ -115,16 +120,15 @@ def demand_targets(this: Stage) -> Events:
     ],
 )
 def solution(this: Stage) -> Events:
-    inputs, (targets, _) = this.workspace.load("inputs"), this.workspace.load("targets")
-    if this.settings.carry_over and (earlier := [day for day in inputs.periods if day < this.period]):
-        wait_for_earlier_runs(this.context.instance, this.context.run.run_id, partition_key(earlier[-1], this.scenario))
-    opening = published_opening(this.store, inputs, this.scenario, this.period, this.settings)
-    check_opened_since(opening, this.context.run.tags.get(NIGHT_TAG))
-    found = solve_apart(Case(inputs, this.period, this.settings, targets, opening).request(), this.report)
-    this.save((opening, found))
-    status = found.status(this.settings.gap)
-    this.report(f"solved with {found.solver} in {found.seconds:.1f} s: {status}")
-    yield made("solution", profit=found.score.profit, gap=found.gap, solve_seconds=found.seconds, status=status)
+    run = this.context.run
+    if earlier := this.steps.opens_from():
+        wait_for_earlier_runs(this.context.instance, run.run_id, partition_key(earlier, this.scenario))
+    solved = this.result(
+        lambda: this.steps.solve(lambda request: solve_apart(request, this.report), run.tags.get(NIGHT_TAG))
+    )
+    found = solved.solution
+    this.report(f"solved with {found.solver} in {found.seconds:.1f} s: {solved.status}")
+    yield made("solution", profit=solved.profit, gap=solved.gap, solve_seconds=found.seconds, status=solved.status)
 
 
 @stage(
@@ -135,38 +139,36 @@ def solution(this: Stage) -> Events:
     check("plan_shortfalls", "promises_are_kept", "Every target, minimum stock and served share is met"),
 )
 def plan_tables(this: Stage) -> Events:
-    case = case_of(this)
-    draft = draft_plan(case, this.workspace.load("solution")[1])
     try:
-        audit_draft(case, draft)
+        drafts = this.steps.by_period(this.result(this.steps.audited_draft))
     except AuditError as error:
         yield verdict("plan_stock", "audit", [error], blocking=True)
         raise
-    this.save(draft)
     this.report("audit passed")
-    shortfalls = draft.tables["plan_shortfalls"]
-    yield from (made(name, len(draft.tables[name])) for name in PLAN_TABLES)
+    tables = {period: draft.tables for period, draft in drafts.items()}
+    shortfalls = stacked(tables, "plan_shortfalls")
+    yield from counted(tables, this.period, PLAN_TABLES)
     yield verdict("plan_stock", "audit", [], blocking=True)
-    yield verdict("plan_stock", "plan_raises_no_doubts", draft.warnings)
+    yield verdict("plan_stock", "plan_raises_no_doubts", warnings_of(drafts))
     yield verdict("plan_shortfalls", "promises_are_kept", [describe_shortfalls(shortfalls)] if len(shortfalls) else [])
 
 
 @stage("simulation", [output_spec(name, "simulation", ["plan_stock"], "numpy") for name in SIMULATION_TABLES])
 def simulation(this: Stage) -> Events:
-    tables = simulation_tables(case_of(this), this.workspace.load("solution")[1])
-    this.save(tables)
-    plan = tables["kpi_simulation"][["profit_mean", "fill_rate", "service_level_reached"]]
+    tables = this.result(this.steps.simulate)
+    plan = tables[this.period]["kpi_simulation"][["profit_mean", "fill_rate", "service_level_reached"]]
     yield made("kpi_simulation", len(plan), **(plan.iloc[0] if len(plan) else {}))
-    yield made("kpi_simulation_products", len(tables["kpi_simulation_products"]))
+    yield from counted(tables, this.period, SIMULATION_TABLES[1:])
 
 
 @stage("kpis", [output_spec(name, "kpis", [*PLAN_TABLES, "kpi_simulation"], "duckdb") for name in KPI_TABLES])
 def kpis(this: Stage) -> Events:
-    tables = kpi_tables(this.workspace.load("inputs"), this.workspace.load("plan").tables)
-    this.save(tables)
-    summary = tables["kpi_summary"].iloc[0]
-    yield made("kpi_summary", 1, **{name: summary[name] for name in ("profit", "gap", "revenue", "dropship_share")})
-    yield from (made(name, len(tables[name])) for name in KPI_TABLES[1:])
+    yield from kpi_results(this.result(this.steps.kpis), this.period)
+
+
+def kpi_results(tables: ByPeriod, period: date) -> Events:
+    yield made("kpi_summary", 1, **headline(tables, period, "profit", "gap", "revenue", "dropship_share"))
+    yield from counted(tables, period, KPI_TABLES[1:])
 
 
 @stage(
@@ -184,11 +186,8 @@ def kpis(this: Stage) -> Events:
     check("published_plan", "later_plans_are_up_to_date", "No later period opened from a plan that has been replaced"),
 )
 def published_plan(this: Stage) -> Events:
-    load = this.workspace.load
-    draft = load("plan")
-    tables = draft.tables | load("simulation") | load("kpis")
-    warnings = [*load("targets")[1], *draft.warnings, *prepare_warehouse(this.store)]
-    publish_plan(this.store, case_of(this), this.scenario, this.context.run.run_id, tables, warnings)
+    if not this.workspace.has(this.name):
+        this.steps.publish(this.context.run.run_id, prepare_warehouse(this.store))
     try:
         this.save(None)
         this.workspace.remove_older_runs()
@@ -196,9 +195,9 @@ def published_plan(this: Stage) -> Events:
             remove_expired(this.context.instance, this.store, find_expired(this.context.instance, this.store, days))
     except Exception as error:  # the plan is out, and a retry would publish it twice
         this.report(f"old files were not removed: {error}")
-    summary = tables["kpi_summary"].iloc[0]
-    warehouse = dg.MetadataValue.path(this.store.out / FILE_NAME)
-    yield made("published_plan", warehouse=warehouse, **{name: summary[name] for name in ("profit", "gap", "status")})
+    results = {period: list(period_results(this, period)) for period in this.steps.load("kpis")}
+    yield from in_other_periods(this, results)
+    yield results[this.period][-1]
     stale = out_of_date(this.store, this.scenario)
     for period in stale:
         key = partition_key(period, this.scenario)
@@ -206,12 +205,25 @@ def published_plan(this: Stage) -> Events:
     yield verdict("published_plan", "later_plans_are_up_to_date", [f"{day} is out of date; rerun it" for day in stale])
 
 
+def period_results(this: Stage, period: date) -> Events:
+    """Every asset up to the published plan, which comes last."""
+    load = this.steps.load
+    drafts = this.steps.by_period(load("plan"))
+    yield from (made(name, len(load("inputs")[name])) for name in TABLES)
+    yield from (made(name) for name in ("demand_targets", "solution"))
+    yield from counted({period: drafts[period].tables}, period, PLAN_TABLES)
+    yield from counted(load("simulation"), period, SIMULATION_TABLES)
+    yield from kpi_results(load("kpis"), period)
+    warehouse = dg.MetadataValue.path(this.store.out / FILE_NAME)
+    yield made("published_plan", warehouse=warehouse, **headline(load("kpis"), period, "profit", "gap", "status"))
+
+
 @dg.multi_asset(
     name=op_name("report"),
     specs=[
         spec(
             "report",
-            "One HTML file on the period's current plan",
+            "One HTML file on the current plan of the period, or of its horizon",
             "publish",
             ["published_plan"],
             "plotly",
@@ -224,13 +236,16 @@ def published_plan(this: Stage) -> Events:
 def report(context: dg.AssetExecutionContext) -> Events:
     with lone_step(context) as this:
         try:
-            path = write_report(this.store, this.store.current_plans(this.scenario)[this.period])
+            plans = this.store.published_with(this.store.current_plans(this.scenario)[this.period])
+            path = write_report(this.store, plans[0])
         except Exception as error:  # the plan is out, and must not look as if it had failed
             this.report(f"no report was written: {error!r}")
             yield verdict("report", "report_is_written", [repr(error)])
             return
         link = dg.MetadataValue.url(f"{this.settings.report_url.rstrip('/')}/{quote(path.name)}")
-        yield made("report", open=link, file=dg.MetadataValue.path(path), bytes=path.stat().st_size)
+        result = made("report", open=link, file=dg.MetadataValue.path(path), bytes=path.stat().st_size)
+        yield from in_other_periods(this, {plan.slot.period: [result] for plan in plans})
+        yield result
         yield verdict("report", "report_is_written", [])
 
 

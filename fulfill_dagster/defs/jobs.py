@@ -13,13 +13,13 @@ from fulfill_dagster.defs.launchpad import RESOURCE, project_from, run_config
 from fulfill_dagster.defs.runs import CHAIN_TAG, NIGHT_TAG, fail_dead_runs
 from fulfill_dagster.errors import FulfillError, InputError
 from fulfill_dagster.inputs.loading import read_periods
-from fulfill_dagster.inputs.tables import horizon
+from fulfill_dagster.pipeline.night.choice import steps_for
 from fulfill_dagster.project import Project
 from fulfill_dagster.settings import BASE, Settings, override
 
 TICK_LOCK_WAIT = 10  # seconds; Dagster gives a schedule one minute
 
-plan_job = dg.define_asset_job("plan", PLAN_ASSETS, description="Plan one period, from the inputs to the warehouse")
+plan_job = dg.define_asset_job("plan", PLAN_ASSETS, description="Plan a period, or its whole horizon, and publish it")
 
 
 def register_periods(instance: dg.DagsterInstance, settings: Settings) -> list[date]:
@@ -92,9 +92,12 @@ def _requests(
     day = settings.as_of or moment.astimezone(ZoneInfo(settings.timezone)).date()
     config = run_config(Project(project.config, {**project.overrides, "as_of": day}))
     asked_at = datetime.now(UTC).replace(tzinfo=None).isoformat()
-    for position, period in enumerate(horizon(periods, day, settings.horizon)):
+    steps = steps_for(settings)
+    horizon = steps.horizon(periods, day, settings.horizon)
+    partitions.register(context.instance, (partitions.partition_key(period, scenario) for period in horizon))
+    for position, period in enumerate(horizon[:1] if steps.plans_together else horizon):
         tags = {}
-        if settings.carry_over or settings.change_cost:
+        if settings.carry_over or settings.change_cost or steps.plans_together:
             tags = {CHAIN_TAG: scenario, "dagster/priority": str(-position)} | (
                 {NIGHT_TAG: asked_at} if position else {}
             )

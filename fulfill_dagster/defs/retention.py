@@ -28,7 +28,7 @@ def find_expired(instance: dg.DagsterInstance, store: Store, days: int) -> Expir
     publications = replaced_before(store, days)
     plans = [commit for commit in store.current().values() if commit.slot.kind == "plan"]
     pages = [usual_path(store, commit) for commit in plans]
-    kept = {store.run_id(commit) for commit in set(store.commits()) - set(publications)}
+    kept = {store.run_id(commit) for commit in set(store.commits()) - set(publications) if not commit.withdraws}
     old = dg.RunsFilter(statuses=FINISHED, updated_before=datetime.now(UTC) - timedelta(days=days))
     runs = [run.run_id for run in instance.get_runs(old) if run.run_id not in kept and _wrote_to(run, store)]
     return Expired(publications, [page for page in pages if days_old(page) > max(days, REPORT_DAYS)], runs)

@@ -5,12 +5,14 @@ from typing import Any
 
 import dagster as dg
 
+from fulfill_dagster.defs.partitions import split_key
 from fulfill_dagster.errors import FulfillError, InputError
 from fulfill_dagster.processes import has_ended
 
 PROCESS_TAG = "fulfill/process"
 CHAIN_TAG = "fulfill/chain"  # limited to one run per value in dagster.yaml
 NIGHT_TAG = "fulfill/night"  # when the schedule asked for the run that this one follows
+BACKFILL_TAG = "dagster/backfill"
 UNDER_WAY = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
 WAITING = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.NOT_STARTED]
 LONGEST_WAIT = 12 * 3600
@@ -39,6 +41,22 @@ def wait_for_earlier_runs(instance: dg.DagsterInstance, run_id: str, partition: 
     while instance.get_runs_count(earlier):
         if time.monotonic() > give_up:
             raise FulfillError(f"gave up waiting for the run of {partition}, whose closing stock this period needs")
+        fail_dead_runs(instance)
+        time.sleep(1)
+
+
+def earlier_in_backfill(instance: dg.DagsterInstance, run: dg.DagsterRun, scenario: str) -> list[str]:
+    """The scenario's runs that the same backfill made before this one, newest first, once none of them is under way."""
+    own = instance.get_run_record_by_id(run.run_id)
+    if own is None or run.parent_run_id or BACKFILL_TAG not in run.tags:
+        return []
+    give_up = time.monotonic() + LONGEST_WAIT
+    while True:
+        records = instance.get_run_records(dg.RunsFilter(tags={BACKFILL_TAG: run.tags[BACKFILL_TAG]}))
+        runs = [record.dagster_run for record in records if record.storage_id < own.storage_id]
+        runs = [r for r in runs if (key := r.tags.get("dagster/partition")) and split_key(key)[1] == scenario]
+        if time.monotonic() > give_up or not any(earlier.status in UNDER_WAY for earlier in runs):
+            return [earlier.run_id for earlier in runs]
         fail_dead_runs(instance)
         time.sleep(1)
 

@@ -7,9 +7,7 @@ import dagster as dg
 
 from fulfill_dagster.defs.partitions import PERIODS
 from fulfill_dagster.inputs.schema import NUMERIC, TABLES
-from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS
-
-SQL_TYPES = {"string": "varchar", "int64": "bigint", "bool": "boolean", "date32[day]": "date"}
+from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, sql_type
 
 
 def spec(name: str, description: str, group: str, deps: Iterable[str], kind: str, **more: Any) -> dg.AssetSpec:
@@ -27,7 +25,7 @@ def input_spec(name: str) -> dg.AssetSpec:
 
 def output_spec(name: str, group: str, deps: Iterable[str], kind: str, **more: Any) -> dg.AssetSpec:
     output = OUTPUTS[name]
-    columns = [dg.TableColumn(c, SQL_TYPES.get(str(t), str(t)), meaning) for c, t, meaning in (*KEYS, *output.columns)]
+    columns = [dg.TableColumn(c, sql_type(t), meaning) for c, t, meaning in (*KEYS, *output.columns)]
     return spec(name, output.meaning, group, deps, kind, metadata=_schema(columns), **more)
 
 

@@ -1,10 +1,11 @@
 """What every step shares: its settings, its files, its log, and how its errors reach Dagster."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,6 +14,8 @@ import dagster as dg
 from fulfill_dagster.defs.launchpad import RESOURCE
 from fulfill_dagster.defs.partitions import split_key
 from fulfill_dagster.errors import BusyError, FulfillError, InputError, SolverError
+from fulfill_dagster.pipeline.night.choice import steps_for
+from fulfill_dagster.pipeline.night.steps import Steps
 from fulfill_dagster.pipeline.workspace import STAGES, Workspace
 from fulfill_dagster.project import Project
 from fulfill_dagster.settings import Settings, override, stage_of, today
@@ -43,8 +46,21 @@ class Stage(Step):
     name: str
     workspace: Workspace
 
+    @cached_property
+    def steps(self) -> Steps:
+        return steps_for(self.settings)(
+            self.settings, self.scenario, self.period, self.store, cache(self.workspace.load)
+        )
+
     def save(self, value: Any) -> None:
         self.workspace.save(self.name, self.settings, value)
+
+    def result(self, work: Callable[[], Any]) -> Any:
+        """What the work gives, unless the run has it already: from a first try, or from its backfill's first run."""
+        if self.workspace.has(self.name):
+            return self.workspace.load(self.name)
+        self.save(value := work())
+        return value
 
 
 def op_name(stage: str) -> str:
@@ -77,7 +93,10 @@ def lone_step(context: dg.AssetExecutionContext) -> Iterator[Step]:
 @contextmanager
 def staged_step(context: dg.AssetExecutionContext, stage: str) -> Iterator[Stage]:
     with lone_step(context) as this:
-        settings, workspace = this.settings, Workspace(this.store.out, context.partition_key, context.run.run_id)
+        settings = this.settings
+        # Any of a horizon's partitions can be rerun from the files of the run that planned them all.
+        shelf = f"horizon@{this.scenario}" if steps_for(settings).plans_together else context.partition_key
+        workspace = Workspace(this.store.out, shelf, context.run.run_id)
         workspace.claim()
         if stage != STAGES[0]:
             changes = {key: getattr(settings, key) for key in _project(context).overrides}

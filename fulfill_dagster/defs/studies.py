@@ -2,23 +2,22 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, get_args
+from typing import Any
 
 import dagster as dg
 import pandas as pd
 
 from fulfill_dagster.defs.launchpad import RESOURCE
+from fulfill_dagster.defs.rolling import kpi_rolling, rolling_job
 from fulfill_dagster.defs.specs import made, output_spec
 from fulfill_dagster.defs.steps import Step, lone_step, op_name
 from fulfill_dagster.inputs.tables import periods_in
-from fulfill_dagster.pipeline.case import Case
-from fulfill_dagster.pipeline.opening import published_opening
 from fulfill_dagster.pipeline.publishing import as_arrow, prepare_warehouse
 from fulfill_dagster.pipeline.scenarios import scenario_inputs
 from fulfill_dagster.pipeline.solver_process import solve_apart
-from fulfill_dagster.settings import Model
+from fulfill_dagster.settings import ONE_PERIOD_MODELS
 from fulfill_dagster.studies.backtesting import backtest
-from fulfill_dagster.studies.sweeping import USUAL_VALUES, sweep
+from fulfill_dagster.studies.sweeping import USUAL_VALUES, case_to_sweep, sweep
 from fulfill_dagster.warehouse.schema import OUTPUTS
 from fulfill_dagster.warehouse.store import Slot
 
@@ -37,7 +36,7 @@ def _publish(this: Step, table: str, subject: str, rows: pd.DataFrame) -> None:
 @dg.multi_asset(
     name=op_name("backtest"),
     specs=[output_spec("kpi_backtest", "studies", ["forecast", "actuals"], "python", skippable=True)],
-    config_schema={"models": dg.Field([_choice("Model", get_args(Model))], default_value=list(get_args(Model)))},
+    config_schema={"models": dg.Field([_choice("Model", ONE_PERIOD_MODELS)], default_value=list(ONE_PERIOD_MODELS))},
     required_resource_keys={RESOURCE},
 )
 def kpi_backtest(context: dg.AssetExecutionContext) -> Iterator[Any]:
@@ -65,15 +64,15 @@ def kpi_backtest(context: dg.AssetExecutionContext) -> Iterator[Any]:
 def kpi_sensitivity(context: dg.AssetExecutionContext) -> Iterator[Any]:
     with lone_step(context) as this:
         inputs, config = scenario_inputs(this.settings, this.scenario), context.op_execution_context.op_config
-        opening = published_opening(this.store, inputs, this.scenario, this.period, this.settings)
-        case = Case.fitted(inputs, this.period, this.settings, opening)
+        case = case_to_sweep(this.store, inputs, this.scenario, this.period, this.settings)
         rows = sweep(case, config["parameter"], config["values"], partial(solve_apart, report=this.report))
         _publish(this, "kpi_sensitivity", config["parameter"], rows)
         yield made("kpi_sensitivity", len(rows), parameter=config["parameter"])
 
 
-STUDY_ASSETS = [kpi_backtest, kpi_sensitivity]
+STUDY_ASSETS = [kpi_backtest, kpi_rolling, kpi_sensitivity]
 STUDY_JOBS = [
     dg.define_asset_job("backtest", [kpi_backtest], description="Plan a past period anew, and replay its actuals"),
+    rolling_job,
     dg.define_asset_job("sweep", [kpi_sensitivity], description="Vary capacity or the service level for one period"),
 ]

@@ -1,7 +1,8 @@
-"""Publish a plan's tables with the record of its run."""
+"""Publish plans' tables with the record of their run."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
 import pandas as pd
@@ -9,45 +10,71 @@ import pyarrow as pa
 
 from fulfill_dagster import __version__
 from fulfill_dagster.inputs.schema import TABLES
-from fulfill_dagster.inputs.tables import fingerprint
-from fulfill_dagster.pipeline.case import Case
-from fulfill_dagster.warehouse.schema import OUTPUTS
-from fulfill_dagster.warehouse.store import FORMAT_VERSION, Commit, Slot, Store
+from fulfill_dagster.inputs.tables import Inputs, fingerprint
+from fulfill_dagster.pipeline.opening import EarlierPlan
+from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.warehouse.schema import OUTPUTS, PLAN_TABLES
+from fulfill_dagster.warehouse.store import FORMAT_VERSION, Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect, refresh_views
 
 # Kept with each plan, so that it can be explained after the inputs have moved on. Demand is in `plan_demand`.
 KEPT_INPUTS = [name for name in TABLES if name not in ("forecast", "actuals", "inventory")]
 SECRET_SETTINGS = {"webhook_url"}
+HORIZON_TABLES = ("plan_projection", "plan_exceptions")
+Frames = Mapping[str, pd.DataFrame]
 
 
-def publish_plan(
-    store: Store, case: Case, scenario: str, run_id: str, tables: Mapping[str, pd.DataFrame], warnings: Sequence[str]
-) -> Commit:
-    opening = case.opening
-    record = {
-        "published_at": datetime.now(UTC).replace(tzinfo=None),
-        "settings": case.settings.model_dump_json(exclude=SECRET_SETTINGS),
-        "input_fingerprint": fingerprint(case.inputs),
-        "version": __version__,
-        "format_version": FORMAT_VERSION,
-        "opened_from_run_id": opening.carried_from and opening.carried_from.run_id,
-        "compared_with_run_id": opening.previous and opening.previous.run_id,
-        "warnings": list(warnings),
-    }
-    files = {name: as_arrow(frame) for name, frame in tables.items() if name in OUTPUTS}
-    files["runs"] = pa.Table.from_pylist([record], OUTPUTS["runs"].arrow)
-    files |= {f"input_{name}": as_arrow(case.inputs[name]) for name in KEPT_INPUTS if len(case.inputs[name])}
-    return store.publish(Slot("plan", scenario, case.period), run_id, files)
+@dataclass(frozen=True)
+class RunRecord:
+    """What the periods of one run have in common."""
+
+    shared: Mapping[str, object]
+
+    @staticmethod
+    def of(inputs: Inputs, settings: Settings, current_period: date, warnings: Sequence[str]) -> "RunRecord":
+        return RunRecord(
+            {
+                "published_at": datetime.now(UTC).replace(tzinfo=None),
+                "settings": settings.model_dump_json(exclude=SECRET_SETTINGS),
+                "input_fingerprint": fingerprint(inputs),
+                "version": __version__,
+                "format_version": FORMAT_VERSION,
+                "warnings": list(dict.fromkeys(warnings)),
+                "as_of": today(settings),
+                "current_period": current_period,
+            }
+        )
+
+    def files(self, tables: Frames, opened_from: str | None, previous: EarlierPlan | None) -> dict[str, pa.Table]:
+        """One period's output tables."""
+        record = {
+            **self.shared,
+            "opened_from_run_id": opened_from,
+            "compared_with_run_id": previous and previous.run_id,
+            "compared_with_period": previous and previous.period,
+        }
+        files = {name: as_arrow(frame) for name, frame in output_tables(tables).items()}
+        return files | {"runs": pa.Table.from_pylist([record], OUTPUTS["runs"].arrow)}
+
+
+def output_tables(tables: Frames) -> dict[str, pd.DataFrame]:
+    """A period's published tables and columns. Those that only a horizon fills are empty for a lone period."""
+    empty = {name: OUTPUTS[name].arrow.empty_table().to_pandas() for name in HORIZON_TABLES if name not in tables}
+    found = {**tables, **empty}
+    return {name: found[name][OUTPUTS[name].arrow.names] for name in OUTPUTS if name in found or name in PLAN_TABLES}
+
+
+def kept_inputs(inputs: Inputs) -> dict[str, pa.Table]:
+    return {f"input_{name}": as_arrow(inputs[name]) for name in KEPT_INPUTS if len(inputs[name])}
 
 
 def prepare_warehouse(store: Store) -> list[str]:
-    """Create the store and its views if need be. Returns warnings."""
-    store.create()
+    """Create the store and its views, or bring them up to date. Returns warnings."""
     if refresh_views(store):
         return []
     return [
-        f"the views in {store.out / FILE_NAME} still point at another folder, and the file is held open or damaged; "
-        "close it and run `fulfill refresh`"
+        f"the views in {store.out / FILE_NAME} are from an older version or point at another folder, and the file is "
+        "held open or damaged; close it and run `fulfill refresh`"
     ]
 
 

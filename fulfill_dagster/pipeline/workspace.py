@@ -7,7 +7,7 @@ two snapshots of the inputs. These files are scratch: only this version of Fulfi
 import os
 import pickle
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,13 @@ from fulfill_dagster.warehouse.pruning import days_old
 
 STAGES = ("inputs", "targets", "solution", "plan", "simulation", "kpis", "published")
 KEPT_DAYS = 7
+LAYOUT = 2  # raise it when a stage saves something else
 
 
 class Workspace:
     def __init__(self, out: Path, partition: str, run_id: str) -> None:
-        self.folder = out / "work" / partition / run_id
+        """A run keeps the folder that it began in, also if its model is changed under it."""
+        self.folder = next((out / "work").glob(f"*/{run_id}"), out / "work" / partition / run_id)
 
     def claim(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -63,6 +65,14 @@ class Workspace:
                 shutil.copy2(_file(source, earlier), _file(self.folder, earlier))
         return source.name
 
+    def take_over(self, run_ids: Iterable[str], settings: Any) -> str | None:
+        """Take all stages from one of these runs, if any has published with the same settings."""
+        for run_id in run_ids:
+            other = Workspace(self.folder.parents[2], self.folder.parent.name, run_id)
+            if other.folder.parent == self.folder.parent and other.has(STAGES[-1]):
+                return self.continue_from(STAGES[-1], run_id) if other.settings(STAGES[-1]) == settings else None
+        return None
+
     def remove_older_runs(self) -> None:
         """Keep what a rerun of one step needs: each partition's latest published run, for a week."""
         for folder in idle_folders(self.folder.parents[2]):
@@ -88,4 +98,4 @@ def idle_folders(out: Path) -> Iterator[Path]:
 
 
 def _file(folder: Path, stage: str) -> Path:
-    return folder / f"{stage}-{__version__}.pickle"
+    return folder / f"{stage}-{__version__}-{LAYOUT}.pickle"

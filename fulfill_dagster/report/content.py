@@ -15,6 +15,21 @@ PURCHASE_BYTES = 3_500_000  # the chart library takes about half of the 10 MB
 STALE_AFTER = timedelta(hours=26)
 SERVICE_SLACK = 0.02
 NOT_FOR_THE_PAGE = {"buy_list"}
+# The buy list's headings, each with its cells' classes. A phone leaves out the "minor" ones.
+PURCHASE_COLUMNS = {"Product": "", "Name": "", "Center": "", "On hand": "n minor", "Buy": "n", "Cost": "n money"}
+ORDER_COLUMNS = {
+    "Product": "",
+    "Name": "",
+    "Center": "",
+    "Supplier": "minor",
+    "On hand": "n minor",
+    "On order": "n minor",
+    "Days of cover": "n minor",
+    "Order": "n",
+    "Cost": "n money",
+    "Arrives": "date minor",
+    "Why": "why minor",
+}
 
 
 def report_content(store: Store, commit: Commit) -> dict[str, Any]:
@@ -22,20 +37,27 @@ def report_content(store: Store, commit: Commit) -> dict[str, Any]:
         return list(store.read(commit, table).to_pylist())
 
     run, slot = rows("runs")[0], commit.slot
-    known = {"scenario": slot.scenario, "period": slot.period, "run_id": run["run_id"], "periods": None}
+    summary = rows("kpi_summary")[0]
+    replenishes = summary["model"] == "replenish"
+    known = {"scenario": slot.scenario, "period": slot.period, "run_id": run["run_id"], "as_of": run.get("as_of")}
+    known |= {"periods": None}
     content: dict[str, Any] = {
         "run": run,
-        "summary": rows("kpi_summary")[0],
+        "summary": summary,
+        "replenishes": replenishes,
         "centers": rows("kpi_centers"),
         "simulation": next(iter(rows("kpi_simulation")), None),
     }
     with closing(connect(store)) as database:
-        for name in set(queries_in("report")) - NOT_FOR_THE_PAGE:
+        database.begin()  # so that all the queries see the same plans
+        for name in set(queries_in("report")) - NOT_FOR_THE_PAGE - {"purchases" if replenishes else "orders"}:
             sql = query(f"report/{name}")
             used = {key: value for key, value in known.items() if re.search(rf"\${key}\b", sql)}
             content[name] = _records(database.execute(sql, used))
-    content["totals"] = content["totals"][0]
-    content["purchases"] = _within_budget(content["purchases"])
+    content["totals"], content["order_totals"] = content["totals"][0], content["order_totals"][0]
+    content["columns"] = ORDER_COLUMNS if replenishes else PURCHASE_COLUMNS
+    content["purchases"] = _within_budget(content.pop("orders" if replenishes else "purchases"))
+    content["lines"] = content["order_totals"]["lines"] if replenishes else content["totals"]["purchases"]
     content["attention"] = _attention(content)
     return content
 
@@ -66,6 +88,9 @@ def _attention(content: dict[str, Any]) -> list[str]:
         what = largest["name"] or largest["product_id"] or largest["category"]
         units = f"{summary['shortfall_units']:,.0f} units in all"
         items.append(f"{count} cannot be kept, {units}. The largest is for {what}: {largest['cause']}.")
+    later = [row["period"] for row in content["horizon"][1:] if row["status"] == "relaxed"]
+    if content["replenishes"] and later:
+        items.append(f"Promises are missed in the periods from {', '.join(map(str, later))}: see plan_shortfalls.")
     if totals["out_of_date"]:
         items.append("This plan opened from an earlier period's plan that has since been replaced. Rerun it.")
     if datetime.now(UTC).replace(tzinfo=None) - content["run"]["published_at"] > STALE_AFTER:

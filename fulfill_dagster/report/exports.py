@@ -7,25 +7,37 @@ from pathlib import Path
 
 import duckdb
 
-from fulfill_dagster.errors import InputError
+from fulfill_dagster.errors import FulfillError, InputError
 from fulfill_dagster.queries import literal, query
 from fulfill_dagster.report.workbook import write_workbook
+from fulfill_dagster.warehouse.files import replacing
 from fulfill_dagster.warehouse.schema import OUTPUTS
-from fulfill_dagster.warehouse.store import Store, replacing
+from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import connect
 
-TABLES = [*(name for name, output in OUTPUTS.items() if output.kind == "plan"), "buy_list"]
+PUBLISHED = [name for name, output in OUTPUTS.items() if output.kind == "plan"]
+TABLES = [*PUBLISHED, "orders_today", "buy_list"]
 # A spreadsheet would run a cell that starts like a formula. A leading apostrophe keeps it text.
 AS_TEXT = r"""if(regexp_matches("{0}", '^\s*[=+\-@]') and try_cast("{0}" as double) is null, '''' || "{0}", "{0}")"""
 
 
 def export(store: Store, scenario: str, periods: Sequence[date], style: str, path: Path) -> None:
-    plans = store.current_plans(scenario)
     with closing(connect(store)) as database:
-        # Runs are fixed first, so that a plan published meanwhile cannot get into some tables only.
-        runs = ", ".join(literal(store.run_id(plans[period])) for period in periods)
-        for table in TABLES[:-1]:
-            database.execute(f"create or replace view {table} as from history.{table} where run_id in ({runs})")
+        # Runs are fixed first, at one moment, so that a plan published meanwhile cannot get into some tables only.
+        database.begin()
+        chosen = "select run_id, period from runs where scenario = ? and list_contains(?, period)"
+        plans = database.execute(chosen, [scenario, list(periods)]).fetchall()
+        if len(plans) < len(periods):
+            raise FulfillError("a new plan has just withdrawn some of these periods; try again")
+        runs = ", ".join(literal(run_id) for run_id, _ in plans)
+        database.execute(f"create table todays_lines as from orders_today where run_id in ({runs}) order by all")
+        database.commit()
+        database.execute("create or replace view orders_today as from todays_lines")
+        rows = " or ".join(f"(run_id = {literal(run_id)} and period = date '{period}')" for run_id, period in plans)
+        for table in PUBLISHED:
+            database.execute(
+                f"create or replace view {table} as from history.{table} where run_id in ({runs}) and ({rows})"
+            )
         database.execute(f"create view buy_list as {query('report/buy_list')}")
         WRITERS[style](database, path)
 

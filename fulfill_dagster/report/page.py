@@ -7,7 +7,8 @@ import jinja2
 
 from fulfill_dagster.report.content import report_content
 from fulfill_dagster.settings import BASE
-from fulfill_dagster.warehouse.store import Commit, Store, write_atomically
+from fulfill_dagster.warehouse.files import write_atomically
+from fulfill_dagster.warehouse.store import Commit, Store
 
 FOLDER = Path(__file__).parent
 

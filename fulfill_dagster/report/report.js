@@ -10,8 +10,12 @@ function showPurchases() {
   const search = document.getElementById("search");
   const more = document.getElementById("more");
   const compare = new Intl.Collator("en", { numeric: true }).compare;
-  const rows = data.purchases.map((cells) => ({ cells, text: cells.slice(0, 3).join(" ").toLowerCase() }));
-  let shown = 10, column = 5, direction = -1;
+  const classes = [...table.tHead.rows[0].cells].map((cell) => cell.classList);
+  const isNumber = (at) => classes[at].contains("n");
+  const firstNumber = classes.findIndex((list) => list.contains("n"));
+  const money = classes.findIndex((list) => list.contains("money"));
+  const rows = data.purchases.map((cells) => ({ cells, text: cells.slice(0, firstNumber).join(" ").toLowerCase() }));
+  let shown = 10, column = money, direction = -1;
   table.classList.toggle("unnamed", rows.every((row) => !row.cells[1]));
 
   function draw() {
@@ -22,13 +26,13 @@ function showPurchases() {
       const line = table.tBodies[0].insertRow();
       cells.forEach((value, at) => {
         const cell = line.insertCell();
-        cell.textContent = at < 3 ? value : (at === 5 ? cents : units).format(value);
-        cell.className = at < 3 ? "" : "n";
+        cell.textContent = isNumber(at) && value !== null ? (at === money ? cents : units).format(value) : value;
+        cell.className = classes[at].value;
       });
     }
     [...table.tHead.rows[0].cells].forEach((cell, at) =>
       cell.setAttribute("aria-sort", at !== column ? "none" : direction > 0 ? "ascending" : "descending"));
-    const cost = cents.format(found.reduce((sum, row) => sum + row.cells[5], 0));
+    const cost = cents.format(found.reduce((sum, row) => sum + row.cells[money], 0));
     document.getElementById("found").textContent = found.length
       ? `Showing ${Math.min(shown, found.length)} of ${whole.format(found.length)}, which cost ${cost} together.`
       : rows.length ? "No purchase matches." : "There is nothing to buy.";
@@ -40,9 +44,9 @@ function showPurchases() {
   for (const button of table.querySelectorAll("th button")) {
     button.addEventListener("click", () => {
       const chosen = Number(button.dataset.column);
-      direction = chosen === column ? -direction : chosen < 3 ? 1 : -1;
+      direction = chosen === column ? -direction : isNumber(chosen) ? -1 : 1;
       column = chosen;
-      rows.sort((a, b) => direction * (column < 3 ? compare(a.cells[column], b.cells[column]) : a.cells[column] - b.cells[column]));
+      rows.sort((a, b) => direction * (isNumber(column) ? a.cells[column] - b.cells[column] : compare(a.cells[column], b.cells[column])));
       draw();
     });
   }

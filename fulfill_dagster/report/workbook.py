@@ -8,11 +8,15 @@ from typing import Any
 import duckdb
 import xlsxwriter
 
-from fulfill_dagster.warehouse.store import replacing
+from fulfill_dagster.warehouse.files import replacing
 
 SHEET_ROWS = 1_048_575
 MONEY = re.compile(r"cost|profit|revenue|spend|value|bound|price")
 SHARE = re.compile(r"share|utilization|gap")
+REPLENISH_SHEETS = {
+    "Orders today": "orders_today order by supplier_id, center_id, value desc",
+    "Exceptions": "plan_exceptions order by value desc",
+}
 LATER_SHEETS = {"Shortfalls": "plan_shortfalls", "Changes": "plan_changes", "Centers": "kpi_centers"}
 
 
@@ -24,6 +28,9 @@ def write_workbook(database: duckdb.DuckDBPyConnection, path: Path) -> None:
                 "select * exclude (scenario, run_id) from buy_list where center_id = ? order by period, spend desc"
             )
             _add_sheet(book, f"Buy {center}", database.execute(purchases, [center]))
+        if database.execute("from kpi_summary where model = 'replenish'").fetchone():
+            for title, rows in REPLENISH_SHEETS.items():
+                _add_sheet(book, title, database.execute(f"select * exclude (scenario, period, run_id) from {rows}"))
         for title, table in LATER_SHEETS.items():
             _add_sheet(book, title, database.execute(f"select * exclude (scenario, run_id) from {table} order by all"))
 
@@ -38,7 +45,9 @@ def _add_sheet(book: Any, title: str, result: duckdb.DuckDBPyConnection) -> None
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(rows), len(names) - 1)
         for column, name in enumerate(names):
-            sheet.set_column(column, column, 44 if name in ("name", "cause") else max(14, len(name) + 4))
+            sheet.set_column(
+                column, column, 44 if name in ("name", "cause", "reason", "message") else max(14, len(name) + 4)
+            )
             sheet.write_string(0, column, name, book.add_format({"bold": True}))
         for number, row in enumerate(rows, 1):
             for column, value in enumerate(row):
@@ -53,7 +62,7 @@ def _add_sheet(book: Any, title: str, result: duckdb.DuckDBPyConnection) -> None
 
 
 def _number_format(column: str) -> str:
-    if column == "period":
+    if column == "period" or column.endswith("date"):
         return "yyyy-mm-dd"
     return "0.00%" if SHARE.search(column) else "#,##0.00" if MONEY.search(column) else "General"
 

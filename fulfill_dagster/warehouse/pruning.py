@@ -5,7 +5,9 @@ import time
 from pathlib import Path
 
 from fulfill_dagster.processes import has_ended
-from fulfill_dagster.warehouse.store import DRAFT_PREFIX, EMPTY, Commit, Slot, Store, writer_of
+from fulfill_dagster.warehouse.commits import read_commits, remove_spent_seals
+from fulfill_dagster.warehouse.files import DRAFT_PREFIX, writer_of
+from fulfill_dagster.warehouse.store import Commit, Slot, Store
 
 DAY = 86_400
 
@@ -26,6 +28,7 @@ def remove_publications(store: Store, commits: list[Commit]) -> None:
     with store.locked():
         for commit in commits:
             (store.commit_folder / commit.name).unlink(missing_ok=True)
+        remove_spent_seals(store.commit_folder)
         for commit in commits:
             shutil.rmtree(store.folder(commit.number), ignore_errors=True)
 
@@ -37,9 +40,15 @@ def remove_leftovers(store: Store) -> None:
     with store.locked():
         folders = [folder for folder in store.staging.glob("*") if _is_abandoned(folder)]
         # A store that lost its commits, say in a careless copy, must not lose its data too.
-        if committed := {store.folder(commit.number) for commit in store.commits()}:
-            unnamed = set(store.data.glob("publication=*")) - committed - {store.folder(EMPTY)}
-            folders += [folder for folder in unnamed if folder < max(committed)]
+        commits, unsealed = read_commits(store.commit_folder)
+        newest = commits[-1].number if commits else 0
+        for commit in unsealed:
+            if commit.number < newest:
+                (store.commit_folder / commit.name).unlink(missing_ok=True)
+        needed = {store.folder(number) for number in (*store.editions(), *(commit.number for commit in commits))}
+        folders += [
+            folder for folder in set(store.data.glob("publication=*")) - needed if folder < store.folder(newest)
+        ]
         drafts = (*store.out.glob(f"{DRAFT_PREFIX}*"), *store.out.glob(f"*/{DRAFT_PREFIX}*"))
         for folder in (*folders, *filter(_is_abandoned, drafts)):
             shutil.rmtree(folder, ignore_errors=True)

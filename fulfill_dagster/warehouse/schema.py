@@ -223,7 +223,11 @@ OUTPUTS = {
             ("opened_from_run_id", TEXT, "The run whose closing stock this plan opened with"),
             ("compared_with_run_id", TEXT, "The previous plan in `plan_changes`"),
             ("warnings", pa.list_(TEXT), "What needs attention"),
+            ("as_of", DATE, "The day that was planned from"),
+            ("current_period", DATE, "The period that was current on that day"),
+            ("compared_with_period", DATE, "The period of the previous plan in `plan_changes`"),
         ),
+        formerly={"as_of": """try_cast(regexp_extract(data.settings, '"as_of":"([0-9-]+)","horizon"', 1) as date)"""},
     ),
     "kpi_backtest": Output(
         "A past period planned anew and replayed against `actuals`: one row per model",
@@ -276,6 +280,7 @@ OUTPUTS = {
             EXCESS,
             ("shortfall_units", NUMBER, "Units of promises not kept"),
             *SHARES,
+            ("order_value", NUMBER, "Cost of the buy list: the period's purchases, or in `replenish` today's orders"),
         ),
         kind="sweep",
     ),
@@ -283,3 +288,11 @@ OUTPUTS = {
 PLAN_TABLES = [name for name in OUTPUTS if name.startswith("plan_")]
 KPI_TABLES = ["kpi_summary", "kpi_centers", "kpi_products", "kpi_regions"]
 SIMULATION_TABLES = ["kpi_simulation", "kpi_simulation_products"]
+
+
+def sql_type(kind: pa.DataType) -> str:
+    if pa.types.is_list(kind):
+        return f"{sql_type(kind.value_type)}[]"
+    if pa.types.is_timestamp(kind):
+        return "timestamp"
+    return {TEXT: "varchar", NUMBER: "double", COUNT: "bigint", FLAG: "boolean", DATE: "date"}[kind]

@@ -1,25 +1,23 @@
 """The files behind the warehouse.
 
-    store/format.json                              the format version
+    store/format.json                                  the format version, and the editions
     store/data/publication=<number>/<table>.parquet    never changed once there
-    store/commits/<number>.<kind>.<scenario>.<period>.<subject>.<milliseconds>    an empty file; creating it publishes
+    store/commits/                                     see `commits.py`
 
-Readers list the commits and open only the data that those name, so they never see half a publication. DuckDB
-lists folders in no fixed order, so a commit takes effect at the time in its name, a moment after it is written. A query
-passes over commits later than its own start: then all its views agree, and each finds the data of its commits.
+Readers list the commits and open only the data that those name, so they never see half a publication.
+
+An edition is a publication without rows and without a commit. It has the tables and columns of those that follow it.
+When `schema.py` gains any, the store starts a new edition, and rewrites nothing.
 """
 
 import json
-import os
 import shutil
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -28,46 +26,25 @@ from pyarrow import parquet
 
 from fulfill_dagster.arrays import on_all_cores
 from fulfill_dagster.errors import InputError
-from fulfill_dagster.processes import this_process
-from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, Kind
+from fulfill_dagster.warehouse.commits import Commit as Commit
+from fulfill_dagster.warehouse.commits import Slot as Slot
+from fulfill_dagster.warehouse.commits import read_commits, write_commits
+from fulfill_dagster.warehouse.files import draft_name, sync, write_atomically, write_table
+from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS
 
-FORMAT_VERSION = 1
-EMPTY = 0  # the publication without rows that gives the views their columns
-DRAFT_PREFIX = ".draft-"
+FORMAT_VERSION = 2
 RECORD_OF = {"plan": "runs", "backtest": "kpi_backtest", "sweep": "kpi_sensitivity", "rolling": "kpi_rolling"}
-ROWS_PER_BATCH = 500_000
-EFFECTIVE_AFTER = 0.02  # seconds
-
-
-@dataclass(frozen=True)
-class Slot:
-    """What a publication is about. The latest in each slot is current."""
-
-    kind: Kind
-    scenario: str
-    period: date
-    subject: str = "all"
-
-
-@dataclass(frozen=True)
-class Commit:
-    number: int
-    slot: Slot
-    milliseconds: int  # since 1970
-
-    @property
-    def name(self) -> str:
-        slot = self.slot
-        return f"{self.number:09d}.{slot.kind}.{slot.scenario}.{slot.period}.{slot.subject}.{self.milliseconds}"
+Columns = dict[str, list[str]]  # by table, without the keys
+Tables = Mapping[str, pa.Table]
 
 
 class Store:
     def __init__(self, out: Path) -> None:
         self.out, self.root = out, out / "store"
         self.data, self.commit_folder, self.staging = self.root / "data", self.root / "commits", self.root / "staging"
+        self.format_1_stamp = self.root / "views.stamp"  # there for as long as warehouse.duckdb has that format's views
         self._format = self.root / "format.json"
-        if self.exists:
-            self._check_format()
+        self._read_format()
 
     @property
     def exists(self) -> bool:
@@ -84,117 +61,140 @@ class Store:
         with FileLock(self.root / "lock"):
             yield
 
+    def is_up_to_date(self) -> bool:
+        version, editions = self._read_format()
+        return version == FORMAT_VERSION and editions[max(editions)] == _wanted_columns()
+
     def create(self) -> None:
+        """Create the store, or bring it up to date. Until the last step, which is atomic, it stays what it was."""
         with self.locked():
-            if self.exists:
+            if self.is_up_to_date():
                 return
-            for folder in (self.folder(EMPTY), self.commit_folder, self.staging):
-                folder.mkdir(parents=True, exist_ok=True)
+            editions = self.editions()
+            for folder in (self.data, self.commit_folder, self.staging):
+                folder.mkdir(exist_ok=True)
+            number = self._next_number() if editions else 0
+            self.folder(number).mkdir(exist_ok=True)
             keys = [pa.field(name, kind) for name, kind, _ in KEYS]
             for name, output in OUTPUTS.items():
-                _write(self.folder(EMPTY) / f"{name}.parquet", pa.schema([*keys, *output.arrow]).empty_table())
-            _sync(self.folder(EMPTY))
-            write_atomically(self._format, json.dumps({"format_version": FORMAT_VERSION}).encode())
+                write_table(self.folder(number) / f"{name}.parquet", pa.schema([*keys, *output.arrow]).empty_table())
+            sync(self.folder(number))
+            sync(self.data)
+            content = {"format_version": FORMAT_VERSION, "editions": editions | {number: _wanted_columns()}}
+            write_atomically(self._format, json.dumps(content).encode())
+            sync(self.root)
+
+    def editions(self) -> dict[int, Columns]:
+        """By their numbers, oldest first."""
+        version, editions = self._read_format()
+        if version == 1:
+            files = sorted(self.folder(0).glob("*.parquet"))
+            return {0: {file.stem: parquet.read_schema(file).names[len(KEYS) :] for file in files}}
+        return editions
 
     def folder(self, number: int) -> Path:
         return self.data / f"publication={number:09d}"
 
     def commits(self) -> list[Commit]:
-        """Oldest first."""
-        found = []
-        for path in sorted(self.commit_folder.glob("[0-9]*[0-9]")):
-            number, kind, scenario, period, subject, milliseconds = path.name.split(".")
-            slot = Slot(cast(Kind, kind), scenario, date.fromisoformat(period), subject)
-            found.append(Commit(int(number), slot, int(milliseconds)))
-        return found
+        """Oldest first, with those that withdraw."""
+        return read_commits(self.commit_folder)[0]
 
     def current(self) -> dict[Slot, Commit]:
-        return {commit.slot: commit for commit in self.commits()}
+        latest = {commit.slot: commit for commit in self.commits()}
+        return {slot: commit for slot, commit in latest.items() if not commit.withdraws}
 
     def current_plans(self, scenario: str) -> dict[date, Commit]:
         plans = {s.period: commit for s, commit in self.current().items() if (s.kind, s.scenario) == ("plan", scenario)}
         return dict(sorted(plans.items()))
 
+    def published_with(self, commit: Commit) -> list[Commit]:
+        """The current publications that appeared together with this one, itself included, in order of period."""
+        others = [c for c in self.current().values() if commit.batch is not None and c.batch == commit.batch]
+        return sorted({commit, *others}, key=lambda found: found.slot.period)
+
     def read(self, commit: Commit, table: str) -> pa.Table:
+        """As it was published: an older edition's table lacks the later columns."""
         with parquet.ParquetFile(self.folder(commit.number) / f"{table}.parquet") as file:
             return file.read()
 
     def run_id(self, commit: Commit) -> str:
         return str(self.read(commit, RECORD_OF[commit.slot.kind])["run_id"][0].as_py())
 
-    def publish(self, slot: Slot, run_id: str, tables: Mapping[str, pa.Table]) -> Commit:
+    def publish(self, slot: Slot, run_id: str, tables: Tables) -> Commit:
         """All the tables appear at once. Names that are not outputs are kept beside them as they are."""
+        return self.publish_together(run_id, {slot: tables}, replaces_from=date.max)[0]
+
+    def publish_together(
+        self, run_id: str, publications: Mapping[Slot, Tables], replaces_from: date = date.min
+    ) -> list[Commit]:
+        """All the slots appear at once. The others of their kind and scenario go, from period `replaces_from` on."""
         self.create()
         with self.locked():
             self.staging.mkdir(exist_ok=True)
-            staged = Path(tempfile.mkdtemp(prefix=_draft_name(), dir=self.staging))
-        keys = dict(zip((name for name, _, _ in KEYS), (slot.scenario, slot.period, run_id), strict=True))
+            draft = Path(tempfile.mkdtemp(prefix=draft_name(), dir=self.staging))
         try:
-            staged.chmod(self.data.stat().st_mode)
-            on_all_cores(
-                lambda name: _write(
-                    staged / f"{name}.parquet", _keyed(name, tables[name], keys) if name in OUTPUTS else tables[name]
-                ),
-                tables,
-            )
-            _sync(staged)
+            staged = {slot: draft / str(place) for place, slot in enumerate(publications)}
+            for slot, tables in publications.items():
+                self._stage(staged[slot], slot, run_id, tables)
             with self.locked():
-                numbers = [int(path.name.partition("=")[2]) for path in self.data.glob("publication=*")]
-                number = max(numbers) + 1
-                staged.rename(self.folder(number))
-                _sync(self.data)
-                self.commit_folder.mkdir(exist_ok=True)
-                commit = Commit(number, slot, int((time.time() + EFFECTIVE_AFTER) * 1000))
-                (self.commit_folder / commit.name).touch()
-                _sync(self.commit_folder)
-            time.sleep(max(0.0, commit.milliseconds / 1000 - time.time()))
+                self._read_format()  # a newer Fulfill may have come in between
+                commits = self._commit(staged, replaces_from)
+            time.sleep(max(0.0, commits[0].milliseconds / 1000 - time.time()))
         finally:
-            shutil.rmtree(staged, ignore_errors=True)
-        return commit
+            shutil.rmtree(draft, ignore_errors=True)
+        return [commit for commit in commits if not commit.withdraws]
 
-    def publish_together(
-        self, run_id: str, publications: Mapping[Slot, Mapping[str, pa.Table]], replaces_from: date = date.min
-    ) -> list[Commit]:
-        """Publish several slots of one kind and scenario, and withdraw its others from `replaces_from` on."""
-        return [self.publish(slot, run_id, tables) for slot, tables in publications.items()]
+    def _stage(self, folder: Path, slot: Slot, run_id: str, tables: Tables) -> None:
+        folder.mkdir()
+        folder.chmod(self.data.stat().st_mode)
+        keys = dict(zip((name for name, _, _ in KEYS), (slot.scenario, slot.period, run_id), strict=True))
+        on_all_cores(
+            lambda name: write_table(
+                folder / f"{name}.parquet", _keyed(name, tables[name], keys) if name in OUTPUTS else tables[name]
+            ),
+            tables,
+        )
+        sync(folder)
 
-    def _check_format(self) -> None:
+    def _commit(self, staged: Mapping[Slot, Path], replaces_from: date) -> list[Commit]:
+        series = {(slot.kind, slot.scenario) for slot in staged}
+        others = [slot for slot in self.current() if (slot.kind, slot.scenario) in series and slot not in staged]
+        # Withdrawals come first, so that the highest number has a folder and is not given again.
+        slots = [*(slot for slot in others if slot.period >= replaces_from), *staged]
+        commits = [Commit(n, slot, withdraws=slot not in staged) for n, slot in enumerate(slots, self._next_number())]
+        for commit in commits[-len(staged) :]:
+            staged[commit.slot].rename(self.folder(commit.number))
+        sync(self.data)
+        return write_commits(self.commit_folder, commits, as_links=self.format_1_stamp.exists())
+
+    def _next_number(self) -> int:
+        return max(int(path.name.partition("=")[2]) for path in self.data.glob("publication=*")) + 1
+
+    def _read_format(self) -> tuple[int, dict[int, Columns]]:
+        if not self.exists:
+            return 0, {}
         try:
-            version = int(json.loads(self._format.read_text())["format_version"])
-        except (ValueError, KeyError, TypeError):
+            content = json.loads(self._format.read_text())
+            version = int(content["format_version"])
+            editions = {int(n): dict(tables) for n, tables in content["editions"].items()} if version == 2 else {}
+        except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{self._format} is damaged; restore it from a backup") from None
         if version > FORMAT_VERSION:
             raise InputError(
                 f"the store in {self.out} has format {version}, which is newer than this version of Fulfill "
                 f"reads (format {FORMAT_VERSION}); upgrade Fulfill"
             )
+        known = _wanted_columns()
+        for table, columns in editions[max(editions)].items() if editions else ():
+            if unknown := [column for column in columns if column not in known.get(table, ())]:
+                raise InputError(
+                    f"the store in {self.out} has {table}.{unknown[0]}, from a newer version; upgrade Fulfill"
+                )
+        return version, editions
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Readers see the old file or the new one."""
-    with replacing(path) as draft:
-        draft.write_bytes(content)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` only if the block ends well."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=_draft_name(), dir=path.parent) as folder:
-        draft = Path(folder) / path.name
-        yield draft
-        _sync(draft)
-        draft.replace(path)
-
-
-def writer_of(draft: Path) -> str | None:
-    """The process that made a draft folder."""
-    parts = draft.name.removeprefix(DRAFT_PREFIX).split("~")
-    return ":".join(parts[:3]) if len(parts) == 4 and (parts[1] + parts[2]).isdigit() else None
-
-
-def _draft_name() -> str:
-    return f"{DRAFT_PREFIX}{this_process().replace(':', '~')}~"
+def _wanted_columns() -> Columns:
+    return {name: [column for column, _, _ in output.columns] for name, output in OUTPUTS.items()}
 
 
 def _keyed(name: str, table: pa.Table, keys: Mapping[str, object]) -> pa.Table:
@@ -206,21 +206,8 @@ def _keyed(name: str, table: pa.Table, keys: Mapping[str, object]) -> pa.Table:
     }
     for field in OUTPUTS[name].arrow:
         column = table[field.name]
-        columns[field.name] = column if pa.types.is_dictionary(column.type) else column.cast(field.type)
+        is_coded_text = pa.types.is_dictionary(column.type) and column.null_count < len(column)
+        if column.null_count == len(column):  # pandas knows no type for a column without values
+            column = pa.nulls(len(column), field.type)
+        columns[field.name] = column if is_coded_text and field.type == pa.string() else column.cast(field.type)
     return pa.table(columns)
-
-
-def _write(path: Path, table: pa.Table) -> None:
-    repetitive = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
-    parquet.write_table(table, path, ROWS_PER_BATCH, use_dictionary=repetitive, store_schema=False)
-    _sync(path)
-
-
-def _sync(path: Path) -> None:
-    """Flush to disk, so that a power cut cannot leave a commit without its data."""
-    if os.name == "posix":
-        handle = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)

@@ -3,45 +3,37 @@
 import hashlib
 import re
 from contextlib import closing
+from itertools import groupby
 from pathlib import Path
 
 import duckdb
 
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.queries import literal, query
-from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS
-from fulfill_dagster.warehouse.store import EMPTY, Store, replacing, write_atomically
+from fulfill_dagster.warehouse.files import replacing, write_atomically
+from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, sql_type
+from fulfill_dagster.warehouse.store import Columns, Store
 
 FILE_NAME = "warehouse.duckdb"
-FROM_COMMITS = ("scenario", "period")
 READABLE_BY_OLD_TOOLS: dict[str, str | bool | int | float | list[str]] = {"storage_compatibility_version": "v1.0.0"}
 
 
 def view_definitions(store: Store) -> str:
-    columns = {name: [column for column, _, _ in (*KEYS, *output.columns)] for name, output in OUTPUTS.items()}
-    reserved = {"publication"}.union(*columns.values())
+    reserved = {"publication", *(column for output in OUTPUTS.values() for column, _, _ in (*KEYS, *output.columns))}
     if clash := next((part for part in store.out.parts if "=" in part and part.partition("=")[0] in reserved), None):
         raise InputError(f"DuckDB would read the folder name {clash!r} as a column; choose another place for --out")
     statements = ["create schema if not exists history"]
-    statements.append(query("views/publications").format(commits=_pattern(store.commit_folder, "[0-9]*[0-9]")))
+    statements.append(query("views/publications").format(commits=_pattern(store.commit_folder, "[0-9s]*[0-9]")))
+    editions = store.editions()
     for name in OUTPUTS:
         for schema, rows in (("main", "is_current"), ("history", "true")):
-            statements.append(
-                query("views/published_table").format(
-                    view=f"{schema}.{name}",
-                    columns=", ".join(f'data."{column}"' for column in columns[name] if column not in FROM_COMMITS),
-                    files=_pattern(store.data, f"*/{name}.parquet"),
-                    empty=_pattern(store.folder(EMPTY), f"{name}.parquet"),
-                    kind=literal(OUTPUTS[name].kind),
-                    rows=rows,
-                )
-            )
-    statements.append(query("views/plan_status"))
-    return ";\n".join(statements)
+            statements.append(f"create or replace view {schema}.{name} as\n{_rows_of(store, editions, name, rows)}")
+    return ";\n".join([*statements, query("views/plan_status"), query("views/orders_today")])
 
 
 def refresh_views(store: Store, *, force: bool = False) -> bool:
-    """Make the views point at this folder. False if that is needed and another program holds the file."""
+    """Bring the store and its views up to date. False if the views need that and another program holds the file."""
+    store.create()
     definitions = view_definitions(store)
     with store.locked():
         if _views_are_current(store, definitions) and not force:
@@ -55,6 +47,7 @@ def refresh_views(store: Store, *, force: bool = False) -> bool:
         else:
             with replacing(path) as draft:
                 _define(draft, definitions)
+        store.format_1_stamp.unlink(missing_ok=True)
         write_atomically(_stamp(store), _digest(definitions))
     return True
 
@@ -71,6 +64,42 @@ def connect(store: Store, *, own_tables: bool = False) -> duckdb.DuckDBPyConnect
     return duckdb.connect().execute(definitions)
 
 
+def _rows_of(store: Store, editions: dict[int, Columns], name: str, rows: str) -> str:
+    """The SQL for one table, with a part for each set of columns that it has had."""
+    stored = {number: tables[name] for number, tables in editions.items() if name in tables}
+    if not stored:  # a store that could not be brought up to date, such as a read-only copy
+        nothing = (f'null::{sql_type(kind)} as "{column}"' for column, kind, _ in (*KEYS, *OUTPUTS[name].columns))
+        return f"select {', '.join(nothing)} where false"
+    firsts = [next(numbers) for _, numbers in groupby(stored, key=stored.__getitem__)]
+    parts = []
+    for first, following in zip(firsts, [*firsts[1:], None], strict=True):
+        columns, empty = _columns(name, stored[first]), _pattern(store.folder(first), f"{name}.parquet")
+        parts.append(
+            query("views/published_table").format(
+                columns=columns,
+                empty=empty,
+                files=_pattern(store.data, f"*/{name}.parquet"),
+                kind=literal(OUTPUTS[name].kind),
+                rows=rows,
+                numbers=f"data.publication >= {first}" + (f" and data.publication < {following}" if following else ""),
+            )
+        )
+    # This adds no row. Without it DuckDB may run a user's join before the one above, and so read all of history.
+    parts.append(f"select scenario, period, {columns} from read_parquet({empty}, hive_partitioning = false) as data")
+    return "union all\n".join(parts)
+
+
+def _columns(name: str, stored: list[str]) -> str:
+    output = OUTPUTS[name]
+    selected = (
+        f'data."{column}"'
+        if column in stored
+        else f'({output.formerly.get(column, "null")})::{sql_type(kind)} as "{column}"'
+        for column, kind, _ in output.columns
+    )
+    return ", ".join(["data.run_id", *selected])
+
+
 def _define(path: Path, definitions: str) -> None:
     with closing(duckdb.connect(path, config=READABLE_BY_OLD_TOOLS)) as database:
         database.execute(f"begin; {definitions}; commit")
@@ -82,7 +111,7 @@ def _views_are_current(store: Store, definitions: str) -> bool:
 
 
 def _stamp(store: Store) -> Path:
-    return store.root / "views.stamp"
+    return store.root / "views.sha256"
 
 
 def _digest(definitions: str) -> bytes:

@@ -1,8 +1,8 @@
--- One row per center: how two plans' assortments differ.
+-- One row per center: how two scenarios' assortments differ.
 with shelves as (
-    select center_id, product_id, bool_or(run_id = $first) as in_first, bool_or(run_id = $second) as in_second
+    select center_id, product_id, bool_or(scenario = $first) as in_first, bool_or(scenario = $second) as in_second
     from plan_stock
-    where run_id in ($first, $second)
+    where scenario in ($first, $second) and list_contains($periods, period)
     group by center_id, product_id
 )
 

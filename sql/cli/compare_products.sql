@@ -1,22 +1,22 @@
--- One row for each of the ten products whose profit differs most between two plans.
+-- One row for each of the ten products whose profit differs most between two scenarios.
 with profits as (
     select
         product_id,
         max(name) as name,
-        coalesce(sum(profit) filter (run_id = $first), 0) as first_profit,
-        coalesce(sum(profit) filter (run_id = $second), 0) as second_profit
+        coalesce(sum(profit) filter (scenario = $first), 0) as first_profit,
+        coalesce(sum(profit) filter (scenario = $second), 0) as second_profit
     from kpi_products
-    where run_id in ($first, $second)
+    where scenario in ($first, $second) and list_contains($periods, period)
     group by product_id
 ),
 
 centers as (
     select
         product_id,
-        string_agg(center_id, ', ' order by center_id) filter (run_id = $first) as first_centers,
-        string_agg(center_id, ', ' order by center_id) filter (run_id = $second) as second_centers
+        string_agg(distinct center_id, ', ' order by center_id) filter (scenario = $first) as first_centers,
+        string_agg(distinct center_id, ', ' order by center_id) filter (scenario = $second) as second_centers
     from plan_stock
-    where run_id in ($first, $second)
+    where scenario in ($first, $second) and list_contains($periods, period)
     group by product_id
 )
 

@@ -1,4 +1,4 @@
--- One row per plan that `fulfill run` published. The parameter is the list of partition keys.
+-- One row per plan that `fulfill run` published. The parameter is the list of its runs' partition keys.
 select
     summary.period,
     summary.scenario,
@@ -11,8 +11,12 @@ select
     summary.neighbor_share as neighbor,
     summary.dropship_share as "drop-ship",
     runs.warnings,
-    runs.run_id
+    runs.run_id,
+    runs.as_of,
+    coalesce(runs.period = runs.current_period, false) as is_current
 from kpi_summary as summary
-inner join runs using (run_id)
-where list_contains($1, summary.period::varchar || if(summary.scenario = 'base', '', '@' || summary.scenario))
+inner join runs using (run_id, period)
+where runs.run_id in (
+    select run_id from runs where list_contains($1, period::varchar || if(scenario = 'base', '', '@' || scenario))
+)
 order by summary.scenario, summary.period

@@ -1,4 +1,4 @@
--- What must each center buy, and what will it cost? One row per purchase.
+-- What must each center buy, and what will it cost? One row per purchase, in the period in which it arrives.
 select
     stock.period,
     stock.center_id,
@@ -7,6 +7,6 @@ select
     stock.purchase,
     stock.purchase * products.unit_cost as spend
 from plan_stock as stock
-inner join kpi_products as products using (run_id, product_id)
+inner join kpi_products as products using (run_id, period, product_id)
 where stock.scenario = 'base' and stock.purchase > 0
 order by stock.period, stock.center_id, spend desc

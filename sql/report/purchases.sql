@@ -7,7 +7,7 @@ select
     round(stock.purchase, 2) as purchase,
     round(stock.purchase * products.unit_cost, 2) as spend
 from plan_stock as stock
-inner join kpi_products as products using (run_id, product_id)
-where stock.run_id = $run_id and stock.purchase > 0
+inner join kpi_products as products using (run_id, period, product_id)
+where stock.run_id = $run_id and stock.period = $period and stock.purchase > 0
 order by spend desc, stock.product_id asc, stock.center_id asc
 limit 50000

@@ -1,6 +1,6 @@
 -- One row per scenario with a plan for a period.
 select summary.scenario, summary.model, summary.status, summary.profit, summary.purchase_cost, summary.dropship_share, status.out_of_date
 from kpi_summary as summary
-inner join plan_status as status using (run_id)
+inner join plan_status as status using (run_id, period)
 where summary.period = $period
 order by summary.scenario <> 'base', summary.scenario

@@ -8,7 +8,7 @@ select
     shortfalls.units,
     shortfalls.cause
 from plan_shortfalls as shortfalls
-left join kpi_products as products using (run_id, product_id)
-where shortfalls.run_id = $run_id
+left join kpi_products as products using (run_id, period, product_id)
+where shortfalls.run_id = $run_id and shortfalls.period = $period
 order by shortfalls.units desc, shortfalls.product_id asc
 limit 100

@@ -4,6 +4,7 @@ select
     value,
     status,
     profit,
+    order_value as "buy list",
     capacity,
     excess,
     dropship_units as "drop-shipped",

@@ -5,24 +5,25 @@ with changes as (
         count(*) filter (change = 'removed') as removed,
         count(*) filter (change = 'quantity') as resized
     from plan_changes
-    where run_id = $run_id
+    where run_id = $run_id and period = $period
 ),
 
 shortfalls as (
-    select count(*) as shortfalls, sum(space_needed) as space_needed from plan_shortfalls where run_id = $run_id
+    select count(*) as shortfalls, sum(space_needed) as space_needed from plan_shortfalls where run_id = $run_id and period = $period
 ),
 
 previous as (
     select max(period) as previous_period, max(profit) as previous_profit
     from history.kpi_summary
-    where run_id = (select compared_with_run_id from runs where run_id = $run_id)
+    where run_id = (select compared_with_run_id from runs where run_id = $run_id and period = $period)
+        and coalesce(period = (select compared_with_period from runs where run_id = $run_id and period = $period), true)
 )
 
 select
     changes.*,
     shortfalls.*,
     previous.*,
-    (select count(*) from plan_stock where run_id = $run_id and purchase > 0) as purchases,
-    (select count(*) from kpi_regions where run_id = $run_id and local_share is not null) as regions,
-    (select out_of_date from plan_status where run_id = $run_id) as out_of_date
+    (select count(*) from plan_stock where run_id = $run_id and period = $period and purchase > 0) as purchases,
+    (select count(*) from kpi_regions where run_id = $run_id and period = $period and local_share is not null) as regions,
+    (select out_of_date from plan_status where run_id = $run_id and period = $period) as out_of_date
 from changes, shortfalls, previous

@@ -2,6 +2,7 @@ import json
 import shutil
 from datetime import date
 
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -127,12 +128,16 @@ def test_infeasible_inputs_are_relaxed_or_refused_with_one_diagnosis(fulfill, tm
     assert rows("out", "select status, units from kpi_summary, plan_shortfalls") == [("relaxed", approx(40))]
 
 
-def test_a_new_project_carries_stock_over_and_shows_what_a_rerun_outdates(fulfill, tmp_path, monkeypatch):
-    fulfill("init", "shop")
-    assert "already exists" in fulfill("init", "shop", code=2).err
-    monkeypatch.chdir(tmp_path / "shop")
-    assert "valid" in fulfill("check").out
-    fulfill("run", "--set", "horizon=3")
+def test_stock_is_carried_over_and_a_rerun_shows_what_it_outdates(fulfill, tmp_path):
+    tables = paper_tables()
+    tables["forecast"] = pd.concat(tables["forecast"].assign(period=f"2027-01-{day:02}") for day in (4, 11, 18))
+    tables["inventory"] = frame("product_id center_id on_hand", ("6", "FC1", 60), ("9", "FC1", 65))
+    write_tables(tables, tmp_path / "inputs")
+    (tmp_path / "fulfill.toml").write_text(f"carry_over = true\nas_of = {PERIOD}")
+    assert "To order today, Monday 2027-01-04" in fulfill("run").out
+    assert rows("out", "select sum(units) from orders_today") == rows(
+        "out", f"select sum(purchase) from plan_stock where period = '{PERIOD}'"
+    )
     opened, closed = zip(
         *rows("out", "select sum(on_hand), sum(closing_stock) from plan_stock group by period order by period"),
         strict=True,

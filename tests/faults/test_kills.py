@@ -9,10 +9,19 @@ import pytest
 from fulfill_dagster.cli.launch import open_instance
 from fulfill_dagster.warehouse.pruning import remove_leftovers
 from fulfill_dagster.warehouse.store import Store
-from fulfill_dagster.warehouse.views import refresh_views
-from tests.faults.victims import exit_code, publish_and_prune, published_mean, run, start
+from fulfill_dagster.warehouse.views import connect, refresh_views
+from tests.faults.victims import (
+    exit_code,
+    publish_and_prune,
+    publish_horizon_and_prune,
+    published_mean,
+    run,
+    start,
+    upgrade,
+)
 from tests.support import rows
-from tests.warehouse.marked import WHOLE, publish_marked
+from tests.warehouse.marked import HORIZON, WEEKS, WHOLE, publish_horizon, publish_marked
+from tests.warehouse.released import released_store
 
 KILLED = -signal.SIGKILL
 
@@ -34,6 +43,49 @@ def test_a_kill_at_every_file_operation_of_publishing_and_pruning(tmp_path):
     assert outcomes == {False, True}
     remove_leftovers(store)
     assert (len(list(store.data.iterdir())), list(store.staging.iterdir())) == (2, [])
+
+
+@pytest.mark.parametrize("views", ["released", pytest.param("current", marks=pytest.mark.slow)])
+def test_a_kill_at_every_file_operation_of_publishing_a_horizon(tmp_path, views):
+    """Each try is for a horizon of the other length, so that periods are added and withdrawn."""
+    store, outcomes = released_store(tmp_path), set()
+    if views == "current":
+        refresh_views(store)
+    publish_horizon(store, 0, WEEKS[:3])
+    current, in_base = (0, 3), HORIZON.replace("plan_stock", "plan_stock where scenario = 'base'")
+    for table in ("plan_flows", "kpi_summary"):
+        in_base = in_base.replace(table, f"{table} where scenario = 'base'")
+    with connect(store) as database:
+        for mark in itertools.count(1):
+            new = (mark, 5 - current[1])
+            code = exit_code(start(publish_horizon_and_prune, tmp_path, *new, mark))
+            assert code in (0, KILLED)
+            (shown,) = rows(tmp_path, in_base)
+            assert shown in ((current, new) if code else (new,))
+            assert database.sql(in_base).fetchall() == [shown]
+            assert [store.run_id(plan) for plan in store.current_plans("base").values()] == [f"{shown[0]:g}"] * shown[1]
+            if code == 0:
+                break
+            outcomes.add(shown == new)
+            current = shown
+    assert outcomes == {False, True}
+    remove_leftovers(store)
+    kept = [commit for commit in store.commits() if not commit.withdraws]
+    assert len(list(store.data.iterdir())) == len(kept) + len(store.editions())
+    assert len(list(store.commit_folder.iterdir())) <= len(store.commits()) + 2
+
+
+def test_a_kill_at_every_step_of_the_upgrade(tmp_path):
+    store, plans = released_store(tmp_path), "select scenario, profit from history.kpi_summary order by all"
+    before = rows(tmp_path, plans)
+    for count in itertools.count(1):
+        code = exit_code(start(upgrade, tmp_path, count))
+        assert rows(tmp_path, plans) == connect(store).sql(plans).fetchall() == before
+        if code != KILLED:
+            break
+    assert (code, count > 5) == (0, True)
+    publish_horizon(store, 1, WEEKS[:2])
+    assert rows(tmp_path, "select units from orders_today") == [(1,)]
 
 
 @pytest.mark.parametrize(("timed", "counts"), [(3, [20, 32]), pytest.param(70, range(1, 51), marks=pytest.mark.slow)])

@@ -11,11 +11,14 @@ from fulfill_dagster.cli.main import main
 from fulfill_dagster.warehouse.pruning import remove_publications, replaced_before
 from fulfill_dagster.warehouse.schema import OUTPUTS
 from fulfill_dagster.warehouse.store import Store
+from fulfill_dagster.warehouse.views import refresh_views
 from tests.support import tiny, write_tables
-from tests.warehouse.marked import publish_marked
+from tests.warehouse.marked import WEEKS, publish_horizon, publish_marked
 
 FILE_EVENTS = {"open", "os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.utime", "os.chmod", "shutil.rmtree"}
+FILE_EVENTS |= {"os.symlink"}
 EMPTY_TABLES = {"plan_shortfalls", "plan_changes", "kpi_backtest", "kpi_sensitivity"}
+EMPTY_TABLES |= {"plan_projection", "plan_exceptions", "kpi_rolling"}
 
 
 def start(work, *arguments):
@@ -32,12 +35,14 @@ def exit_code(process):
     return process.exitcode
 
 
-def die_at(count, folder):
+def die_at(count, folder, skipped=()):
     """SIGKILL this process as it is about to touch a file in the folder for the `count`-th time."""
     seen = []
 
     def watch(event, arguments):
-        if event in FILE_EVENTS and str(folder) in str(arguments[0]):
+        if event in FILE_EVENTS and str(folder) in str(arguments[event == "os.symlink"]):
+            if any(part in str(arguments[0]) for part in skipped):
+                return
             seen.append(event)
             if len(seen) == count:
                 os.kill(os.getpid(), signal.SIGKILL)
@@ -46,10 +51,23 @@ def die_at(count, folder):
 
 
 def publish_and_prune(out, mark, count):
-    die_at(count, out)
+    die_at(count, out, skipped=("/plan_", "/kpi_"))  # `runs` stands for all the tables
     store = Store(out)
     publish_marked(store, mark)
     remove_publications(store, replaced_before(store, 0))
+
+
+def publish_horizon_and_prune(out, mark, periods, count):
+    """Writing the tables is left out of the count: all that precedes the first rename is one case."""
+    store = Store(out)
+    die_at(count, out, skipped=(".parquet",))
+    publish_horizon(store, mark, WEEKS[:periods])
+    remove_publications(store, replaced_before(store, 0))
+
+
+def upgrade(out, count):
+    die_at(count, out, skipped=("/plan_", "/kpi_"))
+    refresh_views(Store(out))
 
 
 def arguments_for(folder, mean, out="out"):

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from fulfill_dagster.cli.main import main
+from tests.steady_shop import write_shop
 from tests.support import MARKUP, tiny, write_tables
 
 
@@ -19,3 +20,12 @@ def shop(tmp_path_factory):
     place = ["--inputs", str(write_tables(tables, folder / "in")), "--out", str(folder / "it's out")]
     assert main(["run", *place]) == main(["sweep", "capacity", "--values", "1,2", *place]) == 0
     return folder / "it's out"
+
+
+@pytest.fixture(scope="session")
+def horizon(tmp_path_factory):
+    """A `replenish` plan that orders 70 of each of two products today. One has no stock until then."""
+    folder = tmp_path_factory.mktemp("horizon")
+    write_shop(folder, also={"product_id": "B", "name": MARKUP, "supplier_id": "=SUM(A1)"})
+    assert main(["run", "--config", str(folder / "fulfill.toml"), "--out", str(folder / "out")]) == 0
+    return folder / "out"

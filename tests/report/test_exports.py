@@ -46,3 +46,19 @@ def test_a_workbook_has_a_buy_list_per_center_and_no_formula(fulfill, shop):
 def test_the_warehouse_cannot_be_overwritten(fulfill, shop, command):
     assert "choose another place" in fulfill(command, "--out", shop, "--to", shop / "warehouse.duckdb", code=2).err
     assert "is not allowed" in fulfill(command, "--out", shop, "--scenario", "../x'; --", code=2).err
+
+
+def test_a_horizons_buy_list_is_todays_orders_and_each_period_comes_once(fulfill, horizon):
+    fulfill("export", "--out", horizon, "--period", "all", "--format", "parquet", "--to", "plan")
+    assert listed(pd.read_parquet("plan/buy_list.parquet")) == [["A", "Teapot", 70], ["B", MARKUP, 70]]
+    assert len(pd.read_parquet("plan/kpi_summary.parquet")) == 3
+    fulfill("export", "--out", horizon, "--period", "2027-01-11", "--to", "one")
+    assert pd.read_csv("one/kpi_summary.csv")["period"].tolist() == ["2027-01-11"]
+    assert "'=SUM(A1)" in pd.read_csv("one/orders_today.csv")["supplier_id"].tolist()
+
+    fulfill("export", "--out", horizon, "--period", "all", "--to", "plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
+    header, *lines = book["Orders today"].values
+    assert pd.DataFrame(lines, columns=header)["arrival_date"].tolist() == [pd.Timestamp("2027-01-18")] * 2
+    assert book["Buy C"].max_row == 3

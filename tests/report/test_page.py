@@ -16,8 +16,8 @@ def browse(fulfill, shop, tmp_path):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
 
-        def open_report(width=1280):
-            fulfill("report", "--out", shop, "--to", tmp_path / "report.html")
+        def open_report(width=1280, out=shop):
+            fulfill("report", "--out", out, "--to", tmp_path / "report.html")
             page = browser.new_page(offline=True, viewport={"width": width, "height": 800})
             page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
             page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request))
@@ -50,3 +50,15 @@ def test_it_fits_a_phone_and_says_what_it_leaves_out(browse, monkeypatch):
     page = browse(width=375)
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     expect(page.locator("#buy")).to_contain_text("costliest of 3 purchases")
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_a_horizon_opens_on_todays_orders_and_what_needs_attention(browse, horizon, width):
+    page = browse(width, horizon)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    expect(page.locator("h1")).to_have_text("What to order on Monday, 4 January 2027")
+    expect(page.locator(".card").first).to_contain_text("1,400")
+    expect(page.locator("#attention").get_by_text(MARKUP)).to_be_in_viewport()
+    page.get_by_label("Search purchases").fill("=sum")
+    expect(page.locator("#found")).to_have_text("Showing 1 of 1, which cost 700.00 together.")
+    expect(page.locator("#purchases td").nth(1)).to_have_text(MARKUP)

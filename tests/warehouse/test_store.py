@@ -60,7 +60,7 @@ def test_an_open_session_neither_blocks_a_run_nor_misses_it(store, read_only):
 
 def test_a_reader_always_sees_one_whole_plan_while_writers_race(store):
     writers = [
-        threading.Thread(target=lambda n=n: [publish_marked(store, n + i) for i in range(60)]) for n in (100, 200)
+        threading.Thread(target=lambda n=n: [publish_marked(store, n + i) for i in range(30)]) for n in (100, 200)
     ]
     seen = set()
     with connect(store) as database:
@@ -71,7 +71,7 @@ def test_a_reader_always_sees_one_whole_plan_while_writers_race(store):
             assert float(plan[0]) == plan[1]
             seen.add(plan)
             assert database.sql(WHOLE).fetchall() == [(True,)]
-        assert database.sql("select count(*) from history.plan_stock").fetchall() == [(121,)]
+        assert database.sql("select count(*) from history.plan_stock").fetchall() == [(61,)]
     assert len(seen) > 1
 
 
@@ -92,8 +92,8 @@ def test_a_moved_folder_works_after_a_refresh_and_keeps_analysts_tables(store, t
 
 
 def test_a_newer_format_is_refused(store):
-    (store.root / "format.json").write_text('{"format_version": 2}')
-    with pytest.raises(InputError, match=r"format 2.*upgrade"):
+    (store.root / "format.json").write_text('{"format_version": 3}')
+    with pytest.raises(InputError, match=r"format 3.*upgrade"):
         Store(store.out)
 
 

@@ -1,0 +1,136 @@
+"""The steps of `replenish`, which plans all the horizon's periods in one run."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.demand.calendar import calendar_for
+from fulfill_dagster.errors import InputError
+from fulfill_dagster.inputs.tables import Inputs, current_period
+from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
+from fulfill_dagster.pipeline.horizon.assembly import horizon_request
+from fulfill_dagster.pipeline.horizon.case import NEVER, HorizonCase
+from fulfill_dagster.pipeline.horizon.checking import audit_horizon, horizon_simulation
+from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
+from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
+from fulfill_dagster.pipeline.horizon.planner import draft_horizon, horizon_kpis
+from fulfill_dagster.pipeline.night.steps import ByPeriod, Fit, Solved, Solver, Steps
+from fulfill_dagster.pipeline.opening import EarlierPlan
+from fulfill_dagster.pipeline.planner import Draft
+from fulfill_dagster.pipeline.publishing import RunRecord, as_arrow, kept_inputs
+from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.warehouse.store import Slot, Store
+
+
+class HorizonSteps(Steps):
+    plans_together = True
+
+    @staticmethod
+    def horizon(forecast_periods: list[date], day: date, length: int) -> list[date]:
+        return list(calendar_for(forecast_periods, day, length).periods)
+
+    def fit(self) -> Fit:
+        case = fit_horizon(self.load("inputs"), self.settings)
+        stale, off_history = forecast_doubts(case.inputs, self.settings)
+        mean = case.forecast_mean
+        return Fit(case, stale, off_history, int((mean > 0).any(1).sum()), {"mean_demand": mean.sum()})
+
+    def check_period(self, fit: Fit) -> None:
+        self._asked(fit.value)
+
+    def opens_from(self) -> date | None:
+        return None
+
+    def solve(self, solver: Solver, not_before: str | None) -> Solved:
+        case = self.load("targets").value
+        if case.settings != self.settings:  # a rerun from here may set `correlation`, which the outlook holds
+            case = fit_horizon(self.load("inputs"), self.settings)
+        case = with_published_plans(self._asked(case), self.store, self.scenario)
+        found = solver(horizon_request(case))
+        return Solved(case, found, found.status, found.profit, None)
+
+    def audited_draft(self) -> HorizonDraft:
+        case = self._case()
+        draft = draft_horizon(case, self.load("solution").solution)
+        audit_horizon(case, draft)
+        return draft
+
+    def by_period(self, draft: HorizonDraft) -> Mapping[date, Draft]:
+        return draft.periods
+
+    def simulate(self) -> ByPeriod:
+        return horizon_simulation(self._case(), self.load("plan"))
+
+    def kpis(self) -> ByPeriod:
+        return horizon_kpis(self._case(), self.load("plan"))
+
+    def _publish(self, run_id: str, tables: ByPeriod, warnings: Sequence[str]) -> None:
+        case, first = self._case(), min(tables)
+        record = RunRecord.of(case.inputs, self.settings, first, [*case.warnings, *warnings])
+        files = {
+            day: record.files(found, None if day == first else run_id, case.previous.get(day))
+            for day, found in tables.items()
+        }
+        files[first] |= kept_inputs(case.inputs) | {name: as_arrow(rows) for name, rows in _position(case).items()}
+        slots = {Slot("plan", self.scenario, day): found for day, found in files.items()}
+        self.store.publish_together(run_id, slots, replaces_from=first)
+
+    def _case(self) -> HorizonCase:
+        return self._asked(replace(self.load("solution").start, settings=self.settings))
+
+    def _asked(self, case: HorizonCase) -> HorizonCase:
+        check_in_horizon([self.period], case.calendar.periods, case.calendar.today)
+        return case
+
+
+def check_in_horizon(asked: Iterable[date], horizon: Sequence[date], day: date) -> None:
+    for period in asked:
+        if period not in horizon:
+            raise InputError(
+                f"{period} is not a period of the horizon: replenish plans from as_of, {day}, which gives the periods "
+                f"{horizon[0]} to {horizon[-1]}; set as_of to plan from another day, or horizon to see further"
+            )
+
+
+def forecast_doubts(inputs: Inputs, settings: Settings) -> tuple[list[str], list[str]]:
+    """Today may lie outside the forecast, so its nearest period is judged."""
+    return forecast_warnings(inputs, current_period(inputs.periods, today(settings)), settings)
+
+
+def with_published_plans(case: HorizonCase, store: Store, scenario: str) -> HorizonCase:
+    """Each period is compared with its own last plan or, failing that, with the nearest earlier period's."""
+    plans = store.current_plans(scenario)
+
+    @cache
+    def published(day: date) -> EarlierPlan:
+        run = store.read(plans[day], "runs").to_pylist()[0]
+        return EarlierPlan(day, store.read(plans[day], "plan_stock").to_pandas(), run["run_id"], run["published_at"])
+
+    earlier = {period: [day for day in plans if day <= period] for period in case.calendar.periods}
+    return replace(case, previous={period: published(days[-1]) for period, days in earlier.items() if days})
+
+
+def _position(case: HorizonCase) -> dict[str, pd.DataFrame]:
+    """Stock, lead times and open orders as the plan took them, kept so that it can be explained."""
+    position, products, centers = case.position, case.inputs.product_ids, case.inputs.center_ids
+    product, center = np.indices(position.on_hand.shape).reshape(2, -1)
+    orders = position.open_orders
+
+    def ids(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.assign(
+            product_id=pd.Categorical.from_codes(rows["product"].astype(int), products),
+            center_id=pd.Categorical.from_codes(rows["center"].astype(int), centers),
+        ).drop(columns=["product", "center"])
+
+    stock = {
+        "product": product,
+        "center": center,
+        "on_hand": position.on_hand.ravel(),
+        "lead_days": position.lead_days.ravel(),
+        "selling_days": np.where(position.selling_days < NEVER, position.selling_days, np.nan)[product],
+    }
+    return {"position_stock": ids(pd.DataFrame(stock)), "position_orders": ids(orders)}

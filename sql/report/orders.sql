@@ -1,0 +1,17 @@
+-- One row per line that a run orders on the day that it planned from, the costliest first. The page takes what fits.
+select
+    product_id,
+    left(coalesce(name, ''), 80) as name,
+    center_id,
+    coalesce(supplier_id, '') as supplier_id,
+    round(on_hand, 2) as on_hand,
+    round(on_order, 2) as on_order,
+    round(days_of_cover) as days_of_cover,
+    round(units, 2) as units,
+    round(value, 2) as value,
+    arrival_date::varchar as arrival_date,
+    left(coalesce(reason, ''), 200) as reason
+from plan_orders
+where run_id = $run_id and order_date = $as_of
+order by value desc, product_id asc, center_id asc
+limit 50000
