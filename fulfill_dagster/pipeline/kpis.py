@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from contextlib import closing
+from dataclasses import dataclass
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fulfill_dagster.arrays import Floats
 from fulfill_dagster.errors import AuditError
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.queries import query
@@ -16,10 +19,25 @@ from fulfill_dagster.warehouse.schema import KPI_TABLES, OUTPUTS
 STAGING = {"stg_products": "table", "stg_flows": "view", "stg_stock": "table", "stg_product_results": "table"}
 
 
-def kpi_tables(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """`tables` holds the plan tables, `solution` and `space_prices`."""
+@dataclass(frozen=True)
+class Worth:
+    """Of a unit of each product in the books."""
+
+    opening: Floats
+    closing: Floats
+
+
+def kpi_tables(
+    inputs: Inputs, tables: Mapping[str, pd.DataFrame], worth: Worth | None = None
+) -> dict[str, pd.DataFrame]:
+    """`tables` holds the plan tables, `solution` and `space_prices`. `worth` is for a period of a horizon."""
     sources = {name: inputs[name] for name in ("products", "centers", "lanes", "dropship_lanes", "assortment")}
     sources |= {"all_regions": pd.DataFrame({"region_id": inputs.region_ids}), **tables}
+    if worth is None:  # one period: stock is worth its salvage, and open orders are already part of on_hand
+        worth = Worth(*[inputs["products"]["salvage_value"].fillna(0).to_numpy()] * 2)
+        sources["plan_stock"] = tables["plan_stock"].assign(incoming=0.0, held=1.0)
+        sources["space_prices"] = tables["space_prices"].assign(peak_space=np.nan)
+    sources["products"] = inputs["products"].assign(opening_worth=worth.opening, closing_worth=worth.closing)
     with closing(duckdb.connect()) as database:
         database.execute("set enable_progress_bar = false")
         for name, frame in sources.items():

@@ -11,17 +11,22 @@ import sys
 import threading
 import time
 import traceback
-from typing import IO, Any
+from typing import IO, Any, overload
 
 from fulfill_dagster.errors import FulfillError, SolverError
 from fulfill_dagster.planning.plan import Solution
 from fulfill_dagster.planning.request import Report, Request
+from fulfill_dagster.planning.stocking.replenish.problem import HorizonRequest, HorizonSolution
 
 HEARTBEAT_SECONDS = 15
 HUNG_AFTER = 600  # seconds beyond twice the time limit
 
 
-def solve_apart(request: Request, report: Report) -> Solution:
+@overload
+def solve_apart(request: Request, report: Report) -> Solution: ...
+@overload
+def solve_apart(request: HorizonRequest, report: Report) -> HorizonSolution: ...
+def solve_apart(request: Request | HorizonRequest, report: Report) -> Solution | HorizonSolution:
     started = time.monotonic()
     messages: queue.Queue[Any] = queue.Queue()
     with subprocess.Popen(
@@ -40,7 +45,7 @@ def solve_apart(request: Request, report: Report) -> Solution:
                     message = (
                         f"still solving after {waited + HEARTBEAT_SECONDS:.0f} s of at most {request.time_limit:g} s"
                     )
-                if isinstance(message, Solution):
+                if isinstance(message, Solution | HorizonSolution):
                     return message
                 if isinstance(message, Exception):
                     raise message

@@ -121,6 +121,11 @@ class Problem:
         return np.where(self.price > 0, self.price, 0.01)
 
     @property
+    def least_purchase(self) -> Floats:
+        """The smallest purchase above zero; 0 where any amount will do."""
+        return self.round_up(np.maximum(self.pack, self.min_order)[:, None])[:, 0].copy()
+
+    @property
     def buys_in_steps(self) -> bool:
         return bool(self.pack.any() or self.min_order.any())
 

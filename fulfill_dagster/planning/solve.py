@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import overload
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fulfill_dagster.planning.committed.whole_model import solve_whole_model, sp
 from fulfill_dagster.planning.plan import Solution
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Report, Request
+from fulfill_dagster.planning.stocking.replenish.problem import HorizonRequest, HorizonSolution
 
 # Sizes are products x regions x centers.
 SMALL, SMALL_IN_STEPS, MEDIUM, WHOLE_LIMIT = 3_000, 600, 40_000, 10_000_000
@@ -21,8 +23,16 @@ WIDE_GAP = 0.005  # worth the whole model's time on a medium problem
 WHOLE_WORK = 600_000  # branch-and-bound nodes x size, after which a gap has as good as stopped improving
 
 
-def solve(request: Request, report: Report = lambda _: None) -> Solution:
+@overload
+def solve(request: Request, report: Report = ...) -> Solution: ...
+@overload
+def solve(request: HorizonRequest, report: Report = ...) -> HorizonSolution: ...
+def solve(request: Request | HorizonRequest, report: Report = lambda _: None) -> Solution | HorizonSolution:
     """`time_limit` and `seconds` leave out the time to load compiled code, or to compile it on first use."""
+    if isinstance(request, HorizonRequest):
+        from fulfill_dagster.planning.stocking.replenish.solve import solve_horizon
+
+        return solve_horizon(request, report)
     problem, solver, size = request.problem, request.solver, math.prod(request.problem.shape)
     if (uncertainty := request.uncertainty) is not None:
         from fulfill_dagster.planning.stocking.pooled import solve as pooled

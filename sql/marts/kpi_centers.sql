@@ -1,4 +1,4 @@
--- One row per center.
+-- One row per center. Where goods come and go within the period, the space used is that of its fullest day.
 with stocked as (
     select center_id, sum(space) as space_used, count(*) as products_carried, sum(purchase_cost) as purchase_cost
     from stg_stock
@@ -8,8 +8,8 @@ with stocked as (
 select
     centers.center_id,
     centers.capacity,
-    coalesce(stocked.space_used, 0) as space_used,
-    coalesce(stocked.space_used, 0) / nullif(centers.capacity, 0) as utilization,
+    coalesce(space_prices.peak_space, stocked.space_used, 0) as space_used,
+    coalesce(space_prices.peak_space, stocked.space_used, 0) / nullif(centers.capacity, 0) as utilization,
     space_prices.space_price,
     coalesce(stocked.products_carried, 0) as products_carried,
     coalesce(stocked.purchase_cost, 0) as purchase_cost

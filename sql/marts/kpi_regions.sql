@@ -6,7 +6,7 @@ with stock_costs as (
         results.local_units + results.neighbor_units as shipped,
         -- Excess is charged to its own region below.
         results.cost - results.shipping_cost - results.dropship_cost
-        - results.excess * (products.holding_cost - products.salvage_value) as cost
+        - results.excess * (products.holding_cost - products.closing_worth) as cost
     from stg_product_results as results
     inner join stg_products as products on results.product_id = products.product_id
 ),
@@ -32,7 +32,7 @@ sold as (
         demand.region_id,
         sum(demand.sales) as units,
         sum(demand.sales * products.price) as revenue,
-        sum(demand.excess * (products.holding_cost - products.salvage_value)) as cost
+        sum(demand.excess * (products.holding_cost - products.closing_worth)) as cost
     from plan_demand as demand
     inner join stg_products as products on demand.product_id = products.product_id
     group by demand.region_id

@@ -4,6 +4,7 @@ with totals as (
         sum(revenue) as revenue,
         sum(revenue) - sum(cost) as profit,
         sum(purchase_cost) as purchase_cost,
+        sum(incoming_cost) as incoming_cost,
         sum(dropship_cost) as dropship_cost,
         sum(shipping_cost) as shipping_cost,
         sum(holding_cost) as holding_cost,

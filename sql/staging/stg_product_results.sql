@@ -24,6 +24,7 @@ stocked as (
         sum(purchase) as purchase_units,
         sum(stock) as stock_units,
         sum(purchase_cost) as purchase_cost,
+        sum(incoming_cost) as incoming_cost,
         sum(assortment_cost) as assortment_cost
     from stg_stock
     group by product_id
@@ -43,6 +44,7 @@ totals as (
         coalesce(stocked.purchase_units, 0) as purchase_units,
         coalesce(stocked.stock_units, 0) as stock_units,
         coalesce(stocked.purchase_cost, 0) as purchase_cost,
+        coalesce(stocked.incoming_cost, 0) as incoming_cost,
         coalesce(stocked.assortment_cost, 0) as assortment_cost
     from stg_products as products
     left join sold on products.product_id = sold.product_id
@@ -56,12 +58,13 @@ valued as (
         totals.local_units + totals.neighbor_units + totals.dropship_units as supply,
         products.price * totals.units as revenue,
         products.holding_cost * (totals.stock_units + totals.dropship_units - totals.units) as holding_cost,
-        products.salvage_value * (totals.purchase_units + totals.dropship_units - totals.units) as salvage_value
+        products.closing_worth * (totals.stock_units + totals.dropship_units - totals.units)
+        - products.opening_worth * totals.on_hand as salvage_value
     from totals
     inner join stg_products as products on totals.product_id = products.product_id
 )
 
 select
     valued.*,
-    purchase_cost + dropship_cost + shipping_cost + holding_cost + assortment_cost - salvage_value as cost
+    purchase_cost + incoming_cost + dropship_cost + shipping_cost + holding_cost + assortment_cost - salvage_value as cost
 from valued

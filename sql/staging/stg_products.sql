@@ -9,6 +9,7 @@ select
     holding_cost,
     coalesce(dropship_cost, 0) as dropship_cost,
     coalesce(weight, 0) as weight,
-    coalesce(salvage_value, 0) as salvage_value,
+    opening_worth,
+    closing_worth,
     coalesce(shipping_factor, 1) as shipping_factor
 from products

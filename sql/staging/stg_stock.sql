@@ -7,7 +7,8 @@ select
     stock.stock,
     stock.stock * products.volume as space,
     stock.purchase * products.unit_cost as purchase_cost,
-    coalesce(assortment.assortment_cost, centers.assortment_cost, 0) as assortment_cost
+    stock.incoming * products.unit_cost as incoming_cost,
+    stock.held * coalesce(assortment.assortment_cost, centers.assortment_cost, 0) as assortment_cost
 from plan_stock as stock
 inner join stg_products as products on stock.product_id = products.product_id
 inner join centers on stock.center_id = centers.center_id

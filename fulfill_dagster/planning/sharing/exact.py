@@ -12,7 +12,7 @@ from fulfill_dagster.planning.sharing.pool import Pool
 GAP, NODES = 2e-5, 200
 
 
-def best_weights(pool: Pool, group: Ints, start: Ints, limits: Limits) -> Floats:
+def best_weights(pool: Pool, group: Ints, start: Ints, limits: Limits, nodes: int = NODES) -> Floats:
     """Each family picks one group of its options, and may blend those within it. `start` is a choice that fits."""
     builder, resources = ModelBuilder(), pool.resources
     net, weights = pool.value - pool.penalty, np.zeros(len(group))
@@ -28,5 +28,5 @@ def best_weights(pool: Pool, group: Ints, start: Ints, limits: Limits) -> Floats
     rows = builder.rows(np.ones(len(missed), bool), (-1, missed), upper=resources.available)
     builder.add(rows[usage.col], usage.data, taken[usage.row])
     enough = GAP * abs(float(pool.value[start].sum()))
-    values = solve_model(builder.build(), "highs", replace(limits, gap=0.0, absolute_gap=enough, nodes=NODES)).values
+    values = solve_model(builder.build(), "highs", replace(limits, gap=0.0, absolute_gap=enough, nodes=nodes)).values
     return weights if values is None else np.where(hopeful, values[taken], 0)

@@ -14,13 +14,7 @@ from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.compiling import compiled
 from fulfill_dagster.planning.families import Families
 from fulfill_dagster.planning.problem import Problem
-
-
-class Network(NamedTuple):
-    gain: Floats  # product x region x source: price less marginal cost; minus infinity without a lane
-    link_start: Ints
-    link_to: Ints
-    link_share: Floats
+from fulfill_dagster.planning.stocking.serving import Network
 
 
 class Tally(NamedTuple):
@@ -44,8 +38,10 @@ def live_families(problem: Problem) -> Families:
     return Families.of(live_links(problem))
 
 
-def network_of(problem: Problem) -> Network:
-    marginal = np.column_stack([np.repeat(problem.leftover_value[:, None], problem.shape[2], 1), problem.dropship_cost])
+def network_of(problem: Problem, worth: Floats | None = None) -> Network:
+    """`worth` is that of a unit in stock; by default, what it returns if it is left over."""
+    worth = problem.leftover_value if worth is None else worth
+    marginal = np.column_stack([np.repeat(worth[:, None], problem.shape[2], 1), problem.dropship_cost])
     gain = problem.price[:, None, None] - marginal[:, None, :] - problem.shipping.table()
     links = live_links(problem)
     return Network(gain, links.indptr.astype(np.int64), links.indices.astype(np.int64), links.data.astype(float))

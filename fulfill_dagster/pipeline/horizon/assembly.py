@@ -1,0 +1,68 @@
+"""From a horizon's tables to the arrays of a `HorizonProblem`."""
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from fulfill_dagster.arrays import Bools
+from fulfill_dagster.demand.calendar import FEWEST_ORDERING_PERIODS
+from fulfill_dagster.demand.distributions import Demand
+from fulfill_dagster.pipeline.assembly import assemble, by_product_and_center, served_shares
+from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.pipeline.opening import Opening
+from fulfill_dagster.pipeline.targets import Targets
+from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest
+
+
+def horizon_request(case: HorizonCase) -> HorizonRequest:
+    return HorizonRequest(horizon_problem(case), case.settings.seed, case.settings.time_limit)
+
+
+def horizon_problem(case: HorizonCase) -> HorizonProblem:
+    inputs, calendar, position, rules = case.inputs, case.calendar, case.position, case.inputs["assortment"]
+    products, centers = position.on_hand.shape
+    # Until the last order that is published has come, with its own window and the next.
+    last_order = max(0, calendar.bounds[max(calendar.published, FEWEST_ORDERING_PERIODS) - 1])
+    periods = min(int(calendar.period_of(last_order + position.lead_days.max() - 1)) + 3, case.outlook.mean.shape[1])
+    days = int(calendar.bounds[periods])
+    may_order = np.zeros(days, bool)
+    may_order[calendar.bounds[:periods].clip(0)] = True
+    coming = position.open_orders[position.open_orders["counted"] & (position.open_orders["day"] < days)]
+    places = coming["product"].to_numpy(int), (coming["day"] * centers + coming["center"]).to_numpy(int)
+    return HorizonProblem(
+        goods=_goods(case),
+        outlook=case.outlook,
+        bounds=calendar.bounds,
+        published=calendar.published,
+        days=days,
+        service_level=case.service_level,
+        selling_days=position.selling_days,
+        key=np.array([zlib.crc32(name.encode(errors="replace")) for name in inputs.product_ids], np.int64),
+        may_order=np.broadcast_to(may_order, (products, days)),
+        lead_days=position.lead_days,
+        min_stock=by_product_and_center(inputs, rules, "min_stock"),
+        max_stock=by_product_and_center(inputs, rules, "max_stock", np.inf),
+        incoming=sparse.csr_array((coming["units"].to_numpy(float), places), shape=(products, days * centers)),
+        carried_before=_carried_before(case),
+        capacity=inputs["centers"]["capacity"].to_numpy(float),
+        served_share=served_shares(inputs)["min_served_share"].to_numpy(float),
+    )
+
+
+def _goods(case: HorizonCase) -> Problem:
+    """The one-period problem of a usual period holds all that does not change with time."""
+    mean = case.outlook.mean.mean(1, dtype=float)
+    usual = Targets(Demand(mean, mean, case.outlook.kind[:, 0]), case.service_level, mean)
+    goods = assemble(case.inputs, usual, Opening(case.inputs["inventory"].iloc[:0]), case.settings)
+    return replace(goods, on_hand=case.position.on_hand, change_cost=case.settings.change_cost * bool(case.previous))
+
+
+def _carried_before(case: HorizonCase) -> Bools:
+    carried = np.zeros((len(case.position.on_hand), case.calendar.published, case.position.on_hand.shape[1]), bool)
+    for at, period in enumerate(case.calendar.periods):
+        if earlier := case.previous.get(period):
+            carried[:, at] = by_product_and_center(case.inputs, earlier.stock, "stock", -1.0) >= 0
+    return carried

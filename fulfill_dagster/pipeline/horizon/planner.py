@@ -1,0 +1,105 @@
+"""Plan a horizon in memory: solve, turn the solution into tables, and audit them."""
+
+from collections.abc import Callable
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Floats
+from fulfill_dagster.errors import InfeasibleError
+from fulfill_dagster.evaluation.audit import Claims
+from fulfill_dagster.pipeline.horizon.assembly import horizon_problem, horizon_request
+from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.pipeline.horizon.checking import audit_horizon
+from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
+from fulfill_dagster.pipeline.horizon.exceptions import exceptions_of
+from fulfill_dagster.pipeline.horizon.orders import order_lines, schedule_rows
+from fulfill_dagster.pipeline.horizon.runway import runway_of
+from fulfill_dagster.pipeline.horizon.shortfalls import Causes
+from fulfill_dagster.pipeline.horizon.tables import period_tables
+from fulfill_dagster.pipeline.kpis import Worth, kpi_tables
+from fulfill_dagster.pipeline.plan_tables import shortfalls_table
+from fulfill_dagster.pipeline.planner import Draft, describe_shortfalls
+from fulfill_dagster.planning.solve import solve
+from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest, HorizonSolution
+
+HorizonSolver = Callable[[HorizonRequest], HorizonSolution]
+
+
+def plan_whole(case: HorizonCase, solver: HorizonSolver = solve) -> HorizonDraft:
+    """An audited plan with its KPI tables."""
+    draft = draft_horizon(case, solver(horizon_request(case)))
+    audit_horizon(case, draft)
+    for period, tables in horizon_kpis(case, draft).items():
+        draft.periods[period].tables.update(tables)
+    return draft
+
+
+def orders_now(case: HorizonCase) -> Floats:
+    """Product x center: today's orders alone, with no tables and no audit."""
+    request = horizon_request(case)
+    return solve(request).schedule[:, 0] * (request.problem.order_days[:, :1] == 0)
+
+
+def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
+    """Raises `InfeasibleError` if promises are missed and the settings say to fail."""
+    problem, runway = horizon_problem(case), runway_of(case)
+    schedule = schedule_rows(problem, solution.schedule)
+    exceptions = exceptions_of(case, problem, solution, runway, schedule)
+    ordered_in, periods = case.calendar.period_of(schedule["order_day"].to_numpy()), {}
+    for at, period in enumerate(case.calendar.periods):
+        periods[period] = draft = _draft_period(case, problem, solution, at)
+        draft.tables["plan_orders"] = order_lines(case, runway, schedule[ordered_in == at])
+        draft.tables["plan_exceptions"] = exceptions.iloc[: 0 if at else None]
+        if draft.claims.status == "relaxed" and case.settings.on_infeasible == "fail":
+            raise InfeasibleError(f"in the period from {period}, {describe_shortfalls(draft.tables['plan_shortfalls'])}")
+    return HorizonDraft(periods, schedule.drop(columns="next_arrival"), solution.samples)
+
+
+def horizon_kpis(case: HorizonCase, draft: HorizonDraft) -> dict[date, dict[str, pd.DataFrame]]:
+    products, selling_days, bounds = case.inputs["products"], case.position.selling_days, case.calendar.bounds
+
+    def worth(day: int) -> Floats:
+        return np.where(selling_days > day, products["unit_cost"], products["salvage_value"].fillna(0))
+
+    return {
+        period: kpi_tables(case.inputs, part.tables, Worth(worth(max(bounds[at], 0)), worth(bounds[at + 1])))
+        for at, (period, part) in enumerate(draft.periods.items())
+    }
+
+
+def _draft_period(case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, at: int) -> Draft:
+    period, causes = solution.periods[at], Causes(case, problem, solution, at)
+    tables = period_tables(case, problem, period, at)
+    tables["plan_shortfalls"] = shortfalls_table(case.inputs, causes.shortfalls)
+    claims = Claims(float(period.profit.sum()), None, "relaxed" if causes.shortfalls else "feasible")
+    tables["solution"] = pd.DataFrame(
+        {
+            "model": [case.settings.model],
+            "solver": solution.solver,
+            "status": claims.status,
+            "profit": claims.profit,
+            "bound": np.nan,
+            "gap": np.nan,
+            "solve_seconds": solution.seconds,
+            "change_cost": case.settings.change_cost * (tables["plan_changes"]["change"] != "quantity").sum(),
+        }
+    )
+    prices = np.where(causes.full, np.nan, period.space_price)
+    tables["space_prices"] = pd.DataFrame(
+        {"center_id": case.inputs.center_ids, "space_price": prices, "peak_space": period.peak_space}
+    )
+    return Draft(tables, claims, () if at else _warnings(case, problem, solution))
+
+
+def _warnings(case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution) -> tuple[str, ...]:
+    peak = np.max([period.peak_space for period in solution.periods], axis=0)
+    warnings = [
+        f"{center} has no room for new orders on some days: its stock and open orders exceed its capacity by {over:,.2f}"
+        for center, over, capacity in zip(case.inputs.center_ids, peak - problem.capacity, problem.capacity, strict=True)
+        if over > 0.005 + 1e-6 * capacity
+    ]
+    if solution.timed_out:
+        warnings.append("the search stopped at time_limit with the best plan so far, so space may be used less well")
+    return (*case.warnings, *warnings)

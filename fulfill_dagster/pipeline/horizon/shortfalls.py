@@ -1,0 +1,69 @@
+"""The promises that a period of a horizon misses, each with its cause."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fulfill_dagster.arrays import Bools, Floats
+from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.planning.diagnosis import NO_LANE, Shortfall
+from fulfill_dagster.planning.plan import category_totals, missing
+from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonSolution
+
+EXCUSED = "minimum order: most of the smallest order would not sell within a year, or by sell_until"
+
+
+class Causes:
+    """`full` marks the centers whose lack of space caused a shortfall."""
+
+    def __init__(self, case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, at: int) -> None:
+        self._problem, self._period, self._names = problem, solution.periods[at], case.inputs.center_ids.to_numpy(object)
+        # An order's space is taken from its arrival on, which may be in an earlier or a later period.
+        self._tight = solution.is_tight
+        self.full = np.zeros(len(problem.capacity), bool)
+        self.shortfalls = [*self._targets(), *self._minimums(), *self._shares(problem.counts_toward_share[:, at])]
+
+    def _targets(self) -> Iterator[Shortfall]:
+        product, region = np.nonzero(self._period.lacking)
+        along = self._problem.goods.shipping.along
+        lanes = np.isfinite([along(product, region, np.full(len(product), k)) for k in range(len(self._names))]).T
+        for i, j, centers in zip(product.tolist(), region.tolist(), lanes, strict=True):
+            units = self._period.lacking[i, j]
+            cause, space = (EXCUSED, np.nan) if self._period.excused[i] else self._cause(i, centers, units)
+            yield Shortfall("target", units, cause, space, product=i, region=j)
+
+    def _minimums(self) -> Iterator[Shortfall]:
+        for i, k in np.argwhere(self._period.under_minimum).tolist():
+            units = self._period.under_minimum[i, k]
+            cause, space = self._cause(i, np.arange(len(self._names)) == k, units)
+            yield Shortfall("min_stock", units, cause, space, product=i, center=k)
+
+    def _shares(self, counted: Bools) -> Iterator[Shortfall]:
+        goods, plan = self._problem.goods, self._period.plan
+        owed = self._problem.served_share * category_totals(goods, self._period.demand.sum(1) * counted)
+        missed: Floats = missing(owed, category_totals(goods, plan.supply().sum(1) * counted))
+        for category in np.flatnonzero(missed).tolist():
+            self.full |= self._tight
+            cause = "its products cannot be bought or shipped in these amounts, or demand varies too much"
+            yield Shortfall(
+                "min_served_share", missed[category], self._full(self._tight) if self._tight.any() else cause, category=category
+            )
+
+    def _cause(self, product: int, centers: Bools, units: float) -> tuple[str, float]:
+        problem, listed = self._problem, ", ".join(self._names[centers])
+        if not centers.any():
+            return NO_LANE, np.nan
+        allowed = centers & problem.may_buy[product]
+        if not allowed.any():
+            return f"banned: max_stock allows no new stock at {listed}", np.nan
+        if (full := allowed & self._tight).any() and problem.goods.volume[product] > 0:
+            self.full |= full
+            return self._full(full), units * problem.goods.volume[product]
+        if np.isfinite(problem.max_stock[product, allowed]).any():
+            return f"capped: max_stock leaves no room for enough at {listed}", np.nan
+        return "not found: the search stopped before it met this promise", np.nan
+
+    def _full(self, centers: Bools) -> str:
+        names = self._names[centers]
+        listed = f"all {len(names)} centers" if centers.all() and len(names) > 4 else ", ".join(names)
+        return f"{listed} {'is' if len(names) == 1 else 'are'} full"

@@ -1,0 +1,70 @@
+"""From one period of a horizon's solution to the plan tables that every model has."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.demand.distributions import NAMES, Demand
+from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.pipeline.opening import Opening
+from fulfill_dagster.pipeline.plan_tables import changes_table, flows_table, named
+from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, PeriodPlan
+
+
+def period_tables(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan, at: int) -> dict[str, pd.DataFrame]:
+    inputs, plan = case.inputs, period.plan
+    cells = np.nonzero(plan.carried)
+    place = {"product_id": named(cells[0], inputs.product_ids), "center_id": named(cells[1], inputs.center_ids)}
+    stock = {
+        "on_hand": period.opening,
+        "purchase": plan.purchase,
+        "stock": period.opening + period.incoming + plan.purchase,
+        "closing_stock": period.closing,
+        "incoming": period.incoming,
+        "held": period.held,
+    }
+    projection = {
+        "closing_stock": period.closing,
+        "closing_stock_p10": period.closing_p10,
+        "closing_stock_p90": period.closing_p90,
+        "stockout_chance": period.stockout_chance,
+    }
+    opened = replace(problem.goods, on_hand=period.opening + period.incoming, carried_before=problem.carried_before[:, at])
+    previous = Opening(inputs["inventory"].iloc[:0], case.previous.get(case.calendar.periods[at]))
+    return {
+        "plan_stock": pd.DataFrame(place | {name: values[cells] for name, values in stock.items()}),
+        "plan_projection": pd.DataFrame(place | {name: values[cells] for name, values in projection.items()}),
+        "plan_flows": flows_table(inputs, problem.goods, plan),
+        "plan_demand": _demand(case, problem, period, at),
+        "plan_changes": changes_table(inputs, previous, opened, plan),
+    }
+
+
+def _demand(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan, at: int) -> pd.DataFrame:
+    inputs, outlook, plan = case.inputs, case.outlook, period.plan
+    supply, inflow = plan.supply(), problem.goods.inflow(plan.shortage)
+    product, region = cells = np.nonzero((case.forecast_mean[:, at] > 0) | (period.demand > 0) | (inflow > 0))
+    part = problem.selling_part[:, at, None]
+    planned_for = Demand(outlook.mean[:, at] * part, outlook.variance[:, at] * part, outlook.kind[:, at])
+    promised = (case.service_level > 0) & ~plan.dropped
+    target = planned_for.quantile(np.where(promised, case.service_level, 0.5)) * promised[:, None]
+    return pd.DataFrame(
+        {
+            "product_id": named(product, inputs.product_ids),
+            "region_id": named(region, inputs.region_ids),
+            "mean": case.forecast_mean[:, at][cells],
+            "variance": case.forecast_variance[:, at][cells],
+            "distribution": named(outlook.kind[:, at][cells], NAMES),
+            "service_level": case.service_level[product],
+            "target": target[cells],
+            "dropped": plan.dropped[product],
+            "expected_demand": period.demand[cells],
+            "substituted_in": inflow[cells],
+            "supply": supply[cells],
+            "sales": supply[cells],
+            "shortage": plan.shortage[cells],
+            "excess": np.zeros(len(product)),
+        },
+        copy=False,
+    )

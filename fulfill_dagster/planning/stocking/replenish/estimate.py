@@ -1,0 +1,87 @@
+"""Play the settled schedules out once more, and keep each published period's expectations."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fulfill_dagster.arrays import Bools, Floats, ratio
+from fulfill_dagster.planning.plan import NOISE, Plan
+from fulfill_dagster.planning.stocking.replenish import family as at
+from fulfill_dagster.planning.stocking.replenish.catalog import Batch, Catalog
+from fulfill_dagster.planning.stocking.replenish.effort import Effort
+from fulfill_dagster.planning.stocking.replenish.family import Books, Outcome
+from fulfill_dagster.planning.stocking.replenish.problem import NEVER, PeriodPlan
+
+
+def expected_periods(
+    catalog: Catalog, outcome: Outcome, effort: Effort, hindered: Bools, space_price: Floats
+) -> tuple[list[PeriodPlan], Floats]:
+    """The periods, and the sales lost before an order can come. Only `hindered` products can be short of a promise:
+    the others kept theirs in the search, and miss them here by sampling error alone."""
+    problem, back = catalog.problem, np.argsort(catalog.order)
+    digests = catalog.books(outcome, effort, lambda batch, books: _digest(catalog, batch, books, hindered))
+    whole = {name: np.concatenate([d[name] for d in digests], axis=1)[:, back] for name in digests[0] if name != "flows"}
+    schedule, dropped = outcome.schedule[back], outcome.dropped[back]
+    arrives_in = problem.period_of(problem.order_days[:, :, None] + problem.lead_days[:, None])
+    open_orders, centers = problem.incoming.tocoo(), len(problem.capacity)
+    space = np.einsum("i,ikd->kd", catalog.volume, outcome.daily)
+    periods, opening = [], problem.goods.on_hand
+    for t in range(problem.published):
+        now, days = {name: values[t] for name, values in whole.items() if name != "early"}, _days_of(catalog, t)
+        due = problem.period_of(open_orders.col // centers) == t
+        incoming = np.zeros_like(opening)
+        np.add.at(incoming, (open_orders.row[due], open_orders.col[due] % centers), open_orders.data[due])
+        purchase = (schedule * (arrives_in == t)).sum(1)
+        listed = problem.carried_before[:, t] & (problem.goods.assortment_cost < problem.goods.change_cost)
+        flows = sparse.vstack([digest["flows"][t] for digest in digests], format="csr")[back]
+        carried = (opening + incoming + purchase > 0) | listed
+        plan = Plan(carried, purchase, flows, now.pop("dropship"), now.pop("shortage"), dropped)
+        now["held"] = np.where(listed, 1.0, now["held"]) * carried
+        now["profit"] -= (problem.goods.assortment_cost * now["held"]).sum(1)
+        if t == 0:  # stock that could no longer be sold was written off before today
+            loss = problem.goods.unit_cost - problem.goods.salvage_value
+            now["profit"] += (problem.selling_days <= 0) * loss * opening.sum(1)
+        prices = space_price[:, days].sum(1) * (space[:, days].max(1) > 0)
+        periods.append(
+            PeriodPlan(plan, opening=opening, incoming=incoming, peak_space=space[:, days].max(1), space_price=prices, **now)
+        )
+        opening = now["closing"] * (problem.last_period > t)[:, None]
+    return periods, whole["early"][0]
+
+
+def _days_of(catalog: Catalog, period: int) -> slice:
+    return slice(max(0, catalog.problem.bounds[period]), catalog.problem.bounds[period + 1])
+
+
+def _digest(catalog: Catalog, batch: Batch, books: Books, hindered: Bools) -> dict[str, Any]:
+    """Arrays are period x product, then by region or center."""
+    facts, gain, periods = batch.facts, batch.network.gain, np.arange(len(books.flow))[:, None]
+    closing = books.shelf[at.CLOSING]
+    is_over = periods >= facts.timing[at.LAST_PERIOD]
+    keep = facts.product[at.HOLDING] + is_over * facts.product[at.WRITE_OFF]
+    band = np.zeros((2, *closing.shape))
+    band[:, closing > 0] = np.quantile(books.closing[closing > 0], [0.1, 0.9], axis=1) if closing.any() else 0
+    risk, misses = facts.product[at.RISK][:, None], books.region[at.MISSES]
+    # Where no center may ever buy for a region, there is no window to judge its promise in.
+    can_be_bought = (facts.shelf[at.LEAD_DAYS].min(1) < facts.timing[at.SELLING_DAYS])[:, None]
+    open_lanes = np.isfinite(gain[:, :, :-1]) & catalog.problem.may_buy[catalog.order[batch.rows], None]
+    cut_off = facts.promised & (facts.reach == NEVER) & can_be_bought & ~open_lanes.any(2)
+    stranded = cut_off * books.region[at.UNMET] * (1 - ratio(risk, misses, 1.0)).clip(0)
+    lacking = books.region[at.LACKING] * hindered[batch.rows, None] + stranded
+    return {
+        "flows": [sparse.csr_array(flow[:, :, :-2].reshape(len(flow), -1)) for flow in books.flow],
+        "dropship": books.flow[..., -2].copy(),
+        "shortage": books.flow[..., -1].copy(),
+        "demand": books.region[at.DEMAND],
+        "lacking": np.where(lacking > 100 * NOISE, lacking, 0),
+        "closing": closing,
+        "closing_p10": band[0],
+        "closing_p90": band[1],
+        "held": books.shelf[at.HELD_CHANCE],
+        "stockout_chance": books.shelf[at.DRY_CHANCE],
+        "under_minimum": books.shelf[at.UNDER_MINIMUM] * hindered[batch.rows, None],
+        "profit": (books.flow[..., :-1] * np.where(np.isfinite(gain), gain, 0)).sum((2, 3)) - keep * closing.sum(2),
+        "excused": books.excused,
+        "early": books.early[None],
+    }

@@ -1,0 +1,234 @@
+"""Live operation of one family over one stretch of time, in which demand arrives evenly and no goods do.
+
+Demand takes the cheapest source that has stock. With none left it moves to substitutes, or is lost. The sources are the
+centers, then the supplier, then nowhere. Time runs from 0 to 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.compiling import step
+
+DUST = 1e-9  # units, and parts of a stretch
+
+
+class Network(NamedTuple):
+    gain: Floats  # product x region x source: price less marginal cost; minus infinity without a lane
+    link_start: Ints
+    link_to: Ints
+    link_share: Floats
+
+
+class Shelves(NamedTuple):
+    """A family's state on each path. `serve` changes all but `urge`."""
+
+    stock: Floats  # member x center x path
+    urge: Floats  # member x center x path: what selling a unit saves, beyond its `gain`
+    missed: Ints  # member x path x region: the stamp of the latest stretch in which a sale was lost
+
+
+class Served(NamedTuple):
+    """What happened in the stretch, summed over the paths unless it is by path."""
+
+    flow: Floats  # member x region x source
+    unmet: Floats  # member x region: of its own demand
+    misses: Floats  # member x region: paths that lost a sale, and had lost none under this stamp
+    earned: Floats  # member x path: units times their gain
+    lost: Floats  # member x path x region: own demand unmet; may have no paths, to save time
+    had_stock: Bools  # member x center x path; this and the next are set only where some path has stock
+    ran_out: Bools  # before the stretch's end
+    drawn: Floats  # member x center x day x 2: changes in the slope and the intercept of the units taken so far
+
+
+class Routes(NamedTuple):
+    """Room to work in, for one path."""
+
+    source: Ints  # member x region
+    rate: Floats  # member x region: with what comes from other products
+    since: Floats  # member x region: how far its flow is booked
+    load: Floats  # member x source
+    left: Floats  # member x center
+    stocked: Ints  # member x (center + 1): how many centers have stock on any path, then which
+    moved: Floats  # 2 x member
+
+
+def new_served(members: int, regions: int, centers: int, paths: int, days: int, *, keep_lost: bool = False) -> Served:
+    return Served(
+        np.zeros((members, regions, centers + 2)),
+        np.zeros((members, regions)),
+        np.zeros((members, regions)),
+        np.zeros((members, paths)),
+        np.zeros((members, paths * keep_lost, regions)),
+        np.zeros((members, centers, paths), bool),
+        np.zeros((members, centers, paths), bool),
+        np.zeros((members, centers, days + 1, 2)),
+    )
+
+
+def new_routes(members: int, regions: int, centers: int) -> Routes:
+    return Routes(
+        np.zeros((members, regions), np.int64),
+        np.zeros((members, regions)),
+        np.zeros((members, regions)),
+        np.zeros((members, centers + 2)),
+        np.zeros((members, centers)),
+        np.zeros((members, centers + 1), np.int64),
+        np.zeros((2, members)),
+    )
+
+
+@step
+def serve(
+    network: Network,
+    first: int,
+    demand: Floats,
+    days: int,
+    stamp: int,
+    shelves: Shelves,
+    served: Served,
+    routes: Routes,
+) -> None:
+    """Run the family that starts at product `first` through `demand`, member x path x region, stock-out by stock-out."""
+    members, paths, regions = demand.shape
+    gain, (stock, urge, missed), (source, rate, since, load, left, stocked, _) = network.gain, shelves, routes
+    flow, unmet, misses, earned, lost, had_stock, ran_out, drawn = served
+    supplier = stock.shape[1]
+    nowhere = supplier + 1
+    _start_stretch(members, days, stock, served, stocked)
+
+    def route(m: int, j: int, s: int, now: float) -> bool:
+        """Send a region to its cheapest source. True if there is none."""
+        best, most = supplier, gain[first + m, j, supplier] - DUST
+        for at in range(1, stocked[m, 0] + 1):
+            k = stocked[m, at]
+            if left[m, k] > 0 and gain[first + m, j, k] + urge[m, k, s] > most:
+                best, most = k, gain[first + m, j, k] + urge[m, k, s] + DUST
+        if most == -np.inf:
+            best, own = nowhere, demand[m, s, j] * (1 - now)
+            if own > DUST:
+                unmet[m, j] += own
+                misses[m, j] += missed[m, s, j] != stamp
+                missed[m, s, j] = stamp
+                if lost.shape[1]:
+                    lost[m, s, j] = own
+        source[m, j] = best
+        load[m, best] += rate[m, j]
+        return best == nowhere
+
+    def book(m: int, j: int, s: int, now: float) -> None:
+        k, units = source[m, j], rate[m, j] * (now - since[m, j])
+        flow[m, j, k] += units
+        since[m, j] = now
+        if k != nowhere:
+            earned[m, s] += units * gain[first + m, j, k]
+
+    def substitute(j: int, s: int, now: float) -> None:
+        _rates_with_inflow(network, first, demand, j, s, routes)
+        for m in range(members):
+            if routes.moved[0, m] != rate[m, j]:
+                book(m, j, s, now)
+                load[m, source[m, j]] += routes.moved[0, m] - rate[m, j]
+                rate[m, j] = routes.moved[0, m]
+
+    for s in range(paths):
+        for m in range(members):
+            earned[m, s] = 0.0
+            for at in range(1, stocked[m, 0] + 1):
+                k = stocked[m, at]
+                left[m, k], load[m, k] = stock[m, k, s], 0.0
+                had_stock[m, k, s], ran_out[m, k, s] = stock[m, k, s] > 0, False
+        for j in range(regions):
+            stranded = False
+            for m in range(members):
+                rate[m, j], since[m, j] = demand[m, s, j], 0.0
+                stranded |= route(m, j, s, 0.0)
+            if stranded and members > 1:
+                substitute(j, s, 0.0)
+        now = 0.0
+        while True:
+            then, m, k = _drain(members, days, now, left, load, stocked, drawn)
+            if m < 0:
+                break
+            now, ran_out[m, k, s] = then, True
+            for j in range(regions):
+                if source[m, j] == k:
+                    book(m, j, s, now)
+                    if route(m, j, s, now) and members > 1:
+                        substitute(j, s, now)
+        for m in range(members):
+            for j in range(regions):
+                book(m, j, s, 1.0)
+            for at in range(1, stocked[m, 0] + 1):
+                k = stocked[m, at]
+                stock[m, k, s] = left[m, k] if abs(left[m, k]) > DUST else 0.0
+
+
+@step
+def _start_stretch(members: int, days: int, stock: Floats, served: Served, stocked: Ints) -> None:
+    for m in range(members):
+        stocked[m, 0] = 0
+        for k in range(stock.shape[1]):
+            for s in range(stock.shape[2]):
+                if stock[m, k, s] > 0:
+                    stocked[m, 0] += 1
+                    stocked[m, stocked[m, 0]] = k
+                    for day in range(days + 1):
+                        served.drawn[m, k, day, 0] = served.drawn[m, k, day, 1] = 0.0
+                    break
+        for j in range(served.flow.shape[1]):
+            served.unmet[m, j] = served.misses[m, j] = 0.0
+            for k in range(served.flow.shape[2]):
+                served.flow[m, j, k] = 0.0
+
+
+@step
+def _drain(
+    members: int, days: int, now: float, left: Floats, load: Floats, stocked: Ints, drawn: Floats
+) -> tuple[float, int, int]:
+    """Go on until a shelf is empty. Returns the time, its member and its center; the member is -1 at the end."""
+    wait, member, center = 1 - now, -1, -1
+    for m in range(members):
+        for at in range(1, stocked[m, 0] + 1):
+            k = stocked[m, at]
+            if 0 < left[m, k] < (wait - 1e-12) * load[m, k]:
+                wait, member, center = left[m, k] / load[m, k], m, k
+    start, stop = int(np.ceil(now * days)), min(days, int(np.ceil((now + wait) * days)))
+    for m in range(members):
+        for at in range(1, stocked[m, 0] + 1):
+            k = stocked[m, at]
+            if left[m, k] > 0:  # a shelf that empties at the same moment keeps a crumb, so that it gets its own turn
+                left[m, k] = max(1e-300, left[m, k] - wait * load[m, k])
+                if start < stop:
+                    drawn[m, k, start, 0] += load[m, k]
+                    drawn[m, k, stop, 0] -= load[m, k]
+                drawn[m, k, start, 1] -= load[m, k] * now
+                drawn[m, k, stop, 1] += load[m, k] * (now + wait)
+    if member >= 0:
+        left[member, center] = 0.0
+    return now + wait, member, center
+
+
+@step
+def _rates_with_inflow(network: Network, first: int, demand: Floats, j: int, s: int, routes: Routes) -> None:
+    """Into `moved[0]`: a region's demand for each member, once those without a source have passed theirs on."""
+    members, nowhere = len(demand), routes.load.shape[1] - 1
+    total, moving, negligible = routes.moved[0], routes.moved[1], 0.0
+    for m in range(members):
+        total[m] = demand[m, s, j]
+        moving[m] = total[m] if routes.source[m, j] == nowhere else 0.0
+        negligible += 1e-12 * moving[m]
+    busy = True
+    while busy:
+        busy = False
+        for giver in range(members):
+            amount, moving[giver] = moving[giver], 0.0
+            if amount <= negligible:
+                continue
+            for link in range(network.link_start[first + giver], network.link_start[first + giver + 1]):
+                to = network.link_to[link] - first
+                total[to] += amount * network.link_share[link]
+                if routes.source[to, j] == nowhere:
+                    moving[to] += amount * network.link_share[link]
+                    busy = True
