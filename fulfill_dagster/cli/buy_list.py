@@ -33,10 +33,10 @@ def print_exceptions(database: duckdb.DuckDBPyConnection, run_id: str) -> None:
     found = database.execute(query("report/exceptions"), {"run_id": run_id}).fetchall()
     if not found:
         return
-    print("\nNeeds attention, by money at stake")
+    print("\nNeeds attention")
     for _, product, name, center, _, value, message, _ in found[:EXCEPTIONS_SHOWN]:
         what = " ".join(filter(None, (product, name and f"({name})", center and f"at {center}")))
-        line = plain(f"{what}: {message}" if what else message) + (f" [{value:,.0f}]" if value else "")
+        line = plain(f"{what}: {message}" if what else message) + (f" ({value:,.0f} at stake)" if value else "")
         print(textwrap.fill(line, 110, initial_indent="  - ", subsequent_indent="    "))
     if (more := found[0][-1] - EXCEPTIONS_SHOWN) > 0:
         print(f"  and {more:,} more in plan_exceptions")

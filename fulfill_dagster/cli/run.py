@@ -26,6 +26,7 @@ FORMATS = {
     "profit": ",.2f",
     "gap": ".3%",
     "units to buy": ",.0f",
+    "new orders bring": ",.0f",
     "local": ".0%",
     "neighbor": ".0%",
     "drop-ship": ".0%",
@@ -62,8 +63,10 @@ def _summarize(project: Project, keys: list[str], config: str | None) -> None:
     with closing(connect(store)) as database:
         plans = database.execute(query("cli/run_summary"), [keys]).df()
         table = plans.drop(columns=["warnings", "run_id", "as_of", "is_current"])
+        if (plans["model"] == "replenish").all():  # it proves no gap, and counts purchases when they arrive
+            table = table.drop(columns="gap").rename(columns={"units to buy": "new orders bring"})
         print()
-        print_table(table.drop(columns="gap") if (plans["model"] == "replenish").all() else table, FORMATS)
+        print_table(table, FORMATS)
         print(f"\nResults are in {shown(project.out / FILE_NAME)}")
         first = store.current_plans(plans["scenario"][0])[plans["period"][0].date()]
         if (page := usual_path(store, first)).exists():

@@ -44,8 +44,8 @@ PRODUCTS = (
     Product("TEA-10", "Teapot, 1 l", "tableware", "KILN", 38, 13.5, 5, 0.9, 4, 22),
     Product("KET-17", "Electric kettle", "appliances", "VOLT", 59, 32, 11, 1.3, 4, 38, 41),
     Product("GRD-01", "Burr coffee grinder", "appliances", "VOLT", 89, 49, 7, 1.7, 4, 21, 60),
-    Product("MIX-45", "Stand mixer", "appliances", "VOLT", 349, 228, 52, 8.5, 1, 3, 239),
-    Product("ESP-02", "Espresso machine", "appliances", "VOLT", 479, 322, 60, 9.8, 1, 1.5, 334),
+    Product("MIX-45", "Stand mixer", "appliances", "VOLT", 349, 228, 52, 8.5, 1, 3, 225),
+    Product("ESP-02", "Espresso machine", "appliances", "VOLT", 479, 322, 60, 9.8, 1, 1.5, 319),
     Product("TWL-03", "Linen tea towels, set of 3", "textiles", "LOOM", 24, 8.1, 1, 0.3, 10, 80),
     Product("APR-01", "Canvas apron", "textiles", "LOOM", 32, 11, 1.2, 0.4, 10, 30),
 )

@@ -16,6 +16,7 @@ STALE_AFTER = timedelta(hours=26)
 SERVICE_SLACK = 0.02
 NOT_FOR_THE_PAGE = {"buy_list"}
 # The buy list's headings, each with its cells' classes. A phone leaves out the "minor" ones.
+# An order's reason follows these cells, and gets a line of its own.
 PURCHASE_COLUMNS = {"Product": "", "Name": "", "Center": "", "On hand": "n minor", "Buy": "n", "Cost": "n money"}
 ORDER_COLUMNS = {
     "Product": "",
@@ -28,7 +29,6 @@ ORDER_COLUMNS = {
     "Order": "n",
     "Cost": "n money",
     "Arrives": "date minor",
-    "Why": "why minor",
 }
 
 

@@ -24,11 +24,16 @@ function showPurchases() {
     table.tBodies[0].replaceChildren();
     for (const { cells } of found.slice(0, shown)) {
       const line = table.tBodies[0].insertRow();
-      cells.forEach((value, at) => {
+      cells.slice(0, classes.length).forEach((value, at) => {
         const cell = line.insertCell();
         cell.textContent = isNumber(at) && value !== null ? (at === money ? cents : units).format(value) : value;
         cell.className = classes[at].value;
       });
+      if (cells[classes.length]) {
+        line.className = "explained";
+        const why = table.tBodies[0].insertRow().insertCell();
+        Object.assign(why, { className: "why", colSpan: classes.length, textContent: cells[classes.length] });
+      }
     }
     [...table.tHead.rows[0].cells].forEach((cell, at) =>
       cell.setAttribute("aria-sort", at !== column ? "none" : direction > 0 ? "ascending" : "descending"));

@@ -45,8 +45,11 @@ def test_a_kill_at_every_file_operation_of_publishing_and_pruning(tmp_path):
     assert (len(list(store.data.iterdir())), list(store.staging.iterdir())) == (2, [])
 
 
-@pytest.mark.parametrize("views", ["released", pytest.param("current", marks=pytest.mark.slow)])
-def test_a_kill_at_every_file_operation_of_publishing_a_horizon(tmp_path, views):
+@pytest.mark.parametrize(
+    ("views", "watched"),
+    [("released", "store/commits"), *(pytest.param(v, "", marks=pytest.mark.slow) for v in ("released", "current"))],
+)
+def test_a_kill_at_every_file_operation_of_publishing_a_horizon(tmp_path, views, watched):
     """Each try is for a horizon of the other length, so that periods are added and withdrawn."""
     store, outcomes = released_store(tmp_path), set()
     if views == "current":
@@ -58,7 +61,7 @@ def test_a_kill_at_every_file_operation_of_publishing_a_horizon(tmp_path, views)
     with connect(store) as database:
         for mark in itertools.count(1):
             new = (mark, 5 - current[1])
-            code = exit_code(start(publish_horizon_and_prune, tmp_path, *new, mark))
+            code = exit_code(start(publish_horizon_and_prune, tmp_path, *new, mark, watched))
             assert code in (0, KILLED)
             (shown,) = rows(tmp_path, in_base)
             assert shown in ((current, new) if code else (new,))
@@ -75,6 +78,7 @@ def test_a_kill_at_every_file_operation_of_publishing_a_horizon(tmp_path, views)
     assert len(list(store.commit_folder.iterdir())) <= len(store.commits()) + 2
 
 
+@pytest.mark.slow
 def test_a_kill_at_every_step_of_the_upgrade(tmp_path):
     store, plans = released_store(tmp_path), "select scenario, profit from history.kpi_summary order by all"
     before = rows(tmp_path, plans)

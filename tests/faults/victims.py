@@ -57,10 +57,10 @@ def publish_and_prune(out, mark, count):
     remove_publications(store, replaced_before(store, 0))
 
 
-def publish_horizon_and_prune(out, mark, periods, count):
+def publish_horizon_and_prune(out, mark, periods, count, watched):
     """Writing the tables is left out of the count: all that precedes the first rename is one case."""
     store = Store(out)
-    die_at(count, out, skipped=(".parquet",))
+    die_at(count, out / watched, skipped=(".parquet",))
     publish_horizon(store, mark, WEEKS[:periods])
     remove_publications(store, replaced_before(store, 0))
 
