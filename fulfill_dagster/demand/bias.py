@@ -10,7 +10,8 @@ from fulfill_dagster.demand.record import Bands, Forecasts, fading_sums, standar
 
 # Tuned on vn2's weeks before 2023-09-18.
 HALF_LIVES = (1.0, 4.0, 16.0)  # periods, of a series' own recent errors
-DOUBT = 2.0  # units of forecast that count as having been right
+SHOP_HALF_LIFE = 2.0
+DOUBT = 5.0  # units of forecast that count as having been right
 HIGHEST_RUN = 2.0
 ZERO_HALF_LIFE = 4.0
 
@@ -20,14 +21,22 @@ SMALLEST_BIAS, LOWEST_FACTOR, HIGHEST_FACTOR = 0.02, 0.1, 10.0
 
 
 def runs(actual: Floats, mean: Floats) -> Floats:
-    """Half-life x period x series: by what part demand had lately exceeded the forecast when each period began."""
-    judged = np.where((mean > 0) & ~np.isnan(actual), mean, np.nan)
-    return np.array(
-        [
-            (fading_sums(actual - judged, half_life) / (fading_sums(judged, half_life) + DOUBT)).clip(max=HIGHEST_RUN)
-            for half_life in HALF_LIVES
-        ]
-    )
+    """Run x period x series: by what part demand had lately exceeded the forecast when each period began.
+
+    A series' own runs are measured against the whole shop's luck in each period, and the last run is the shop's.
+    """
+    judged = (mean > 0) & ~np.isnan(actual)
+    sold, expected = np.where(judged, actual, 0), np.where(judged, mean, 0)
+    shop_sold, shop_expected = sold.sum(1, keepdims=True), expected.sum(1, keepdims=True)
+    expected *= ratio(shop_sold, shop_expected, 1.0)
+    quick, middling, slow = (_run(sold, expected, half_life) for half_life in HALF_LIVES)
+    shop = np.broadcast_to(_run(shop_sold, shop_expected, SHOP_HALF_LIFE), slow.shape)
+    # A forecast that follows sales with a lag has caught up with old errors, and is off by how far new ones differ.
+    return np.array([quick, slow, quick - middling, middling - slow, shop])
+
+
+def _run(sold: Floats, expected: Floats, half_life: float) -> Floats:
+    return (fading_sums(sold - expected, half_life) / (fading_sums(expected, half_life) + DOUBT)).clip(max=HIGHEST_RUN)
 
 
 @dataclass(frozen=True)
@@ -58,9 +67,18 @@ def fit_bias(actual: Floats, mean: Floats, recent: Floats, ahead: int) -> Bias:
         weighted = terms.T * (size / usual_variance(size))
         grams.append((weighted * size) @ terms)
         moments.append(weighted @ (actual[period, rows] - size))
-    weights = _clear_terms(np.array(grams), np.array(moments), OVERLAP + ahead)
+    weights = _weights(np.array(grams), np.array(moments), OVERLAP + ahead)
     by_size = weights[0] + weights[1 : -len(recent)]
     return Bias(bands, np.where(np.abs(by_size) < SMALLEST_BIAS, 0, by_size), weights[-len(recent) :])
+
+
+def _weights(grams: Floats, moments: Floats, overlap: int) -> Floats:
+    """First what sets series apart within a period, which the shop's luck cannot blur; then what moves them all."""
+    average = grams[:, 0] / grams[:, :1, 0]
+    within = grams - average[:, :, None] * grams[:, None, 0], moments - average * moments[:, :1]
+    weights = _clear_terms(*within, overlap)
+    weights[0] = -(grams[:, 0].sum(0) @ weights) / grams[:, 0, 0].sum()
+    return weights + _clear_terms(grams, moments - grams @ weights, overlap)
 
 
 def _clear_terms(grams: Floats, moments: Floats, overlap: int) -> Floats:
@@ -84,8 +102,8 @@ def _trial(grams: Floats, moments: Floats, terms: list[int], overlap: int) -> tu
     """The terms' weights, the last one's size in standard errors, and how much of the squared error they explain."""
     grams, moments = grams[:, terms][:, :, terms], moments[:, terms]
     gram = grams.sum(0)
-    size = np.sqrt(np.diag(gram))
-    if size[-1] < 1e-6 or np.linalg.cond(gram / size / size[:, None]) > 1e6:
+    size = np.sqrt(np.diag(gram).clip(0))
+    if size[-1] < 1e-3 or np.linalg.cond(gram / size / size[:, None]) > 1e6:
         return np.zeros(len(terms)), 0.0, 0.0
     inverse = np.linalg.inv(gram)
     weights = inverse @ moments.sum(0)

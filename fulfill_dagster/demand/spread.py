@@ -10,11 +10,12 @@ from fulfill_dagster.demand.record import Bands, fading_sums, usual_variance
 TRUSTS = (1.0, 0.9, 0.5, 0.0)  # in the given variance, against one that follows from the forecast's size
 DOUBTS = (1e9, 30.0, 8.0, 2.0, 0.5)  # periods for which a series is taken to have erred as its like do
 PRIOR_ROWS = 3.0  # at the given variance, so that a very short history cannot make demand certain
+PRIOR_PULL = 4.0  # the most that each of those counts for, since the given variance may be far too large
 CLEAR_GAIN = 12.0  # in deviance; less would not be worth leaving the simpler choice
 
 # Tuned on vn2's weeks before 2023-09-18.
-HALF_LIFE = 16.0  # periods, of a series' own record
-LARGEST_MISS, LARGEST_OWN_MISS = 6.0, 3.0  # deviations; one freak sale must not become everyone's safety stock
+HALF_LIFE = 10.0  # periods, of a series' own record
+LARGEST_MISS, LARGEST_OWN_MISS = 4.0, 3.0  # deviations; one freak sale must not become everyone's safety stock
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,9 @@ def fit_spread(misses: Misses, trust: float, own: Floats | float = 1.0) -> Sprea
     for step in range(4):
         variance = shape * np.exp(shares @ np.log(scale))
         capped = _capped(squares, variance, LARGEST_MISS) if step else squares
-        scale *= ratio(informs @ (capped / variance) + prior / scale, informs.sum(1) + prior, 1.0)
+        scale *= ratio(
+            informs @ (capped / variance) + prior * np.minimum(1 / scale, PRIOR_PULL), informs.sum(1) + prior, 1.0
+        )
         scale = scale.clip(1e-30, 1e30)
     return Spread(trust, typical, bands, np.log(scale))
 
