@@ -59,8 +59,8 @@ class History:
 
     def warnings(self) -> list[str]:
         found = []
-        forecasts = self.inputs["forecast"] if self.inputs.vintages is None else self.inputs.vintages
-        if (forecasts["made_on"].isna().to_numpy() & (days_from(self.periods[0], forecasts, "period") >= 0)).any():
+        dated = self.inputs.vintages
+        if dated is None or (dated["made_on"].isna() & (days_from(self.periods[0], dated, "period") >= 0)).any():
             found.append(
                 "forecast has rows without made_on, so every policy may use forecasts that were made later; "
                 "the result flatters them unless those rows were known at the time"

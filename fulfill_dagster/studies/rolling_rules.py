@@ -118,7 +118,7 @@ def steady_start(needs: Needs) -> tuple[Floats, list[Delivery]]:
 
     def forecast(start: Ints | int, end: Ints) -> Floats:
         units = np.minimum(needs.mean_until(end) - needs.mean_until(start), terms.max_stock)
-        units = units * np.minimum(ratio(terms.capacity, terms.volume @ units, 1), 1)
+        units = units * np.minimum(ratio(terms.capacity, terms.volume @ units, 1.0), 1)
         return np.where(whole, np.floor(units + SLACK), units)[:, :, None]
 
     days = [terms.lead_days - period * ago for ago in range(1, terms.lead_days.max() // period + 1)]
@@ -151,7 +151,7 @@ def _shelves(needs: Needs, shelves: Floats) -> Floats:
     terms, period = needs.terms, needs.bounds[1]
     daily = (needs.mean_until(needs.next_arrival) - needs.mean_until(terms.lead_days)) / period
     sold = np.min([terms.volume @ (daily * ((day - terms.lead_days) % period)) for day in range(period)], axis=0)
-    room = ratio((terms.capacity + sold)[:, None], np.einsum("p,pcs->cs", terms.volume, shelves), 1)
+    room = ratio((terms.capacity + sold)[:, None], np.einsum("p,pcs->cs", terms.volume, shelves), 1.0)
     return np.asarray(shelves * np.minimum(room, 1))
 
 

@@ -45,7 +45,7 @@ def statement_of(case: HorizonCase, draft: HorizonDraft) -> Statement:
 
 def _period_tables(case: HorizonCase, plan: Statement, played: Replay, period: int) -> dict[str, pd.DataFrame]:
     reachable = plan.terms.reachable(range(plan.first_days[period], plan.ends[period]))
-    dropped = plan.demand("dropped")[:, :, period].any(1)
+    dropped = plan.demand("dropped")[:, :, period].sum(1) > 0
     promises = reachable & (case.outlook.mean[:, period] > 0) & ~dropped[:, None]
     mean, deviation, low, high = played.profit[:, :, period]
     products = {
