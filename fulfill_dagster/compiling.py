@@ -1,9 +1,12 @@
-"""The one way that this package compiles a function."""
+"""The ways in which this package compiles a function."""
 
+import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_waiting_steps: list[Callable[..., Any]] = []
 
 
 def compiled(function: Function) -> Function:
@@ -21,23 +24,58 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """A `kernel` that only other compiled functions call. It needs no entry from Python, which is slow to compile."""
-    import numba
-
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
-
-
-def _compile(function: Function, **options: bool) -> Function:
-    import numba  # slow to import, so small plans do without
-
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # nowhere to keep the cache
-        return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
+    """A function that makes no arrays, and is compiled as part of those that call it. From Python it runs as it is."""
+    _waiting_steps.append(function)
+    if "numba" in sys.modules:
+        _register_steps()
+    return function
 
 
 def is_cached(function: Any) -> bool:
     """Whether calling a compiled function will be quick. Numba has no public way to ask."""
     index = getattr(function._cache, "_cache_file", None)
     return bool(function.signatures or (index and index._load_index()))
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    import numba  # slow to import, so small plans do without
+
+    _register_steps()
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    except RuntimeError:  # nowhere to keep the cache
+        return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
+
+
+def _register_steps() -> None:
+    from numba.extending import register_jitable
+
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "pipeline_class": _step_compiler()}
+    while _waiting_steps:
+        register_jitable(**options)(_waiting_steps.pop())
+
+
+@cache
+def _step_compiler() -> Any:
+    """Numba optimizes a function, and makes machine code of it, again inside each of its callers and theirs. For steps
+    that nest eight deep that takes minutes. This compiler leaves both to the outermost function."""
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
+
+    class LinkedOnly(JITCodeLibrary):
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+    class StepCompiler(Compiler):
+        def compile_extra(self, function: Callable[..., Any]) -> Any:
+            self.state.flags.no_compile = True
+            self.state.library = LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
+            result = super().compile_extra(function)
+            handle = [].copy  # type: ignore[var-annotated]  # Numba names compiled code by a built-in function of its own
+            self.state.targetctx.insert_user_function(handle, result.fndesc, [result.library])
+            return result._replace(entry_point=handle)
+
+    return StepCompiler

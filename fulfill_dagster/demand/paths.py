@@ -90,7 +90,14 @@ def new_scores(stretches: int, regions: int, paths: int) -> Scores:
 
 @step
 def draw_paths(
-    beliefs: Beliefs, i: int, stretches: Stretches, count: int, crucial: int, design: Design, scores: Scores, out: Floats
+    beliefs: Beliefs,
+    i: int,
+    stretches: Stretches,
+    count: int,
+    crucial: int,
+    design: Design,
+    scores: Scores,
+    out: Floats,
 ) -> None:
     """Fill `out`, stretch x path x region, for `count` stretches. The total of the first `crucial` is spread best."""
     paths, regions = out.shape[1], out.shape[2]
@@ -112,11 +119,15 @@ def draw_paths(
             own = np.sqrt(max(0.0, 1 - loading**2))
             for s in range(paths):
                 line[s] = loading * scores.lasting[j, s] + own * scores.fresh[j, s]
-            _sort_scores(line, scores.order)
             kind = beliefs.kind[i, period, j]
+            is_normal = kind == NORMAL and (part == 1 or variance <= (WIDEST_NORMAL_PART * mean) ** 2)
+            if is_normal and regions > 1:  # the scores will do as they are, and sorting them takes half the time
+                _normal_slices(mean, variance, line, out[at, :, j])
+                continue
+            _sort_scores(line, scores.order)
             if kind == COUNT and mean < COUNTED_UP_TO:
                 _count_slices(mean, variance, (_hashed(key, at, j + regions) % 4096 + 0.5) / 4096, line)
-            elif kind == NORMAL and (part == 1 or variance <= (WIDEST_NORMAL_PART * mean) ** 2):
+            elif is_normal:
                 _normal_slices(mean, variance, design.normal, line)
             else:
                 _gamma_slices(mean, variance, design.gamma, line)

@@ -44,6 +44,8 @@ def period_tables(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan
 def _demand(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan, at: int) -> pd.DataFrame:
     inputs, outlook, plan = case.inputs, case.outlook, period.plan
     supply, inflow = plan.supply(), problem.goods.inflow(plan.shortage)
+    ends = problem.selling_days < problem.bounds[at + 1]  # from then on, what would move to it is lost
+    inflow[ends] = (supply + plan.shortage - period.demand)[ends].clip(0, inflow[ends])
     product, region = cells = np.nonzero((case.forecast_mean[:, at] > 0) | (period.demand > 0) | (inflow > 0))
     part = problem.selling_part[:, at, None]
     planned_for = Demand(outlook.mean[:, at] * part, outlook.variance[:, at] * part, outlook.kind[:, at])

@@ -12,6 +12,7 @@ from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.compiling import step
 
 DUST = 1e-9  # units, and parts of a stretch
+EVERY_MISS = -2  # a stamp under which a miss counts though the path has missed before
 
 
 class Network(NamedTuple):
@@ -52,6 +53,7 @@ class Routes(NamedTuple):
     left: Floats  # member x center
     stocked: Ints  # member x (center + 1): how many centers have stock on any path, then which
     moved: Floats  # 2 x member
+    ended: Bools  # member: set by the caller where it is no longer sold, not even as a substitute
 
 
 def new_served(members: int, regions: int, centers: int, paths: int, days: int, *, keep_lost: bool = False) -> Served:
@@ -76,6 +78,7 @@ def new_routes(members: int, regions: int, centers: int) -> Routes:
         np.zeros((members, centers)),
         np.zeros((members, centers + 1), np.int64),
         np.zeros((2, members)),
+        np.zeros(members, bool),
     )
 
 
@@ -90,9 +93,9 @@ def serve(
     served: Served,
     routes: Routes,
 ) -> None:
-    """Run the family that starts at product `first` through `demand`, member x path x region, stock-out by stock-out."""
+    """Run the family that starts at product `first` through `demand`: member x path x region."""
     members, paths, regions = demand.shape
-    gain, (stock, urge, missed), (source, rate, since, load, left, stocked, _) = network.gain, shelves, routes
+    gain, (stock, urge, missed), (source, rate, since, load, left, stocked, _, _) = network.gain, shelves, routes
     flow, unmet, misses, earned, lost, had_stock, ran_out, drawn = served
     supplier = stock.shape[1]
     nowhere = supplier + 1
@@ -109,7 +112,7 @@ def serve(
             best, own = nowhere, demand[m, s, j] * (1 - now)
             if own > DUST:
                 unmet[m, j] += own
-                misses[m, j] += missed[m, s, j] != stamp
+                misses[m, j] += missed[m, s, j] != stamp or stamp == EVERY_MISS
                 missed[m, s, j] = stamp
                 if lost.shape[1]:
                     lost[m, s, j] = own
@@ -228,6 +231,8 @@ def _rates_with_inflow(network: Network, first: int, demand: Floats, j: int, s: 
                 continue
             for link in range(network.link_start[first + giver], network.link_start[first + giver + 1]):
                 to = network.link_to[link] - first
+                if routes.ended[to]:
+                    continue
                 total[to] += amount * network.link_share[link]
                 if routes.source[to, j] == nowhere:
                     moving[to] += amount * network.link_share[link]

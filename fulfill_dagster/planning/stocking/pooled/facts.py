@@ -33,7 +33,7 @@ def facts_of(problem: Problem, draws: Floats, allowed_misses: Floats, penalty: f
         unit_cost=problem.unit_cost - problem.leftover_value,
         volume=problem.volume,
         pack=problem.pack,
-        least=problem.round_up(np.maximum(problem.pack, problem.min_order)[:, None])[:, 0].copy(),
+        least=problem.least_purchase,
         penalty=penalty * problem.shortfall_price,
         category=problem.category.astype(np.int64),
         may_drop=problem.may_drop,

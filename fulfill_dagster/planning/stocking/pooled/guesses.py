@@ -4,6 +4,7 @@ import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.compiling import compiled
+from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.pooled.facts import Facts
 
 ALL_SETS_UP_TO = 4  # centers
@@ -12,12 +13,7 @@ ALL_SETS_UP_TO = 4  # centers
 @compiled
 def allowed(facts: Facts, i: int, k: int, units: float, upward: bool) -> float:
     """The nearest purchase that the rules allow, in the direction given."""
-    if facts.pack[i] > 0:
-        packs = units / facts.pack[i]
-        units = (np.ceil(packs - 1e-9) if upward else np.floor(packs + 1e-9)) * facts.pack[i]
-    if units < max(facts.least[i], 1e-6):
-        units = facts.least[i] if upward and units > 1e-6 else 0.0
-    return min(units, facts.most[i, k])
+    return min(nearest_purchase(units, facts.pack[i], facts.least[i], upward), facts.most[i, k])
 
 
 @compiled

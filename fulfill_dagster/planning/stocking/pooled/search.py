@@ -6,11 +6,10 @@ import numpy as np
 
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.compiling import compiled
-from fulfill_dagster.planning.stocking.live import Network, Tally, compiled_operate
+from fulfill_dagster.planning.stocking.live import Network, Tally, operate
 from fulfill_dagster.planning.stocking.pooled.facts import Facts
 from fulfill_dagster.planning.stocking.pooled.guesses import allowed, guesses
 
-operate = compiled_operate()
 VALUE, SALES, PENALTY, DROPPED = range(4)
 FINEST_STEP = 0.01  # of the spread of a product's total demand
 MOST_REPAIRS = 3

@@ -23,7 +23,8 @@ from fulfill_dagster.planning.stocking.replenish.family import (
     new_paths,
 )
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
-from fulfill_dagster.planning.stocking.replenish.search import Sampler, Search, plan_families
+from fulfill_dagster.planning.stocking.replenish.search import Sampler, plan_families
+from fulfill_dagster.planning.stocking.replenish.trials import Search
 from fulfill_dagster.planning.stocking.replenish.window import new_window
 from fulfill_dagster.planning.stocking.serving import Network, new_routes, new_served
 

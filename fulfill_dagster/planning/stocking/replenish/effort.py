@@ -12,7 +12,7 @@ SEARCH_STREAM, ESTIMATE_STREAM = 1, 2
 # Work is counted in paths x stretches x regions. All were tuned on the benchmarks' networks, for time against profit.
 PATH_OVERHEAD = 10  # regions
 PATHS_SCALE, FEWEST_PATHS, ENOUGH_PATHS, MOST_PATHS = 3e5, 64, 1024, 4096
-LEAST_WORK, WORK_PER_PRODUCT = 3e8, 4e5  # of a pass over the catalog
+LEAST_WORK, WORK_PER_PRODUCT = 3e8, 2.5e5  # of a pass over the catalog
 MOST_TODAY, MOST_LATER, MOST_REPAIRS, LATER_ORDERS = 120, 40, 24, 6
 
 

@@ -21,7 +21,9 @@ def expected_periods(
     the others kept theirs in the search, and miss them here by sampling error alone."""
     problem, back = catalog.problem, np.argsort(catalog.order)
     digests = catalog.books(outcome, effort, lambda batch, books: _digest(catalog, batch, books, hindered))
-    whole = {name: np.concatenate([d[name] for d in digests], axis=1)[:, back] for name in digests[0] if name != "flows"}
+    whole = {
+        name: np.concatenate([d[name] for d in digests], axis=1)[:, back] for name in digests[0] if name != "flows"
+    }
     schedule, dropped = outcome.schedule[back], outcome.dropped[back]
     arrives_in = problem.period_of(problem.order_days[:, :, None] + problem.lead_days[:, None])
     open_orders, centers = problem.incoming.tocoo(), len(problem.capacity)
@@ -44,7 +46,9 @@ def expected_periods(
             now["profit"] += (problem.selling_days <= 0) * loss * opening.sum(1)
         prices = space_price[:, days].sum(1) * (space[:, days].max(1) > 0)
         periods.append(
-            PeriodPlan(plan, opening=opening, incoming=incoming, peak_space=space[:, days].max(1), space_price=prices, **now)
+            PeriodPlan(
+                plan, opening=opening, incoming=incoming, peak_space=space[:, days].max(1), space_price=prices, **now
+            )
         )
         opening = now["closing"] * (problem.last_period > t)[:, None]
     return periods, whole["early"][0]

@@ -22,7 +22,9 @@ DEMAND, UNMET, MISSES, LACKING = range(4)  # of `Books.region`
 class Facts(NamedTuple):
     """A batch of products, family by family."""
 
-    product: Floats  # layer x product. WRITE_OFF is the loss on a unit that never sells, RISK the chance allowed to miss
+    product: (
+        Floats  # layer x product. WRITE_OFF is the loss on a unit that never sells, RISK the chance allowed to miss
+    )
     timing: Ints  # layer x product
     shelf: Floats  # layer x product x center
     by_period: Floats  # product x period x center x (carrying charge, mean demand that the center can serve)

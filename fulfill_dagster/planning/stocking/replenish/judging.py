@@ -13,7 +13,9 @@ OVER_PROMISES = 100.0  # how much more a unit over a limit weighs than a unit sh
 
 
 @step
-def missed_service(facts: Facts, paths: Paths, outcome: Outcome, m: int, j: int, now: int, end: int, slack: float) -> float:
+def missed_service(
+    facts: Facts, paths: Paths, outcome: Outcome, m: int, j: int, now: int, end: int, slack: float
+) -> float:
     """The sales that a region loses in a window, beyond those that its service level allows.
 
     A window that straddles two periods can fail both, so each counts. `slack` is in standard errors.

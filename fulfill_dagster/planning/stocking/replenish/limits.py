@@ -29,6 +29,8 @@ class Limits:
         owed = share[:, None] * self._by_category(demand) * (1 - 1e-9)
         self.capacity = np.append(np.repeat(problem.capacity, problem.days), -owed)
         self.available = self.capacity.copy()
+        coming = (problem.goods.volume @ problem.incoming).reshape(-1, self.shape[0]).sum(0)
+        self._may_overflow = bool((problem.goods.volume @ problem.goods.on_hand + coming > problem.capacity).any())
 
     def terms(self, prices: Floats, room: Floats | None = None) -> Terms:
         terms = self.catalog.free_terms()
@@ -60,7 +62,7 @@ class Limits:
     def overuse(self, outcome: Outcome, load: Floats | None = None) -> Floats:
         """Below zero where there is some to spare. Only space that new orders have a part in counts as overused."""
         load = self.load(outcome) if load is None else load
-        if (load > self.available)[: self.places].any():
+        if self._may_overflow and (load > self.available)[: self.places].any():
             self.unordered()
         over = load - self.available
         over[np.abs(over) <= 1e-7 + 1e-9 * np.abs(self.available)] = 0

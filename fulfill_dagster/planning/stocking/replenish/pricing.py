@@ -15,8 +15,9 @@ from fulfill_dagster.planning.stocking.replenish.family import Outcome
 from fulfill_dagster.planning.stocking.replenish.limits import Limits
 
 STEERED_BY, CONTESTED = 600, 60  # families: the sample that prices are found on, and those that the master decides
-ROUGH_PASSES = (22, 8, 6, 6)  # before each careful one
-FEWER_ROUNDS_ABOVE = 2_000  # families
+ROUGH_PASSES = (20, 8, 6, 6)  # before each careful one
+REMEMBERED = 8  # of the last rough passes of a round, whose schedules the master may use too
+SAMPLED_CARE_ABOVE = 1_500  # families: only the last careful pass plans them all
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Pricing:
         bulk = self.catalog.families.totals(first.daily.sum((1, 2)) * self.catalog.volume + 1e-9 * first.sales.sum(1))
         self.weight = _sample_weights(bulk + 1e-12, STEERED_BY)
         self.contested = np.sort(np.argsort(-bulk, kind="stable")[:CONTESTED])
+        self._is_contested = np.isin(np.arange(len(bulk)), self.contested)
+        self.weight[self._is_contested & (self.weight == 0)] = 1e-12  # planned in every pass, though not sampled
         self.rows, self.starts = limits.rows_of(self.contested)
         self.pool = Pool(Resources(limits.available.copy(), typical, typical))
         self.candidates: list[_Candidate] = []
@@ -47,25 +50,38 @@ class Pricing:
     def solve(self, outcome: Outcome, clock: backends.Limits, go_on: Callable[[str], bool]) -> None:
         """Leaves in `outcome` schedules that nearly fit."""
         limits, catalog, rough = self.limits, self.catalog, self.catalog.new_outcome()
-        weight, is_whole = catalog.by_product(self.weight), bool((self.weight == 1).all())
-        correction = np.zeros_like(self.prices)
-        self._remember(limits.unordered(), np.zeros_like(self.prices))
-        for number, passes in enumerate(ROUGH_PASSES[: 3 if len(self.weight) > FEWER_ROUNDS_ABOVE else None]):
-            for turn in range(passes):
-                catalog.play(rough, limits.terms(self.prices), self.effort.rough(), self.weight > 0)
-                load = limits.load(rough, weight)
-                if is_whole and (number or turn % 2):
-                    self._remember(rough, self.prices)
-                if turn == passes - 1 or not go_on(""):
-                    break
-                self.steering.answer(ratio(limits.overuse(rough, load + correction), np.abs(limits.available) + 1e-9))
-            catalog.play(outcome, limits.terms(self.prices), self.effort)
+        weight, sample = catalog.by_product(self.weight), self.weight > 0
+        correction, is_large = np.zeros_like(self.prices), len(self.weight) > SAMPLED_CARE_ABOVE
+        catalog.play(rough, catalog.free_terms(), replace(self.effort, given=True), self._is_contested)
+        self._remember(rough, np.zeros_like(self.prices))  # ordering nothing, so that some choice always fits
+        for number, passes in enumerate(ROUGH_PASSES, 1):
+            load = self._steer(rough, correction, passes, go_on)
+            is_last = number == len(ROUGH_PASSES) or not go_on(f"pricing space, round {number} of {len(ROUGH_PASSES)}")
+            terms = limits.terms(self.prices)
+            catalog.play(outcome, terms, self.effort, sample if is_large and not is_last else None)
             self._remember(outcome, self.prices)
-            correction = limits.load(outcome) - load
-            if not go_on(f"pricing space, pass {number + 1}"):
+            if is_last:
                 break
+            if is_large:  # what care changes is learned on the sample, and what the sample misses by the rule
+                catalog.play(rough, terms, self.effort.rough(), ~sample)
+                correction = limits.load(outcome, weight) + limits.load(rough) - 2 * load
+            else:
+                correction = limits.load(outcome) - load
             self.steering.loosen()
         self._blend(outcome, clock)
+
+    def _steer(self, rough: Outcome, correction: Floats, passes: int, go_on: Callable[[str], bool]) -> Floats:
+        """Returns the sample's load at the prices that it ends with."""
+        limits, weight = self.limits, self.catalog.by_product(self.weight)
+        for left in reversed(range(passes)):
+            self.catalog.play(rough, limits.terms(self.prices), self.effort.rough(), self.weight > 0)
+            load = limits.load(rough, weight)
+            if left < REMEMBERED and len(self.weight) <= STEERED_BY:
+                self._remember(rough, self.prices)
+            if not left or not go_on(""):
+                break
+            self.steering.answer(ratio(limits.overuse(rough, load + correction), np.abs(limits.available) + 1e-9))
+        return load
 
     def _remember(self, outcome: Outcome, prices: Floats) -> None:
         usage = self.limits.usage(outcome, self.contested)
@@ -87,7 +103,9 @@ class Pricing:
         dropped = np.array([candidate.dropped for candidate in self.candidates])
         charged = problem.goods.assortment_cost[self.catalog.order[self.rows]] > 0
         traits = np.dstack([schedules.any(2) & charged, dropped])
-        marks = np.add.reduceat((traits * np.random.default_rng(0).random(traits.shape[1:])).sum(2), self.starts[:-1], 1)
+        marks = np.add.reduceat(
+            (traits * np.random.default_rng(0).random(traits.shape[1:])).sum(2), self.starts[:-1], 1
+        )
         group = np.unique(np.column_stack([pool.family, marks[pool.source, pool.family]]), axis=0, return_inverse=True)
         weights = np.zeros(marks.shape)
         start = pool.best(pool.gains(self.prices))
@@ -95,8 +113,7 @@ class Pricing:
         weights = np.repeat(weights * (weights > 1e-7), np.diff(self.starts), axis=1)
         outcome.schedule[self.rows] = self._in_packs((schedules * weights[:, :, None, None]).sum(0))
         outcome.dropped[self.rows] = (dropped * weights).sum(0) > 0.5
-        changed = np.isin(np.arange(len(self.weight)), self.contested)
-        self.catalog.play(outcome, self.catalog.free_terms(), replace(self.effort, given=True), changed)
+        self.catalog.play(outcome, self.catalog.free_terms(), replace(self.effort, given=True), self._is_contested)
 
     def _fines(self) -> Floats:
         """What the master pays for overuse. A day's is cut out later, at the cost of a whole window's space."""

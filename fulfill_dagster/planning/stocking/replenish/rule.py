@@ -279,7 +279,9 @@ def _round_orders(
 
 
 @step
-def _worth(facts: Facts, paths: Paths, window: Window, m: int, now: int, end: int, together: bool, penalty: float) -> float:
+def _worth(
+    facts: Facts, paths: Paths, window: Window, m: int, now: int, end: int, together: bool, penalty: float
+) -> float:
     """What the orders in `UNITS` earn in the newsvendor's picture, but for a constant."""
     i, center, count = paths.family[at.FIRST] + m, window.center, window.need.shape[1]
     days, lack, allowed = paths.cuts[end] - paths.cuts[now], window.work[0], allowed_misses(facts, i, count)

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats, ratio
+from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Outcome
 from fulfill_dagster.planning.stocking.replenish.limits import Limits
 
-GENTLE_ROUNDS, GENTLE_CUT = 4, 0.3  # at first, no order loses more than this part in a round
+GENTLE_ROUNDS = 4
+CUTS = (0.3, 0.7)  # all orders lose the first part before any loses the second
 REFILL_PRICES = (0.8, 0.0)  # as parts of the prices found: one sweep for each
 
 
@@ -39,26 +41,23 @@ def _trim_center(limits: Limits, outcome: Outcome, order: Floats, center: int, o
     catalog, schedule = limits.catalog, outcome.schedule[:, :, center]
     order = order[schedule[order].any(1)]
     goods, stock = catalog.problem.goods.subset(catalog.order[order]), outcome.daily[order, center]
-    arrival, is_bound = limits.arrival[order, :, center], catalog.is_bound[order]
+    arrival, is_bound, least = limits.arrival[order, :, center], catalog.is_bound[order], goods.least_purchase
     for day in range(len(over)):
         if over[day] <= 1e-9:
             continue
         turn = np.where((schedule[order] > 0) & (arrival <= day), np.arange(arrival.shape[1]), -1).max(1)
         units = np.where((turn >= 0) & (stock[:, day] > 0), schedule[order, turn], 0)
         # Stock that is nearly gone by then shrinks by much less than the order does.
-        effect = np.sqrt(ratio(stock[:, day], stock[np.arange(len(order)), arrival[np.arange(len(order)), turn].clip(0, day)])).clip(1e-3, 1)
+        on_arrival = np.take_along_axis(stock, np.take_along_axis(arrival, turn[:, None], 1).clip(0, day), 1)[:, 0]
+        effect = np.sqrt(ratio(stock[:, day], on_arrival)).clip(1e-3, 1)
         cuttable = np.minimum(units * effect, stock[:, day]) * goods.volume
-        gentle = cuttable * GENTLE_CUT
-        offered = np.concatenate([gentle * ~is_bound, (cuttable - gentle) * ~is_bound, gentle * is_bound, (cuttable - gentle) * is_bound])
+        offered = np.concatenate([cuttable * part * who for who in (~is_bound, is_bound) for part in CUTS])
         taken = np.diff(np.minimum(np.cumsum(offered), over[day]), prepend=0).reshape(4, -1).sum(0)
         for place in np.flatnonzero(taken > 0):
             wanted = min(taken[place], over[day]) / goods.volume[place] / effect[place]
             if wanted <= 1e-12:
                 continue
-            pack, left = goods.pack[place], max(0.0, units[place] - wanted)
-            left = np.floor(left / pack + 1e-7) * pack if pack else left
-            left = min(left, units[place] - max(pack, 1e-9)) if left >= goods.min_order[place] else 0.0
-            left = left if left >= max(goods.min_order[place], 1e-6) else 0.0
+            left = nearest_purchase(units[place] - max(wanted, 1e-6), goods.pack[place], least[place], False)
             freed = np.minimum(stock[place, day:], (units[place] - left) * effect[place])
             schedule[order[place], turn[place]] = left
             stock[place, day:] -= freed

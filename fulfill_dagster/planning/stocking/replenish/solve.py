@@ -44,7 +44,9 @@ def solve_horizon(request: HorizonRequest, report: Report) -> HorizonSolution:
     periods, early = expected_periods(catalog, outcome, final, hindered, space_price)
     schedule = outcome.schedule[np.argsort(catalog.order)]
     tight = space_price.any(1) | is_overused
-    return HorizonSolution(schedule, periods, early, tight, final.samples[PLAIN], SOLVER, clock.timed_out, clock.seconds)
+    return HorizonSolution(
+        schedule, periods, early, tight, final.samples[PLAIN], SOLVER, clock.timed_out, clock.seconds
+    )
 
 
 def _search(limits: Limits, outcome: Outcome, effort: Effort, clock: "_Clock") -> Floats:

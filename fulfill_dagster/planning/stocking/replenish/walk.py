@@ -74,7 +74,8 @@ def begin_stretch(facts: Facts, paths: Paths, now: int) -> None:
                     stock[s] += paths.incoming[now, m, k]
                     received[s] += paths.incoming[now, m, k]
             if paths.incoming[now, m, k] > 0 or now == 0 or paths.period[now] != paths.period[now - 1]:
-                _price_source(facts, i, k, paths.period[now], stock, shelves[at.URGE, m, k])
+                for s in range(len(stock)):
+                    shelves[at.URGE, m, k, s] = _urge(facts, i, k, paths.period[now], stock[s]) if stock[s] > 0 else 0.0
             turn = arriving_turn(facts, i, k, day)
             if turn >= 0:
                 _react(stock, received, paths.shipped[turn, m, k], shelves[at.GAP, m, k])
@@ -85,13 +86,12 @@ def begin_stretch(facts: Facts, paths: Paths, now: int) -> None:
 
 
 @step
-def _price_source(facts: Facts, i: int, k: int, period: int, stock: Floats, urge: Floats) -> None:
+def _urge(facts: Facts, i: int, k: int, period: int, stock: float) -> float:
     """Selling a unit saves holding it for as long as the stock would last, and writing it off if that is too long."""
     rate, left = facts.by_period[i, period, k, 1], facts.timing[at.LAST_PERIOD, i] - period + 1
-    holding, write_off = facts.product[at.HOLDING, i], facts.product[at.WRITE_OFF, i]
-    for s in range(len(stock)):
-        lasts = min(stock[s] / rate, LONGEST_HOLD) if rate > 0 else LONGEST_HOLD
-        urge[s] = holding * max(1.0, min(lasts, left)) + (write_off if lasts > left or left <= 1 else 0.0)
+    lasts = min(stock / rate, LONGEST_HOLD) if rate > 0 else LONGEST_HOLD
+    write_off = facts.product[at.WRITE_OFF, i] if lasts > left + 1e-9 or left <= 1 else 0.0
+    return facts.product[at.HOLDING, i] * max(1.0, min(lasts, left)) + write_off
 
 
 @step
@@ -132,12 +132,12 @@ def pass_stretch(
     day, period, count = paths.cuts[now], paths.period[now], shelves.shape[3]
     days, value = paths.cuts[now + 1] - day, 0.0
     for m in range(members):
+        routes.ended[m] = day >= facts.timing[at.SELLING_DAYS, first + m]
         for k in range(shelves.shape[2]):
             stock, held = shelves[at.STOCK, m, k], shelves[at.HELD, m, k]
             turn = arriving_turn(facts, first + m, k, day)
             if turn >= 0 and outcome.schedule[first + m, turn, k] > 0:
-                _receive(outcome.schedule[first + m, turn, k], shelves[at.GAP, m, k], stock, shelves[at.RECEIVED, m, k])
-                _price_source(facts, first + m, k, period, stock, shelves[at.URGE, m, k])
+                _receive(facts, shelves, first + m, m, k, period, outcome.schedule[first + m, turn, k])
             total = newly_held = 0.0
             for s in range(count):
                 if stock[s] > 0:
@@ -159,15 +159,20 @@ def pass_stretch(
 
 
 @step
-def _receive(units: float, gap: Floats, stock: Floats, received: Floats) -> None:
+def _receive(facts: Facts, shelves: Floats, i: int, m: int, k: int, period: int, units: float) -> None:
+    stock, gap = shelves[at.STOCK, m, k], shelves[at.GAP, m, k]
     scale = reaction_scale(units, gap)
     for s in range(len(stock)):
-        stock[s] += scale * max(0.0, units + gap[s])
-        received[s] += scale * max(0.0, units + gap[s])
+        if units + gap[s] > 0:
+            stock[s] += scale * (units + gap[s])
+            shelves[at.RECEIVED, m, k, s] += scale * (units + gap[s])
+            shelves[at.URGE, m, k, s] = _urge(facts, i, k, period, stock[s])
 
 
 @step
-def _space_cost(facts: Facts, terms: Terms, served: Served, outcome: Outcome, i: int, m: int, day: int, days: int) -> float:
+def _space_cost(
+    facts: Facts, terms: Terms, served: Served, outcome: Outcome, i: int, m: int, day: int, days: int
+) -> float:
     """Fills in the stretch's `daily` stock, whose first day is known."""
     cost, count = 0.0, served.earned.shape[1]
     for k in range(outcome.daily.shape[1]):
@@ -210,7 +215,9 @@ def end_stretch(facts: Facts, paths: Paths, now: int) -> float:
 
 
 @step
-def keep_books(facts: Facts, network: Network, paths: Paths, served: Served, outcome: Outcome, books: Books, now: int) -> None:
+def keep_books(
+    facts: Facts, network: Network, paths: Paths, served: Served, outcome: Outcome, books: Books, now: int
+) -> None:
     """Add the stretch that has just been passed to its period's expectations."""
     day, period, count = paths.cuts[now], paths.period[now], paths.demand.shape[2]
     for m in range(paths.family[at.MEMBERS]):
