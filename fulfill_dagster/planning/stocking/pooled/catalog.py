@@ -118,7 +118,7 @@ class SampledCatalog:
             np.diff(problem.substitution.tocsc().indptr) == 0
         )
         error = np.sqrt(level * (1 - level) / (samples * np.where(simple, one_in, 1)))
-        allowed_misses = np.floor((1 - level - error) * samples - 0.5).clip(0)
+        allowed_misses = np.where(level > 0, np.floor((1 - level - error) * samples - 0.5).clip(0), samples)
         rows = slice(self.families.starts[families.start], self.families.starts[families.stop])
         return _Batch(families, rows, starts, problem, draws, facts_of(problem, draws, allowed_misses, self.penalty))
 

@@ -10,9 +10,9 @@ from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 KNOWN, PLAIN, PROMISED = range(3)  # kinds of family: demand is known, varies, or varies under a promise
 SEARCH_STREAM, ESTIMATE_STREAM = 1, 2
 # Work is counted in paths x stretches x regions. All were tuned on the benchmarks' networks, for time against profit.
-PATH_OVERHEAD = 10  # regions
+PATH_OVERHEAD, TRIAL_OVERHEAD, SMALL_SHOP = 10, 400, 1.5e5
 PATHS_SCALE, FEWEST_PATHS, ENOUGH_PATHS, MOST_PATHS = 3e5, 64, 1024, 4096
-LEAST_WORK, WORK_PER_PRODUCT = 3e8, 2.5e5  # of a pass over the catalog
+LEAST_WORK, WORK_PER_PRODUCT, MOST_PER_PRODUCT = 2e8, 2.5e5, 2e7  # of a pass over the catalog
 MOST_TODAY, MOST_LATER, MOST_REPAIRS, LATER_ORDERS = 120, 40, 24, 6
 
 
@@ -40,13 +40,15 @@ def effort_for(problem: HorizonProblem, sizes: Ints, kind: Ints) -> Effort:
     """`sizes` and `kind` are by family."""
     products, regions, _ = problem.goods.shape
     width = regions + PATH_OVERHEAD
-    most = np.clip(ENOUGH_PATHS * 250 / (products * width), ENOUGH_PATHS, MOST_PATHS)
+    # A trial plays two windows of the whole family, which each member's arrivals cut once more.
+    stretches = sizes * 2 * np.minimum(1 + sizes, 7)
+    burden = float(sizes @ stretches) / 4
+    most = np.clip(SMALL_SHOP / (burden * width), max(ENOUGH_PATHS / np.sqrt(burden / products), 256), MOST_PATHS)
     plain = _power_of_two(np.clip(PATHS_SCALE / np.sqrt(products) / width, FEWEST_PATHS, most))
     for_promise = np.clip(8 / (1 - problem.service_level.max()), 2 * FEWEST_PATHS, MOST_PATHS)
     samples = 1, plain, max(plain, _power_of_two(for_promise))
-    # A trial plays two windows, which each member's arrivals cut once more.
-    trial = (np.array(samples)[kind] * width + 400) * sizes * 2 * np.minimum(1 + sizes, 7)
-    affordable = max(LEAST_WORK / products, WORK_PER_PRODUCT) / trial
+    trial = (np.array(samples)[kind] * width + TRIAL_OVERHEAD) * stretches
+    affordable = np.clip(LEAST_WORK / products, WORK_PER_PRODUCT, MOST_PER_PRODUCT) / trial
     today = np.minimum(np.maximum(affordable / 2, np.minimum(8, 8 * affordable)), MOST_TODAY)
     later = np.minimum((affordable - today).clip(0) / LATER_ORDERS, MOST_LATER)
     repairs = np.minimum(MOST_REPAIRS, 8 * affordable)

@@ -88,7 +88,7 @@ def _find_needs(facts: Facts, paths: Paths, window: Window, m: int, now: int, en
             for j in range(len(window.source)):
                 if window.source[j] == k:
                     for s in range(len(need)):
-                        running[s] += paths.demand[stretch, m, s, j]
+                        running[s] += paths.demand[stretch, m, s, j] + (window.inflow[j, s] if stretch == now else 0.0)
             for s in range(len(need)):
                 need[s] = max(need[s], running[s])
         mean, squares = mean_of(need), 0.0
@@ -190,18 +190,15 @@ def _raise_together(
         if center[w.SPREAD, k] > 0:
             low = min(low, -center[w.NEED, k] / center[w.SPREAD, k] - 3)
             high = max(high, (most - center[w.NEED, k]) / center[w.SPREAD, k] + 1e-9)
-    if _next_unit(facts, paths, window, m, now, end, together, penalty, low) <= 0:
-        high = low
-    for _ in range(0 if high == low else HALVINGS if count > 1 else HALVINGS_IF_KNOWN):
+    pays = False
+    for _ in range((HALVINGS if count > 1 else HALVINGS_IF_KNOWN) if most > 0 else 0):
         level = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
-        if _next_unit(facts, paths, window, m, now, end, together, penalty, level) > 0:
-            low = level
-        else:
-            high = level
+        earned = _next_unit(facts, paths, window, m, now, end, together, penalty, level)
+        low, high, pays = (low, level, pays) if earned <= 0 else (level, high, pays or earned > 0)
     for place in range(1, window.buying[0] + 1):
         k, total = window.buying[place], 0.0
         units = min(center[w.NEED, k] + high * center[w.SPREAD, k], center[w.MOST, k])
-        for s in range(count if center[w.SPREAD, k] > 0 else 0):
+        for s in range(count if pays and center[w.SPREAD, k] > 0 else 0):
             total += max(0.0, units + paths.shelves[0, at.GAP, m, k, s])
         units = max(min(total / count, center[w.MOST, k]), center[w.FLOOR, k])
         center[w.UNITS, k] = np.ceil(units * 1e6 - 0.2) / 1e6 if units > 1e-5 else 0.0
@@ -211,39 +208,48 @@ def _raise_together(
 def _next_unit(
     facts: Facts, paths: Paths, window: Window, m: int, now: int, end: int, together: bool, penalty: float, level: float
 ) -> float:
-    """What one more unit would earn, shared among the centers that have room for it."""
+    """What one more unit would earn, on the paths that would order it. Not a number if none would."""
     i, center, count = paths.family[at.FIRST] + m, window.center, window.need.shape[1]
     days, lack, allowed = paths.cuts[end] - paths.cuts[now], window.work[0], allowed_misses(facts, i, count)
     for s in range(count):
         lack[s] = -window.need[-1, s]
     for place in range(1, window.buying[0] + 1):
-        k, out = window.buying[place], 0
+        k = window.buying[place]
         units = min(center[w.NEED, k] + level * center[w.SPREAD, k], center[w.MOST, k])
         need, gap, floor = window.need[k], paths.shelves[0, at.GAP, m, k], center[w.FLOOR, k]
         for s in range(count):
-            short = need[s] - max(floor, units + gap[s])
-            lack[s] += short
-            out += short > SHORT
-        center[w.UNITS, k] = out  # for now
+            lack[s] += need[s] - max(floor, units + gap[s])
     all_out, left = 0, 0.0
     for s in range(count):
-        all_out += lack[s] > SHORT
-        left += max(0.0, -lack[s])
+        all_out, left = all_out + (lack[s] > SHORT), left + max(0.0, -lack[s])
     left = left / max(1, count - all_out) + 1e-6
     later = _later_cost(facts, paths, window, i, end, left * 1.01) - _later_cost(facts, paths, window, i, end, left)
-    earned = 0.0
+    earned, is_idle = 0.0, True
     for place in range(1, window.buying[0] + 1):
         k = window.buying[place]
-        units, out = center[w.NEED, k] + level * center[w.SPREAD, k], center[w.UNITS, k]
+        units = center[w.NEED, k] + level * center[w.SPREAD, k]
+        need, gap, floor = window.need[k], paths.shelves[0, at.GAP, m, k], center[w.FLOOR, k]
         if units >= center[w.MOST, k]:
+            is_idle &= center[w.MOST, k] <= 0
             continue
-        lost = all_out if together else out
+        ordering = out = lost = misses = 0
+        for s in range(count):
+            orders, is_out = units + gap[s] > floor, need[s] - max(floor, units + gap[s]) > SHORT
+            is_lost = lack[s] > SHORT if together else is_out
+            ordering, out, lost, misses = (
+                ordering + orders,
+                out + (orders & is_out),
+                lost + (orders & is_lost),
+                misses + is_lost,
+            )
         covered = (max(units, 0.0) + center[w.ON_SHELF, k]) / max(center[w.ASSIGNED, k], 1e-12)
         until_sold = window.carry[k, min(int(covered * days) + 1, days - 1)] if days > 1 else center[w.CARRY_SOLD, k]
         value = center[w.LATERAL, k] * out + (center[w.ADVANTAGE, k] - center[w.LATERAL, k] - until_sold) * lost
-        value += penalty * lost * (lost > allowed) - (count - lost) * (window.carry[k, days] + later / (0.01 * left))
-        earned += center[w.SPREAD, k] * value
-    return earned
+        value += penalty * lost * (misses > allowed) - (ordering - lost) * (
+            window.carry[k, days] + later / (0.01 * left)
+        )
+        earned, is_idle = earned + center[w.SPREAD, k] * value, is_idle and ordering == 0
+    return np.nan if is_idle else earned
 
 
 @step

@@ -90,7 +90,6 @@ def _plan_family(search: Search, books: Books, trials: Ints) -> float:
                 end = walk.next_arrival(facts, paths, m, now)
                 if end < 0:
                     continue
-                paths.decided[m] = now
                 if trials[GIVEN]:
                     _keep_to_max_stock(facts, paths, outcome, m, now)
                 elif polishing:
@@ -99,6 +98,7 @@ def _plan_family(search: Search, books: Books, trials: Ints) -> float:
                     w.open_window(facts, network, terms, paths, outcome, window, m, now, end)
                     w.choose_centers(facts, network, paths, window, m, now)
                     order_by_rule(facts, network, paths, outcome, window, m, now, end, True)
+                paths.decided[m] = now
         value += walk.pass_stretch(facts, network, terms, paths, served, routes, outcome, now)
         for m in range(members):
             outcome.sales[first + m, paths.period[now]] += walk.sold(served, m)

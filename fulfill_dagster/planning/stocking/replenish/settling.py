@@ -88,13 +88,16 @@ def _replan(limits: Limits, outcome: Outcome, effort: Effort, family: int, price
     catalog, alone = limits.catalog, np.array([family])
     rows = slice(*catalog.families.starts[family : family + 2])
     before, used = [values[rows].copy() for values in outcome], limits.usage(outcome, alone).toarray()[0]
-    worth = outcome.figures[rows.start, 0] - outcome.figures[rows, 1].sum() - used @ prices
+    worth = outcome.figures[rows.start, 0] - outcome.figures[rows, 1].sum()
     room = np.maximum(limits.available - load + used, np.where(np.arange(len(load)) < limits.places, used, -np.inf))
     catalog.play(outcome, limits.terms(prices, room), effort, np.arange(len(catalog.families)) == family)
     using = limits.usage(outcome, alone).toarray()[0]
-    fits = (using <= room + 1e-7 + 1e-9 * np.abs(room)).all()
-    if fits and outcome.figures[rows.start, 0] - outcome.figures[rows, 1].sum() > worth + 1e-9:
-        outcome.figures[rows.start, 0] += using @ prices
-    else:
+    fits = (using <= np.maximum(room, used) + 1e-7 + 1e-9 * np.abs(room)).all()
+    outcome.figures[rows.start, 0] += using @ prices
+    gain = outcome.figures[rows.start, 0] - outcome.figures[rows, 1].sum() - worth
+    # Served shares count only as limits: a sale beyond one is worth no more than its margin.
+    gain -= (using - used)[: limits.places] @ prices[: limits.places]
+    gain += (np.maximum(used - room, 0) - np.maximum(using - room, 0)) @ prices * catalog.penalty
+    if not fits or gain <= 1e-9:
         for values, old in zip(outcome, before, strict=True):
             values[rows] = old

@@ -39,6 +39,12 @@ class Search(NamedTuple):
     chosen: Bools  # center: the best set so far
 
 
+class Trial(NamedTuple):
+    value: float
+    penalty: float  # part of the value
+    own: float  # the value without the later windows
+
+
 class Order(NamedTuple):
     """The order under search. `now` is the stretch in which it arrives, and `end` the one in which the next does."""
 
@@ -48,6 +54,8 @@ class Order(NamedTuple):
     stop: int  # trials are played until this stretch
     demand: float  # in its window
     deviation: float  # of demand over its window and a lead time
+    # Whether a limit may hold the next order back. Else more that pays only later would only make up for the rule.
+    is_hemmed_in: bool
 
 
 @step
@@ -78,11 +86,11 @@ def value_of_the_rest(facts: Facts, paths: Paths, stop: int) -> float:
 
 
 @step
-def _play_out(search: Search, order: Order, slack: float) -> tuple[float, float]:
-    """The value of the orders scheduled now, played until `stop`, and the penalties that are part of it."""
+def _play_out(search: Search, order: Order, slack: float) -> Trial:
+    """The orders scheduled now, played until the order's `stop`."""
     facts, network, terms, paths, served, routes, window, outcome, _, _ = search
-    m, now, end, stop, demand, _ = order
-    i, value, sales = paths.family[at.FIRST] + m, 0.0, 0.0
+    m, now, end, stop, demand, _, _ = order
+    i, value, later, sales = paths.family[at.FIRST] + m, 0.0, 0.0, 0.0
     for then in range(now, stop):
         if then > now:
             walk.begin_stretch(facts, paths, then)
@@ -93,8 +101,9 @@ def _play_out(search: Search, order: Order, slack: float) -> tuple[float, float]
                     if paths.decided[other] < 0 or _reaches_new_center(facts, paths, other, then):
                         w.choose_centers(facts, network, paths, window, other, then)
                     order_by_rule(facts, network, paths, outcome, window, other, then, until, False)
-        value += walk.pass_stretch(facts, network, terms, paths, served, routes, outcome, then)
-        value += walk.end_stretch(facts, paths, then)
+        earned = walk.pass_stretch(facts, network, terms, paths, served, routes, outcome, then)
+        earned += walk.end_stretch(facts, paths, then)
+        value, later = value + earned, later + earned * (then >= end)
         for j in range(paths.expected.shape[2] if stop == end else 0):
             sales -= served.flow[m, j, -1] + served.flow[m, j, -2]
     value += value_of_the_rest(facts, paths, stop) + lot_bonus(facts, i, demand) * sales / paths.demand.shape[2]
@@ -110,7 +119,7 @@ def _play_out(search: Search, order: Order, slack: float) -> tuple[float, float]
         if until > now:
             penalty += judging.promise_penalty(facts, paths, outcome, other, start, min(until, stop), slack)
     walk.copy_state(paths, 1, 0)
-    return value - penalty, penalty
+    return Trial(value - penalty, penalty, value - penalty - later)
 
 
 @step
@@ -139,21 +148,22 @@ def improve_order(search: Search, m: int, now: int, end: int, allowed: Ints) -> 
         turn, pack, least = walk.arriving_turn(facts, i, k, day), facts.product[at.PACK, i], facts.product[at.LEAST, i]
         units[BEST, k] = outcome.schedule[i, turn, k] if turn >= 0 else 0.0
         units[MOST, k] = nearest_purchase(min(window.center[w.MOST, k], 1e15), pack, least, False) * (turn >= 0)
-    order = _order_of(facts, paths, m, now, end, (trials > 0) + (is_today and trials >= FAR_SIGHTED_FROM))
+    order = _order_of(
+        facts, terms, paths, m, now, end, 2 if is_today and trials >= FAR_SIGHTED_FROM else min(trials, 1)
+    )
     walk.copy_state(paths, 0, 1)
-    best, penalty = _play_out(search, order, 0.0)
-    if penalty > 0 and allowed[REPAIR] > trials:
-        best, penalty = _polish(search, order, best, penalty, allowed[REPAIR], True)
-        best = _try_other_centers(search, order, best, allowed[REPAIR] if penalty > 0 else 0)
-    best, _ = _polish(search, order, best, penalty, trials, False)
-    best = _try_other_centers(search, order, best, trials)
+    best = _play_out(search, order, 0.0)
+    if best.penalty > 0 and allowed[REPAIR] > trials:
+        best = _polish(search, order, best, allowed[REPAIR], True)
+        best = _try_other_centers(search, order, best, allowed[REPAIR] if best.penalty > 0 else 0)
+    best = _try_other_centers(search, order, _polish(search, order, best, trials, False), trials)
     if is_today and facts.bounds[0] < 0 and order.deviation > 0:
-        _skip_top_up(search, order, best - NOT_WORTH_A_TOP_UP * facts.product[at.HOLDING, i] * order.deviation)
+        _skip_top_up(search, order, best.value - NOT_WORTH_A_TOP_UP * facts.product[at.HOLDING, i] * order.deviation)
     _schedule(facts, paths, outcome, m, now, units[BEST])
 
 
 @step
-def _order_of(facts: Facts, paths: Paths, m: int, now: int, end: int, further: int) -> Order:
+def _order_of(facts: Facts, terms: Terms, paths: Paths, m: int, now: int, end: int, further: int) -> Order:
     """Trials play up to `further` windows after the order's own. More than one matters only to long lead times."""
     i, demand, lead = paths.family[at.FIRST] + m, 0.0, 0.0
     for stretch in range(now, end):
@@ -167,7 +177,12 @@ def _order_of(facts: Facts, paths: Paths, m: int, now: int, end: int, further: i
     for _ in range(0 if outlasts else min(further, 1 + (lead >= 2 * length))):
         stop = max(stop, walk.next_arrival(facts, paths, m, stop)) if stop < paths.family[at.STRETCHES] else stop
     variance = facts.ahead[i, period, 1] * (lead + paths.cuts[end] - paths.cuts[now]) / length
-    return Order(m, now, end, stop, demand, np.sqrt(variance))
+    is_hemmed_in = False
+    for k in range(paths.left.shape[2]):
+        is_hemmed_in |= terms.room[k, 0] < np.inf or facts.shelf[at.MAX_STOCK, i, k] < np.inf
+        for day in range(paths.cuts[end], paths.cuts[stop]):
+            is_hemmed_in |= terms.space_price[k, day] > 0
+    return Order(m, now, end, stop, demand, np.sqrt(variance), is_hemmed_in)
 
 
 @step
@@ -180,14 +195,12 @@ def _schedule(facts: Facts, paths: Paths, outcome: Outcome, m: int, now: int, un
 
 
 @step
-def _polish(
-    search: Search, order: Order, best: float, penalty: float, trials: int, only_mend: bool
-) -> tuple[float, float]:
+def _polish(search: Search, order: Order, best: Trial, trials: int, only_mend: bool) -> Trial:
     """Pattern search on `units[BEST]`: more or less at a center, or a move between two, with steps that shrink.
 
     With `only_mend` it stops once there is no penalty.
     """
-    m, now, _, _, demand, deviation = order
+    m, now, _, _, demand, deviation, _ = order
     facts, paths, units, most = search.facts, search.paths, search.units[BEST], search.units[MOST]
     i, centers = paths.family[at.FIRST] + m, len(units)
     pack, least = facts.product[at.PACK, i], facts.product[at.LEAST, i]
@@ -210,26 +223,26 @@ def _polish(
                 if up >= 0:
                     moved = before_down - units[down] if down >= 0 else stride
                     units[up] = min(nearest_purchase(before_up + moved, pack, least, True), most[up])
-                value, owed = -np.inf, 0.0
+                trial = best
                 if (up < 0 or units[up] > before_up) and (down < 0 or units[down] < before_down):
                     _schedule(facts, paths, search.outcome, m, now, units)
-                    (value, owed), trials = _play_out(search, order, 0.0), trials - 1
-                if value <= best + 1e-9:
+                    trial, trials = _play_out(search, order, 0.0), trials - 1
+                if trial.value <= best.value + 1e-9 or (down < 0 and trial.own <= best.own and not order.is_hemmed_in):
                     units[up], units[down] = before_up, before_down
                     break
-                best, penalty, improved, stride = value, owed, True, 2 * stride
-                trials *= penalty > 0 or not only_mend
+                best, improved, stride = trial, True, 2 * stride
+                trials *= best.penalty > 0 or not only_mend
         if not improved and size <= finest:
             break
         size = size if improved else max(size / 3, finest)
-    return best, penalty
+    return best
 
 
 @step
-def _try_other_centers(search: Search, order: Order, best: float, trials: int) -> float:
+def _try_other_centers(search: Search, order: Order, best: Trial, trials: int) -> Trial:
     """Add, drop or swap one center, let the rule size the order, and polish what comes close."""
     facts, network, terms, paths, _, _, window, outcome, units, kept = search
-    m, now, end, _, demand, deviation = order
+    m, now, end, _, demand, deviation, _ = order
     i, centers, budget = paths.family[at.FIRST] + m, len(kept), trials // 4
     for move in range((centers + 1) * (centers + 2)):
         out, new = (move - 1, -1) if move <= centers else (move // (centers + 1) - 2, move % (centers + 1))
@@ -246,12 +259,14 @@ def _try_other_centers(search: Search, order: Order, best: float, trials: int) -
         order_by_rule(facts, network, paths, outcome, window, m, now, end, True)
         for k in range(centers):
             units[BEST, k] = window.center[w.UNITS, k]
-        (value, penalty), budget = _play_out(search, order, 0.0), budget - 1
-        is_close = value + penalty > best - 0.5 * facts.product[at.HOLDING, i] * (deviation + 0.1 * demand)
-        if is_close or (new >= 0 and best < -1e3 * facts.product[at.PRICE, i]):
-            value, budget = _polish(search, order, value, penalty, trials // 3, False)[0], budget - 2
-        if value > best + 1e-9:
-            best = value
+        trial, budget = _play_out(search, order, 0.0), budget - 1
+        is_close = trial.value + trial.penalty > best.value - 0.5 * facts.product[at.HOLDING, i] * (
+            deviation + 0.1 * demand
+        )
+        if is_close or (new >= 0 and best.penalty > 0):
+            trial, budget = _polish(search, order, trial, trials // 3, False), budget - 2
+        if trial.value > best.value + 1e-9:
+            best = trial
         else:
             for k in range(centers):
                 chosen[k], paths.chosen[1, m, k], units[BEST, k] = kept[k], kept[k], units[START, k]
@@ -267,5 +282,5 @@ def _skip_top_up(search: Search, order: Order, enough: float) -> None:
         if before > 0:
             units[BEST, k] = 0.0
             _schedule(search.facts, search.paths, search.outcome, order.member, order.now, units[BEST])
-            if _play_out(search, order, 0.5)[0] < enough:
+            if _play_out(search, order, 0.5).value < enough:
                 units[BEST, k] = before

@@ -13,6 +13,7 @@ from fulfill_dagster.planning.stocking.serving import Network
 
 MEAN, FALLBACK, PROMISED = range(3)  # of `Window.region`
 CARRY_SOLD, CHARGE, MOST, ON_SHELF, ASSIGNED, ADVANTAGE, LATERAL, NEED, SPREAD, UNITS, FLOOR = range(11)
+LARGEST_WATCHED = 16  # members; in a larger family each passes on too little to be worth the time
 LEAST_CARRY = 1e-6  # of the price; so that of two equal plans, the later wins
 
 
@@ -25,6 +26,7 @@ class Window(NamedTuple):
     source: Ints  # region: its chosen center, or -1
     buying: Ints  # how many chosen centers get goods now, then which
     need: Floats  # (center, spare stock elsewhere) x path
+    inflow: Floats  # region x path: demand that other products are likely to pass on
     work: Floats  # 2 x path
 
 
@@ -36,6 +38,7 @@ def new_window(regions: int, centers: int, days: int, paths: int) -> Window:
         np.zeros(regions, np.int64),
         np.zeros(centers + 1, np.int64),
         np.zeros((centers + 1, paths)),
+        np.zeros((regions, paths)),
         np.zeros((2, paths)),
     )
 
@@ -69,8 +72,9 @@ def open_window(
     bonus = 0.0
     if period >= facts.timing[at.COUNTED_FROM, i]:
         bonus = terms.sales_price[facts.timing[at.CATEGORY, i], paths.period[(now + end - 1) // 2]]
+    _expect_inflow(facts, network, paths, window, m, now, end)
     for j in range(window.region.shape[1]):
-        mean = 0.0
+        mean = mean_of(window.inflow[j])
         for stretch in range(now, end):
             mean += paths.expected[stretch, m, j]
         window.region[MEAN, j], window.region[FALLBACK, j] = mean, network.gain[i, j, centers]
@@ -92,6 +96,50 @@ def open_window(
         window.center[CARRY_SOLD, k], window.center[CHARGE, k] = sold, charge
         window.center[ON_SHELF, k] = mean_of(paths.shelves[0, at.STOCK, m, k])
         window.center[MOST, k] = _most_that_fits(facts, terms, paths, window, m, k, now, end)
+
+
+@step
+def _expect_inflow(facts: Facts, network: Network, paths: Paths, window: Window, m: int, now: int, end: int) -> None:
+    """What the products that this one replaces will lack before their own next order can come."""
+    first, members, inflow, lacking, total = (
+        paths.family[at.FIRST],
+        paths.family[at.MEMBERS],
+        window.inflow,
+        window.work[0],
+        window.work[1],
+    )
+    for j in range(len(inflow)):
+        for s in range(inflow.shape[1]):
+            inflow[j, s] = 0.0
+    for giver in range(members if members <= LARGEST_WATCHED else 0):
+        share, until = 0.0, now
+        for link in range(network.link_start[first + giver], network.link_start[first + giver + 1]):
+            share += network.link_share[link] * (network.link_to[link] == first + m)
+        while share > 0 and until < end and not _will_restock(facts, paths, giver, until):
+            until += 1
+        for s in range(len(total) if until > now else 0):
+            total[s] = lacking[s] = 0.0
+            for stretch in range(now, until):
+                for j in range(len(inflow)):
+                    total[s] += paths.demand[stretch, giver, s, j]
+            for k in range(paths.left.shape[2]):
+                lacking[s] -= paths.shelves[0, at.STOCK, giver, k, s]
+                for stretch in range(now + 1, until):
+                    lacking[s] -= paths.incoming[stretch, giver, k]
+            part = share * max(0.0, lacking[s] + total[s]) / max(total[s], 1e-12)
+            for j in range(len(inflow) if part > 0 else 0):
+                for stretch in range(now, until if network.gain[first + giver, j, -1] == -np.inf else now):
+                    inflow[j, s] += part * paths.demand[stretch, giver, s, j]
+
+
+@step
+def _will_restock(facts: Facts, paths: Paths, m: int, now: int) -> bool:
+    """A product that has had its first turn and chose no center is taken not to be stocked."""
+    i, can, is_stocked = paths.family[at.FIRST] + m, False, paths.decided[m] < 0
+    for k in range(paths.left.shape[2]):
+        can |= arriving_turn(facts, i, k, paths.cuts[now]) >= 0
+        is_stocked |= paths.chosen[0, m, k]
+    return can and is_stocked
 
 
 @step
