@@ -52,6 +52,8 @@ class Routes(NamedTuple):
     load: Floats  # member x source
     left: Floats  # member x center
     stocked: Ints  # member x (center + 1): how many centers have stock on any path, then which
+    gain: Floats  # member x source x region, which is the order that the loops want; 0 for nowhere
+    best: Floats  # region
     moved: Floats  # 2 x member
     ended: Bools  # member: set by the caller where it is no longer sold, not even as a substitute
 
@@ -77,6 +79,8 @@ def new_routes(members: int, regions: int, centers: int) -> Routes:
         np.zeros((members, centers + 2)),
         np.zeros((members, centers)),
         np.zeros((members, centers + 1), np.int64),
+        np.zeros((members, centers + 2, regions)),
+        np.zeros(regions),
         np.zeros((2, members)),
         np.zeros(members, bool),
     )
@@ -95,60 +99,91 @@ def serve(
 ) -> None:
     """Run the family that starts at product `first` through `demand`: member x path x region."""
     members, paths, regions = demand.shape
-    gain, (stock, urge, missed), (source, rate, since, load, left, stocked, _, _) = network.gain, shelves, routes
+    (stock, urge, missed), (source, rate, since, load, left, stocked, gain, best, moved, _) = shelves, routes
     flow, unmet, misses, earned, lost, had_stock, ran_out, drawn = served
     supplier = stock.shape[1]
     nowhere = supplier + 1
-    _start_stretch(members, days, stock, served, stocked)
+    _start_stretch(network, first, members, days, stock, served, routes)
 
-    def route(m: int, j: int, s: int, now: float) -> bool:
-        """Send a region to its cheapest source. True if there is none."""
-        best, most = supplier, gain[first + m, j, supplier] - DUST
+    # These are the innermost loops of every model with live operation. As closures, they are compiled in place.
+    def strand(m: int, j: int, s: int, now: float) -> None:
+        source[m, j], own = nowhere, demand[m, s, j] * (1 - now)
+        if own > DUST:
+            unmet[m, j] += own
+            misses[m, j] += missed[m, s, j] != stamp or stamp == EVERY_MISS
+            missed[m, s, j] = stamp
+            if lost.shape[1]:
+                lost[m, s, j] = own
+
+    def route_all(m: int, s: int) -> bool:
+        """Send each region to its cheapest source. True if one has none."""
+        own, sources, rates, times, loads, gains = (
+            demand[m, s],
+            source[m],
+            rate[m],
+            since[m],
+            load[m],
+            gain[m, supplier],
+        )
+        for j in range(regions):
+            best[j], sources[j], rates[j], times[j] = gains[j] - DUST, supplier, own[j], 0.0
         for at in range(1, stocked[m, 0] + 1):
             k = stocked[m, at]
-            if left[m, k] > 0 and gain[first + m, j, k] + urge[m, k, s] > most:
-                best, most = k, gain[first + m, j, k] + urge[m, k, s] + DUST
+            left[m, k], loads[k], had_stock[m, k, s], ran_out[m, k, s] = stock[m, k, s], 0.0, stock[m, k, s] > 0, False
+            gains, saved = gain[m, k], urge[m, k, s] if stock[m, k, s] > 0 else -np.inf
+            for j in range(regions):
+                is_better = gains[j] + saved > best[j]
+                best[j], sources[j] = gains[j] + saved + DUST if is_better else best[j], k if is_better else sources[j]
+        stranded, earned[m, s] = False, 0.0
+        for j in range(regions):
+            if best[j] == -np.inf:
+                stranded = True
+                strand(m, j, s, 0.0)
+            loads[np.uint64(sources[j])] += own[j]
+        return stranded
+
+    def reroute(m: int, j: int, s: int, now: float) -> bool:
+        source[m, j], most = supplier, gain[m, supplier, j] - DUST
+        for at in range(1, stocked[m, 0] + 1):
+            k = stocked[m, at]
+            if left[m, k] > 0 and gain[m, k, j] + urge[m, k, s] > most:
+                source[m, j], most = k, gain[m, k, j] + urge[m, k, s] + DUST
         if most == -np.inf:
-            best, own = nowhere, demand[m, s, j] * (1 - now)
-            if own > DUST:
-                unmet[m, j] += own
-                misses[m, j] += missed[m, s, j] != stamp or stamp == EVERY_MISS
-                missed[m, s, j] = stamp
-                if lost.shape[1]:
-                    lost[m, s, j] = own
-        source[m, j] = best
-        load[m, best] += rate[m, j]
-        return best == nowhere
+            strand(m, j, s, now)
+        load[m, source[m, j]] += rate[m, j]
+        return most == -np.inf
 
     def book(m: int, j: int, s: int, now: float) -> None:
         k, units = source[m, j], rate[m, j] * (now - since[m, j])
         flow[m, j, k] += units
+        earned[m, s] += units * gain[m, k, j]
         since[m, j] = now
-        if k != nowhere:
-            earned[m, s] += units * gain[first + m, j, k]
+
+    def book_all(m: int, s: int) -> None:
+        sources, rates, times, flows, gains, total = source[m], rate[m], since[m], flow[m], gain[m], 0.0
+        for j in range(regions):
+            k, units = np.uint64(sources[j]), rates[j] * (1 - times[j])
+            flows[j, k] += units
+            total += units * gains[k, j]
+        earned[m, s] += total
+        for at in range(1, stocked[m, 0] + 1):
+            center = stocked[m, at]
+            stock[m, center, s] = left[m, center] if abs(left[m, center]) > DUST else 0.0
 
     def substitute(j: int, s: int, now: float) -> None:
-        _rates_with_inflow(network, first, demand, j, s, routes)
+        _rates_with_inflow(network, first, demand, j, s, source, routes.ended, moved, nowhere)
         for m in range(members):
-            if routes.moved[0, m] != rate[m, j]:
+            if moved[0, m] != rate[m, j]:
                 book(m, j, s, now)
-                load[m, source[m, j]] += routes.moved[0, m] - rate[m, j]
-                rate[m, j] = routes.moved[0, m]
+                load[m, source[m, j]] += moved[0, m] - rate[m, j]
+                rate[m, j] = moved[0, m]
 
     for s in range(paths):
+        stranded = False
         for m in range(members):
-            earned[m, s] = 0.0
-            for at in range(1, stocked[m, 0] + 1):
-                k = stocked[m, at]
-                left[m, k], load[m, k] = stock[m, k, s], 0.0
-                had_stock[m, k, s], ran_out[m, k, s] = stock[m, k, s] > 0, False
-        for j in range(regions):
-            stranded = False
-            for m in range(members):
-                rate[m, j], since[m, j] = demand[m, s, j], 0.0
-                stranded |= route(m, j, s, 0.0)
-            if stranded and members > 1:
-                substitute(j, s, 0.0)
+            stranded |= route_all(m, s)
+        for j in range(regions if stranded and members > 1 else 0):
+            substitute(j, s, 0.0)
         now = 0.0
         while True:
             then, m, k = _drain(members, days, now, left, load, stocked, drawn)
@@ -158,21 +193,20 @@ def serve(
             for j in range(regions):
                 if source[m, j] == k:
                     book(m, j, s, now)
-                    if route(m, j, s, now) and members > 1:
+                    if reroute(m, j, s, now) and members > 1:
                         substitute(j, s, now)
         for m in range(members):
-            for j in range(regions):
-                book(m, j, s, 1.0)
-            for at in range(1, stocked[m, 0] + 1):
-                k = stocked[m, at]
-                stock[m, k, s] = left[m, k] if abs(left[m, k]) > DUST else 0.0
+            book_all(m, s)
 
 
 @step
-def _start_stretch(members: int, days: int, stock: Floats, served: Served, stocked: Ints) -> None:
+def _start_stretch(
+    network: Network, first: int, members: int, days: int, stock: Floats, served: Served, routes: Routes
+) -> None:
+    stocked, supplier = routes.stocked, stock.shape[1]
     for m in range(members):
         stocked[m, 0] = 0
-        for k in range(stock.shape[1]):
+        for k in range(supplier):
             for s in range(stock.shape[2]):
                 if stock[m, k, s] > 0:
                     stocked[m, 0] += 1
@@ -181,9 +215,9 @@ def _start_stretch(members: int, days: int, stock: Floats, served: Served, stock
                         served.drawn[m, k, day, 0] = served.drawn[m, k, day, 1] = 0.0
                     break
         for j in range(served.flow.shape[1]):
-            served.unmet[m, j] = served.misses[m, j] = 0.0
-            for k in range(served.flow.shape[2]):
-                served.flow[m, j, k] = 0.0
+            served.unmet[m, j] = served.misses[m, j] = served.flow[m, j, supplier + 1] = 0.0
+            for k in range(supplier + 1):
+                served.flow[m, j, k], routes.gain[m, k, j] = 0.0, network.gain[first + m, j, k]
 
 
 @step
@@ -197,30 +231,40 @@ def _drain(
             k = stocked[m, at]
             if 0 < left[m, k] < (wait - 1e-12) * load[m, k]:
                 wait, member, center = left[m, k] / load[m, k], m, k
-    start, stop = int(np.ceil(now * days)), min(days, int(np.ceil((now + wait) * days)))
+    start, stop = int(np.ceil(now * days)), days if member < 0 else min(days, int(np.ceil((now + wait) * days)))
     for m in range(members):
         for at in range(1, stocked[m, 0] + 1):
             k = stocked[m, at]
             if left[m, k] > 0:  # a shelf that empties at the same moment keeps a crumb, so that it gets its own turn
                 left[m, k] = max(1e-300, left[m, k] - wait * load[m, k])
-                if start < stop:
+                if start < days:
                     drawn[m, k, start, 0] += load[m, k]
+                    drawn[m, k, start, 1] -= load[m, k] * now
+                if stop < days:
                     drawn[m, k, stop, 0] -= load[m, k]
-                drawn[m, k, start, 1] -= load[m, k] * now
-                drawn[m, k, stop, 1] += load[m, k] * (now + wait)
+                    drawn[m, k, stop, 1] += load[m, k] * (now + wait)
     if member >= 0:
         left[member, center] = 0.0
     return now + wait, member, center
 
 
 @step
-def _rates_with_inflow(network: Network, first: int, demand: Floats, j: int, s: int, routes: Routes) -> None:
+def _rates_with_inflow(
+    network: Network,
+    first: int,
+    demand: Floats,
+    j: int,
+    s: int,
+    source: Ints,
+    ended: Bools,
+    moved: Floats,
+    nowhere: int,
+) -> None:
     """Into `moved[0]`: a region's demand for each member, once those without a source have passed theirs on."""
-    members, nowhere = len(demand), routes.load.shape[1] - 1
-    total, moving, negligible = routes.moved[0], routes.moved[1], 0.0
+    members, total, moving, negligible = len(demand), moved[0], moved[1], 0.0
     for m in range(members):
         total[m] = demand[m, s, j]
-        moving[m] = total[m] if routes.source[m, j] == nowhere else 0.0
+        moving[m] = total[m] if source[m, j] == nowhere else 0.0
         negligible += 1e-12 * moving[m]
     busy = True
     while busy:
@@ -231,9 +275,9 @@ def _rates_with_inflow(network: Network, first: int, demand: Floats, j: int, s: 
                 continue
             for link in range(network.link_start[first + giver], network.link_start[first + giver + 1]):
                 to = network.link_to[link] - first
-                if routes.ended[to]:
+                if ended[to]:
                     continue
                 total[to] += amount * network.link_share[link]
-                if routes.source[to, j] == nowhere:
+                if source[to, j] == nowhere:
                     moving[to] += amount * network.link_share[link]
                     busy = True

@@ -12,8 +12,8 @@ SEARCH_STREAM, ESTIMATE_STREAM = 1, 2
 # Work is counted in paths x stretches x regions. All were tuned on the benchmarks' networks, for time against profit.
 PATH_OVERHEAD, TRIAL_OVERHEAD, SMALL_SHOP = 10, 400, 1.5e5
 PATHS_SCALE, FEWEST_PATHS, ENOUGH_PATHS, MOST_PATHS = 3e5, 64, 1024, 4096
-LEAST_WORK, WORK_PER_PRODUCT, MOST_PER_PRODUCT = 2e8, 2.5e5, 2e7  # of a pass over the catalog
-MOST_TODAY, MOST_LATER, MOST_REPAIRS, LATER_ORDERS = 120, 40, 24, 6
+LEAST_WORK, WORK_PER_PRODUCT, MOST_PER_PRODUCT = 2e7, 1.2e5, 4e6  # of a pass over the catalog
+MOST_TODAY, MOST_LATER, MOST_REPAIRS, LATER_ORDERS = 60, 30, 16, 6
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def effort_for(problem: HorizonProblem, sizes: Ints, kind: Ints) -> Effort:
     samples = 1, plain, max(plain, _power_of_two(for_promise))
     trial = (np.array(samples)[kind] * width + TRIAL_OVERHEAD) * stretches
     affordable = np.clip(LEAST_WORK / products, WORK_PER_PRODUCT, MOST_PER_PRODUCT) / trial
-    today = np.minimum(np.maximum(affordable / 2, np.minimum(8, 8 * affordable)), MOST_TODAY)
+    today = np.minimum(np.maximum(affordable, np.minimum(8, 8 * affordable)), MOST_TODAY)
     later = np.minimum((affordable - today).clip(0) / LATER_ORDERS, MOST_LATER)
     repairs = np.minimum(MOST_REPAIRS, 8 * affordable)
     return Effort(samples, np.column_stack([today, later * (later >= 8), repairs, 0 * today]).astype(np.int64))

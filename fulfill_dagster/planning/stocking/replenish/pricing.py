@@ -15,7 +15,7 @@ from fulfill_dagster.planning.stocking.replenish.family import Outcome
 from fulfill_dagster.planning.stocking.replenish.limits import Limits
 
 STEERED_BY, CONTESTED = 600, 60  # families: the sample that prices are found on, and those that the master decides
-ROUGH_PASSES = (20, 8, 6, 6)  # before each careful one
+ROUGH_PASSES = (20, 10, 8)  # before each careful one
 REMEMBERED = 8  # of the last rough passes of a round, whose schedules the master may use too
 SAMPLED_CARE_ABOVE = 1_500  # families: only the last careful pass plans them all
 

@@ -143,7 +143,7 @@ def _keep_to_max_stock(facts: Facts, paths: Paths, outcome: Outcome, m: int, now
 
 @step
 def _judge_promises(facts: Facts, paths: Paths, outcome: Outcome, books: Books, m: int) -> None:
-    """A window's shortfall is shown in the period in which it ends, or else in the last that is published."""
+    """The windows of published orders count as missed. What falls after the last published period is shown in it."""
     i, published = paths.family[at.FIRST] + m, len(books.flow)
     outcome.figures[i, 1] = outcome.figures[i, 2] = 0.0
     for now in range(paths.family[at.STRETCHES]):
@@ -161,16 +161,26 @@ def _judge_promises(facts: Facts, paths: Paths, outcome: Outcome, books: Books, 
             continue
         period, missed = min(paths.period[end - 1], published - 1), 0.0
         for j in range(paths.demand.shape[3]):
-            missed += judging.missed_service(facts, paths, outcome, m, j, now, end, 1.0)
-            if published:
-                books.region[at.LACKING, period, i, j] += judging.missed_service(
-                    facts, paths, outcome, m, j, now, end, 1.0
-                )
-        if published and missed > 0:
-            books.excused[period, i] |= judging.is_window_excused(facts, paths, m, now)
+            lacking = judging.missed_service(facts, paths, outcome, m, j, now, end, 1.0)
+            missed += lacking
+            if published and lacking > 0:
+                _show_lack(facts, paths, books, m, j, now, end, lacking)
         for k in range(paths.left.shape[2]):
             lacking = judging.missed_minimum(facts, paths, m, k, now, end)
             missed += lacking
             if published:
                 books.shelf[at.UNDER_MINIMUM, period, i, k] = max(books.shelf[at.UNDER_MINIMUM, period, i, k], lacking)
         outcome.figures[i, 2] += missed
+
+
+@step
+def _show_lack(facts: Facts, paths: Paths, books: Books, m: int, j: int, now: int, end: int, lacking: float) -> None:
+    """In the periods in which the sales are lost."""
+    i, unmet = paths.family[at.FIRST] + m, 0.0
+    for stretch in range(now, end):
+        unmet += paths.losses[stretch, m, j, 0] * (paths.cuts[stretch] >= facts.reach[i, j])
+    for stretch in range(now, end):
+        if paths.cuts[stretch] >= facts.reach[i, j]:
+            period = min(paths.period[stretch], len(books.flow) - 1)
+            books.region[at.LACKING, period, i, j] += lacking * paths.losses[stretch, m, j, 0] / unmet
+            books.excused[period, i] |= judging.is_window_excused(facts, paths, m, now)

@@ -29,7 +29,7 @@ def solve_horizon(request: HorizonRequest, report: Report) -> HorizonSolution:
     problem, catalog = request.problem, Catalog(request.problem, request.seed)
     effort, outcome = effort_for(problem, catalog.families.sizes, catalog.kind), catalog.new_outcome()
     if not is_cached(plan_families):
-        report("compiling the search, which takes a minute or two and happens only once")
+        report("compiling the search, which takes about a minute and happens only once")
     catalog.play(outcome, catalog.free_terms(), effort.rough(), np.arange(len(catalog.families)) == 0)
     clock = _Clock(request.time_limit, report)
     limits = Limits(catalog, effort)
