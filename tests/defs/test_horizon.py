@@ -8,14 +8,15 @@ from fulfill_dagster.defs.runs import failure_of
 from fulfill_dagster.pipeline.night import whole_horizon
 from tests.defs.test_assets import failed_checks, from_step
 from tests.defs.test_schedule import tick
-from tests.steady_shop import WEEKS, write_shop
+from tests.steady_shop import WEEKS, solve_here, write_shop
 from tests.support import rows
 
 PLANS = "select count(*), count(distinct run_id) from history.runs"
 
 
 @pytest.fixture
-def plan(shop, tmp_path):
+def plan(shop, tmp_path, monkeypatch):
+    solve_here(monkeypatch)
     (tmp_path / "inputs/dropship_lanes.csv").unlink()
     write_shop(tmp_path, "[scenarios.a]\nnightly = true")
     shop.add_dynamic_partitions("period", WEEKS)
@@ -45,6 +46,7 @@ def test_any_period_plans_the_horizon_and_any_can_be_rerun_from_a_later_step(pla
     assert rows("out", PLANS) == [(6, 2)]
 
 
+@pytest.mark.slow
 def test_a_backfill_plans_the_horizon_once(plan, shop):
     results = [plan(week, tags={"dagster/backfill": "b"}) for week in (1, 0, 3)]
     assert [result.success for result in results] == [True, True, False]
