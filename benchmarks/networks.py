@@ -34,6 +34,7 @@ class Network:
     space: float = 4.0  # in weeks of mean demand
     typical_demand: float = 150.0
     whole_weeks: bool = True  # whether lead times are
+    margin_kept: float = 1.0  # with all of it, profit alone already asks for more service than is promised
 
 
 NETWORKS = {
@@ -44,6 +45,7 @@ NETWORKS = {
     "substitutes": Network(24, 3, 6, frozenset({"substitution"})),
     "slow movers": Network(24, 3, 6, typical_demand=15.0, space=8.0),
     "everything": Network(20, 4, 8, frozenset({"packs", "substitution", "rules"}), space=1.5, whole_weeks=False),
+    "thin margins": Network(12, 3, 6, margin_kept=0.25),
 }
 
 
@@ -64,8 +66,9 @@ def network_with_history(network: Network, seed: int, weeks: int = WEEKS) -> dic
         7 * random.integers(1, 5, len(products)) if network.whole_weeks else random.integers(7, 29, len(products))
     )
     products.loc[random.permutation(len(products)) >= DROPSHIPPED * len(products), "dropship_cost"] = np.nan
-    if "substitution" in network.features and tables["substitutions"].empty:
-        raise ValueError(f"seed {seed} gives no substitutes")
+    lanes = tables["lanes"]
+    cost = products["unit_cost"] + lanes["cost_per_unit"].mean() + lanes["cost_per_weight"].mean() * products["weight"]
+    products["price"] -= (1 - network.margin_kept) * (products["price"] - cost)
     return tables | _history(tables["forecast"], len(products), weeks, random)
 
 

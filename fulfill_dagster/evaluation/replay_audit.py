@@ -3,15 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.demand.distributions import NORMAL
 from fulfill_dagster.evaluation.replay import Course, Replay, deviation, replay
+from fulfill_dagster.evaluation.space_audit import audit_space
 from fulfill_dagster.evaluation.statement import Faults, Statement, over
-from fulfill_dagster.evaluation.tolerance import SURPRISE, Tolerance, tolerance_for
+from fulfill_dagster.evaluation.tolerance import CLOSE, SURPRISE, Tolerance, tolerance_for
 
-CLOSE = 1e-4  # how nearly two ways to play out known demand must agree, as a part of the units in play
 SECOND_SAMPLES, SECOND_NUMBERS = 2_000, 1e7
 
 
@@ -38,7 +37,7 @@ def audit_by_replay(plan: Statement, faults: Faults) -> None:
     _expected_demand(plan, faults)
     _products(plan, course, played, faults)
     _total_profit(plan, played, tolerance, faults)
-    _space(plan, course, played, tolerance, faults)
+    audit_space(plan, course, played, tolerance, faults)
 
 
 def _expected_demand(plan: Statement, faults: Faults) -> None:
@@ -158,35 +157,3 @@ def _total_profit(plan: Statement, played: Replay, tolerance: Tolerance, faults:
     allowed = tolerance.sampling(played.total_profit.std(1)) + (money * units).sum(0) + lumps + shelves
     rule = "the total profit is not what a replay earns"
     faults.forbid(rule, over(np.abs(said - found), allowed), "period", said=said, found=found)
-
-
-def _space(plan: Statement, course: Course, played: Replay, tolerance: Tolerance, faults: Faults) -> None:
-    """Expected stock fits on every day. Where stock and open orders alone would not, new orders add nothing."""
-    terms, used = plan.terms, played.space[0]
-    capacity = np.broadcast_to(terms.capacity[:, None], used.shape)
-    allowed = tolerance.sampling(np.sqrt(played.space[1])) + _space_allowed(plan, tolerance)
-    if not over(used, capacity + allowed).any():
-        return
-    without = replay(replace(course, schedule=course.schedule.iloc[:0]), played.samples, plan.settings.seed).space
-    limit = np.maximum(capacity, without[0] + tolerance.sampling(np.sqrt(without[1])))
-    # An overfull center may also empty more slowly because another one was restocked. That breaks no rule.
-    added = np.minimum(used - limit, _space_brought(course.schedule, terms.volume, used.shape).cumsum(1))
-    faults.forbid("capacity is exceeded", over(added, allowed), "center", "day", said=used, found=capacity)
-
-
-def _space_allowed(plan: Statement, tolerance: Tolerance) -> Floats:
-    """Center x day. No product can be out by more than the center has of it."""
-    volume, stock, allowed = plan.terms.volume[:, None], plan.stock("stock"), []
-    for day in range(plan.ends[-1]):
-        there, shape = stock[:, :, plan.calendar.period_of(day)], tolerance.shape(day)[:, None]
-        lumps = (volume * np.minimum(tolerance.lumps()[:, None] * (shape > 0), there)).max(0)
-        allowed.append((volume * (np.minimum(shape, there) + CLOSE * there * (day > 0))).sum(0) + lumps)
-    return np.stack(allowed, axis=1)
-
-
-def _space_brought(orders: pd.DataFrame, volume: Floats, shape: tuple[int, ...]) -> Floats:
-    brought = np.zeros(shape)
-    np.add.at(
-        brought, (orders["center"], orders["arrival_day"]), orders["units"].to_numpy() * volume[orders["product"]]
-    )
-    return brought

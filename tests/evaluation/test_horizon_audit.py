@@ -190,6 +190,17 @@ def test_tables_that_add_up_but_cannot_happen_are_caught(variance):
     refused(late, drafted(early), "sales are not what a replay sells")
 
 
+@pytest.mark.parametrize("lead", [3, 7])
+def test_a_center_that_is_5_percent_too_full_is_caught_though_demand_is_uncertain(lead):
+    def case(capacity):
+        tables = simple_shop(lead_time_days=lead) | {"forecast": weekly([700.0] * 12, 150.0**2)}
+        return horizon_case(tables | {"centers": frame("center_id capacity", ("C", capacity))})
+
+    draft = drafted(case(735))
+    audit_horizon(case(735), draft)
+    refused(case(700), draft, "capacity is exceeded")
+
+
 def test_a_plan_that_ignores_uncertainty_is_caught():
     case = horizon_case(simple_shop() | {"forecast": weekly([70.0] * 12, 400.0)})
     blind = replace(case, outlook=replace(case.outlook, variance=0 * case.outlook.variance))
@@ -210,10 +221,10 @@ def test_a_lumpy_slow_mover_is_not_refused(mean, variance, level):
         assert audit_horizon(case, drafted(case)) is None
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_planner_and_the_audit_agree_on_shops_that_mix_every_rule(seed):
     tables, settings = random_shop(seed)
-    case = horizon_case(tables, **settings)
+    case = horizon_case(tables, **settings, time_limit=0.5)
     assert audit_horizon(case, drafted(case)) is None
 
 

@@ -6,10 +6,12 @@ import pytest
 from pytest import approx
 
 from fulfill_dagster import InputError, Settings, load_inputs
+from fulfill_dagster.evaluation.operation import Operation
+from fulfill_dagster.studies import rolling
 from fulfill_dagster.studies.rolling import Replenish, rolling_backtest
-from fulfill_dagster.studies.rolling_rules import DaysOfCover, OrderUpTo
+from fulfill_dagster.studies.rolling_rules import DaysOfCover, OrderUpTo, usual_rules
 from fulfill_dagster.studies.rolling_verdict import verdict
-from tests.evaluation.shops import MONDAY, day, simple_shop, weekly
+from tests.evaluation.shops import MONDAY, day, random_shop, simple_shop, weekly
 from tests.support import frame, rows, write_tables
 
 
@@ -188,3 +190,18 @@ def test_the_command_publishes_one_backtest_and_tells_what_a_promise_cost(fulfil
     fulfill(*command, "--set", "service_level=0", "--period", day(-28), "--period", day(-14))
     assert rows("out", "select count(*), min(period), max(period) from kpi_rolling") == [(9, day(-28), day(-14))]
     assert "run them apart" in fulfill(*command, "--model", "pooled", code=2).err
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_with_demand_as_forecast_no_rule_ever_overfills_a_center(seed, monkeypatch):
+    """Without substitutes or second sources, a rule's own projection is what happens."""
+    tables, _ = random_shop(seed, known=True)
+    tables["lanes"] = tables["lanes"].drop_duplicates("region_id").assign(product_id=None)
+    tables["actuals"] = tables["forecast"].rename(columns={"mean": "units"}).drop(columns="variance")
+    del tables["substitutions"], tables["dropship_lanes"]
+    tables["products"]["dropship_cost"], operations = None, []
+    monkeypatch.setattr(rolling, "Operation", lambda *facts: operations.append(Operation(*facts)) or operations[-1])
+    settings = Settings(model="replenish", as_of=day(400))
+    result = rolling_backtest(load_inputs(tables, settings), settings, policies=usual_rules(7)[::4])
+    assert np.isfinite(result.tried["profit"]).all()
+    assert (operations[0].space.max((1, 2)) <= operations[0].terms.capacity + 1e-6).all()
