@@ -115,14 +115,30 @@ def live(folder: Path) -> Iterator[Row]:
         yield {"case": name, **figures(run), "against the first": f"{run.seconds / first.seconds:.2f}x"}
 
 
+def replenish(folder: Path) -> Iterator[Row]:
+    """Against one period of `pooled` on the same catalog, with default settings."""
+    for name, features, space in (("tight space", "", 0.6), ("room", "", 6.0), ("tight space, all features", ALL, 0.6)):
+        tables = network((10_000, 8, 24), features, periods=10, space=space)
+        tables["products"]["lead_time_days"] = np.random.default_rng(0).integers(2, 29, 10_000)
+        inputs = write_network(tables, folder / name)
+        one = measure_run(inputs, model="pooled", as_of="2027-01-04", horizon=1)
+        run = measure_run(inputs, model="replenish", as_of="2027-01-04")
+        yield {
+            "case": name,
+            **figures(run),
+            "pooled": f"{one.seconds:.0f} s",
+            "ratio": f"{run.seconds / one.seconds:.1f}x",
+        }
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (catalogs, awkward, live)}
+    parts = {part.__name__: part for part in (catalogs, awkward, live, replenish)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
     with tempfile.TemporaryDirectory() as folder:
         warm_up = write_network(network((300, 3, 6), ""), Path(folder) / "warm-up")
         names = parser.parse_args().parts or parts
-        for model in ("chance", "pooled"):
+        for model in ("chance", "pooled", "replenish"):
             measure_run(warm_up, model=model)  # compiles, if that is still to do
         for name in names:
             print(tabulate(list(parts[name](Path(folder) / name)), "keys", "github"), end="\n\n", flush=True)

@@ -29,7 +29,9 @@ def exceptions_of(
     return table.sort_values("value", ascending=False, kind="stable", ignore_index=True)
 
 
-def _rows(case: HorizonCase, kind: str, product: Ints, days: Ints, messages: Sequence[str], **amounts: Any) -> pd.DataFrame:
+def _rows(
+    case: HorizonCase, kind: str, product: Ints, days: Ints, messages: Sequence[str], **amounts: Any
+) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "kind": pd.array([kind] * len(product), dtype="str"),
@@ -53,8 +55,14 @@ def _stockouts(case: HorizonCase, problem: HorizonProblem, lost: Floats, runway:
     messages = [
         f"About {units:,.0f} sale{'s' * (round(units) != 1)} will be lost"
         + (f" from {in_words(case, start)}" if runs_out <= start else " if demand is above the forecast")
-        + ("; no order can come in time" if comes == NEVER else f"; an order comes on {in_words(case, comes)} at the earliest")
-        for units, start, runs_out, comes in zip(lost.sum(1).clip(1), day, runway.runs_out[product], arrival, strict=True)
+        + (
+            "; no order can come in time"
+            if comes == NEVER
+            else f"; an order comes on {in_words(case, comes)} at the earliest"
+        )
+        for units, start, runs_out, comes in zip(
+            lost.sum(1).clip(1), day, runway.runs_out[product], arrival, strict=True
+        )
     ]
     value = (lost * margin.clip(0)).sum(1)
     return _rows(case, "stockout_before_arrival", product, day, messages, units=lost.sum(1), value=value)

@@ -5,9 +5,21 @@ import pandas as pd
 
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
-from fulfill_dagster.pipeline.horizon.runway import Runway
+from fulfill_dagster.pipeline.horizon.runway import Runway, center_runs_out
 from fulfill_dagster.pipeline.plan_tables import named
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+
+REASONS = (  # the first that applies is given
+    "Expected, to cover {span}; it is planned again each night",
+    "No stock now, and stocking earns more than drop-ship; this covers {span}",
+    "Out of stock now; this covers {span}",
+    "Stock and open orders run out {day}; this covers {span}",
+    "This center's stock and open orders run out {day}; this covers {span}",
+    "Keeps the minimum stock for {span}",
+    "Safety stock for {span}, in case demand is above the forecast",
+    "For demand that other products or centers cannot serve, {span}",
+)
+RUNS_OUT, CENTER_RUNS_OUT = 3, 4
 
 
 def schedule_rows(problem: HorizonProblem, schedule: Floats) -> pd.DataFrame:
@@ -28,7 +40,7 @@ def schedule_rows(problem: HorizonProblem, schedule: Floats) -> pd.DataFrame:
     return rows.sort_values(["order_day", "product", "center"], ignore_index=True)
 
 
-def order_lines(case: HorizonCase, runway: Runway, rows: pd.DataFrame) -> pd.DataFrame:
+def order_lines(case: HorizonCase, problem: HorizonProblem, runway: Runway, rows: pd.DataFrame) -> pd.DataFrame:
     product, center = cells = rows["product"].to_numpy(), rows["center"].to_numpy()
     about = case.inputs["products"].iloc[product]
     return pd.DataFrame(
@@ -44,7 +56,7 @@ def order_lines(case: HorizonCase, runway: Runway, rows: pd.DataFrame) -> pd.Dat
             "on_hand": case.position.on_hand[cells],
             "on_order": runway.on_order[cells],
             "days_of_cover": runway.days_of_cover[product],
-            "reason": _reasons(case, runway, rows),
+            "reason": _reasons(case, problem, runway, rows),
         }
     )
 
@@ -58,22 +70,29 @@ def in_words(case: HorizonCase, day: float) -> str:
     return "today" if day == 0 else f"{when.day} {when:%b}" + (f" {when.year}" if abs(day) > 300 else "")
 
 
-def _reasons(case: HorizonCase, runway: Runway, rows: pd.DataFrame) -> pd.Categorical:
-    runs_out = np.nan_to_num(runway.runs_out[rows["product"]], nan=-1)
-    is_later = rows["order_day"].to_numpy() > 0
-    facts = np.column_stack([rows["arrival_day"], rows["next_arrival"], np.where(is_later, -2, runs_out)])
-    distinct, which = np.unique(facts.astype(np.int64), axis=0, return_inverse=True)
+def _reasons(case: HorizonCase, problem: HorizonProblem, runway: Runway, rows: pd.DataFrame) -> pd.Categorical:
+    product, center, covered = (rows[name].to_numpy() for name in ("product", "center", "next_arrival"))
+    is_today, everywhere = rows["order_day"].to_numpy() == 0, runway.runs_out[product]
+    here = np.full(len(rows), np.nan)
+    here[is_today] = center_runs_out(case, problem, runway.on_order, rows[is_today])
+    is_empty = (case.position.on_hand.sum(1) <= 0)[product] & (everywhere < covered)
+    causes = [
+        ~is_today,
+        is_empty & np.isfinite(problem.goods.dropship_total).any(1)[product],
+        is_empty,
+        everywhere < covered,
+        here < covered,
+        problem.min_stock[product, center] > 0,
+        case.outlook.total_variance.any(1)[product],
+    ]
+    cause = np.select(causes, list(range(len(causes))), len(causes))
+    day = np.nan_to_num(np.select([cause == RUNS_OUT, cause == CENTER_RUNS_OUT], [everywhere, here]))
+    facts = np.column_stack([cause, day, rows["arrival_day"], covered]).astype(np.int64)
+    distinct, which = np.unique(facts, axis=0, return_inverse=True)
     texts = pd.Categorical(pd.array([_reason(case, *fact) for fact in distinct.tolist()], dtype="str"))
     return texts.take(which.ravel())
 
 
-def _reason(case: HorizonCase, arrival: int, next_arrival: int, runs_out: int) -> str:
-    """`runs_out` is -1 if the stock never does, and -2 for an order that is not today's."""
+def _reason(case: HorizonCase, cause: int, runs_out: int, arrival: int, next_arrival: int) -> str:
     span = in_words(case, arrival) + (f" to {in_words(case, next_arrival - 1)}" if next_arrival > arrival + 1 else "")
-    if runs_out == -2:
-        return f"Expected, for demand from {span}; it is planned again each night"
-    if runs_out == 0:
-        return f"Out of stock now; this is for demand from {span}"
-    if 0 < runs_out < next_arrival:
-        return f"Stock and open orders run out on {in_words(case, runs_out)}; this is for demand from {span}"
-    return f"Other stock would cover the forecast; this is this center's share or buffer from {span}"
+    return REASONS[cause].format(span=span, day=f"on {in_words(case, runs_out)}" if runs_out else "today")

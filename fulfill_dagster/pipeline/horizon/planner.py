@@ -47,13 +47,16 @@ def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
     problem, runway = horizon_problem(case), runway_of(case)
     schedule = schedule_rows(problem, solution.schedule)
     exceptions = exceptions_of(case, problem, solution, runway, schedule)
-    ordered_in, periods = case.calendar.period_of(schedule["order_day"].to_numpy()), {}
+    lines = order_lines(case, problem, runway, schedule[schedule["order_day"] < problem.bounds[problem.published]])
+    ordered_in, periods = case.calendar.period_of(schedule["order_day"].to_numpy()[: len(lines)]), {}
     for at, period in enumerate(case.calendar.periods):
         periods[period] = draft = _draft_period(case, problem, solution, at)
-        draft.tables["plan_orders"] = order_lines(case, runway, schedule[ordered_in == at])
+        draft.tables["plan_orders"] = lines[ordered_in == at].reset_index(drop=True)
         draft.tables["plan_exceptions"] = exceptions.iloc[: 0 if at else None]
         if draft.claims.status == "relaxed" and case.settings.on_infeasible == "fail":
-            raise InfeasibleError(f"in the period from {period}, {describe_shortfalls(draft.tables['plan_shortfalls'])}")
+            raise InfeasibleError(
+                f"in the period from {period}, {describe_shortfalls(draft.tables['plan_shortfalls'])}"
+            )
     return HorizonDraft(periods, schedule.drop(columns="next_arrival"), solution.samples)
 
 
@@ -96,8 +99,10 @@ def _draft_period(case: HorizonCase, problem: HorizonProblem, solution: HorizonS
 def _warnings(case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution) -> tuple[str, ...]:
     peak = np.max([period.peak_space for period in solution.periods], axis=0)
     warnings = [
-        f"{center} has no room for new orders on some days: its stock and open orders exceed its capacity by {over:,.2f}"
-        for center, over, capacity in zip(case.inputs.center_ids, peak - problem.capacity, problem.capacity, strict=True)
+        f"{center} has no room for new orders on some days: stock and open orders exceed its capacity by {over:,.2f}"
+        for center, over, capacity in zip(
+            case.inputs.center_ids, peak - problem.capacity, problem.capacity, strict=True
+        )
         if over > 0.005 + 1e-6 * capacity
     ]
     if solution.timed_out:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,20 @@ def runway_of(case: HorizonCase) -> Runway:
     return Runway(cover, np.floor(lasts + 1e-9), on_order)
 
 
-def demand_until(case: HorizonCase, products: Ints, days: Ints) -> Floats:
-    """Each product's forecast demand in all regions, from today until its day."""
-    bounds = case.calendar.bounds
-    stop = np.minimum(days, case.position.selling_days[products])[:, None]
-    part = (np.minimum(bounds[1:], stop) - bounds[:-1].clip(0)).clip(0) / np.diff(bounds)
-    return (case.outlook.total_mean[products] * part).sum(1)
+def center_runs_out(case: HorizonCase, problem: HorizonProblem, on_order: Floats, orders: pd.DataFrame) -> Floats:
+    """For each order's center: the day on which its stock and open orders are gone, if it serves the regions for which
+    it is the cheapest of the centers that have the product or get it."""
+    products, which = np.unique(orders["product"], return_inverse=True)
+    goods, center = problem.goods.subset(products), orders["center"].to_numpy()
+    units = (case.position.on_hand + on_order)[products]
+    stocked = units > 0
+    stocked[which, center] = True
+    cheapest, source = np.full(goods.mean.shape, np.inf), np.full(goods.mean.shape, -1)
+    for k in range(stocked.shape[1]):
+        cost = np.where(stocked[:, k, None], goods.shipping.from_source(k), np.inf)
+        cheapest, source = np.minimum(cost, cheapest), np.where(cost < cheapest, k, source)
+    share = ratio((goods.mean[which] * (source[which] == center[:, None])).sum(1), goods.mean.sum(1)[which])
+    return np.floor(_Demand(case).days_until(products[which], ratio(units[which, center], share, 1e300)) + 1e-9)
 
 
 class _Demand:

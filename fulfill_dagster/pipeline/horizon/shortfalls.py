@@ -17,7 +17,11 @@ class Causes:
     """`full` marks the centers whose lack of space caused a shortfall."""
 
     def __init__(self, case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, at: int) -> None:
-        self._problem, self._period, self._names = problem, solution.periods[at], case.inputs.center_ids.to_numpy(object)
+        self._problem, self._period, self._names = (
+            problem,
+            solution.periods[at],
+            case.inputs.center_ids.to_numpy(object),
+        )
         # An order's space is taken from its arrival on, which may be in an earlier or a later period.
         self._tight = solution.is_tight
         self.full = np.zeros(len(problem.capacity), bool)
@@ -46,7 +50,10 @@ class Causes:
             self.full |= self._tight
             cause = "its products cannot be bought or shipped in these amounts, or demand varies too much"
             yield Shortfall(
-                "min_served_share", missed[category], self._full(self._tight) if self._tight.any() else cause, category=category
+                "min_served_share",
+                missed[category],
+                self._full(self._tight) if self._tight.any() else cause,
+                category=category,
             )
 
     def _cause(self, product: int, centers: Bools, units: float) -> tuple[str, float]:

@@ -30,7 +30,9 @@ def period_tables(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan
         "closing_stock_p90": period.closing_p90,
         "stockout_chance": period.stockout_chance,
     }
-    opened = replace(problem.goods, on_hand=period.opening + period.incoming, carried_before=problem.carried_before[:, at])
+    opened = replace(
+        problem.goods, on_hand=period.opening + period.incoming, carried_before=problem.carried_before[:, at]
+    )
     previous = Opening(inputs["inventory"].iloc[:0], case.previous.get(case.calendar.periods[at]))
     return {
         "plan_stock": pd.DataFrame(place | {name: values[cells] for name, values in stock.items()}),

@@ -51,7 +51,7 @@ class Catalog:
     def __init__(self, problem: HorizonProblem, seed: int) -> None:
         self.problem, self.seed, self.penalty = problem, seed, problem.goods.shortfall_penalty()
         families = live_families(problem.goods)
-        uncertain = problem.outlook.variance.any((1, 2))
+        uncertain: Bools = problem.outlook.variance.any((1, 2))
         bound = np.isinf(problem.goods.dropship_total).any(1) & (problem.service_level > 0)
         varies, promises = (families.totals(flag[families.order].astype(int)) > 0 for flag in (uncertain, bound))
         kind = np.where(varies, np.where(promises, PROMISED, PLAIN), KNOWN)
@@ -136,9 +136,9 @@ class Catalog:
     def _prepare(self, families: slice) -> Batch:
         problem, (members, starts) = self.problem, self.families.members(families)
         outlook, periods = problem.outlook.subset(members), problem.periods
-        moments = (np.ascontiguousarray(values[:, :periods], float) for values in (outlook.mean, outlook.variance))
         beliefs = Beliefs(
-            *moments,  # type: ignore[misc]
+            np.ascontiguousarray(outlook.mean[:, :periods], float),
+            np.ascontiguousarray(outlook.variance[:, :periods], float),
             np.ascontiguousarray(outlook.kind[:, :periods], np.int8),
             np.ascontiguousarray(outlook.persistence[:, :periods], float).clip(0, 1),
             outlook.correlation.astype(float),

@@ -18,7 +18,8 @@ class Limits:
 
     def __init__(self, catalog: Catalog, effort: Effort) -> None:
         problem, order = catalog.problem, catalog.order
-        self.catalog, self._effort, self._unordered = catalog, replace(effort, given=True), None
+        self.catalog, self._effort = catalog, replace(effort, given=True)
+        self._unordered: Outcome | None = None
         self.shape = len(problem.capacity), problem.days
         self.places = self.shape[0] * self.shape[1]
         self.arrival = problem.order_days[order][:, :, None] + problem.lead_days[order][:, None]
