@@ -113,6 +113,8 @@ def _orders(story: Story) -> pd.DataFrame:
 def _projection(story: Story) -> pd.DataFrame:
     keys = ["center_id", "period"]
     stock = story.tables["stock"][[*keys, "on_hand", "incoming", "purchase"]]
+    if stock.empty:  # a product that is only drop-shipped; pandas cannot merge empty columns of text
+        return stock
     rows = story.tables["projection"].merge(stock, "outer", keys).sort_values(keys)
     names = {
         "center_id": "center",

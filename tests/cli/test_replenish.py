@@ -24,7 +24,7 @@ def test_a_run_ends_with_todays_orders_and_explain_says_why(fulfill, tmp_path, q
     said = words(fulfill("run", "--period", "all"))
     assert rows("out", "select count(*), count(distinct run_id) from history.runs") == [(3, 1)]
     assert "2027-01-18 840.00 A Teapot C S 70 70 70 2027-01-18 700.00 Total: 1,540.00 for 140 units in 2 lines" in said
-    assert "Needs attention - B (Kettle [2J): About 140 sales" in said
+    assert "Needs attention - B (Kettle [2J): Expect to lose about 140 sales" in said
 
     (tmp_path / "inputs/products.csv").unlink()
     said = words(fulfill("explain", "A", "--period", WEEKS[1]))

@@ -4,10 +4,12 @@ import multiprocessing
 import os
 import signal
 import sys
+import time
 
 import duckdb
 
 from fulfill_dagster.cli.main import main
+from fulfill_dagster.warehouse.commits import EFFECTIVE_AFTER
 from fulfill_dagster.warehouse.pruning import remove_publications, replaced_before
 from fulfill_dagster.warehouse.schema import OUTPUTS
 from fulfill_dagster.warehouse.store import Store
@@ -32,6 +34,8 @@ def start(work, *arguments):
 
 def exit_code(process):
     process.join(120)
+    if process.exitcode == -signal.SIGKILL:  # a commit takes effect a moment after it is written, and it did not wait
+        time.sleep(2 * EFFECTIVE_AFTER)
     return process.exitcode
 
 

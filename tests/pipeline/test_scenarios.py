@@ -88,4 +88,4 @@ def test_the_trends_of_the_papers_table_7(fulfill):
     assert profit == sorted(set(profit))
     assert dropship[0] > dropship[3] > dropship[6] > dropship[9]
     assert local[-1] > 3 * local[0]
-    assert "strictly between 0 and 1" in fulfill("sweep", "service_level", "--values", "0.5,90", code=2).err
+    assert "below 1" in fulfill("sweep", "service_level", "--values", "0.5,90", code=2).err

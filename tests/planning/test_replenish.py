@@ -202,3 +202,52 @@ def test_the_projection_shows_the_band_and_the_chance_of_running_out():
     first = only(replenish(tables, distribution="normal").tables["plan_projection"], period=day(0)).iloc[0]
     assert (first.closing_stock_p10, first.closing_stock_p90) == approx(tuple(norm.ppf([0.1, 0.9], 30, 20)), abs=0.5)
     assert first.stockout_chance == approx(norm.sf(1.5), abs=0.003)
+
+
+def test_where_not_all_promises_fit_the_dearer_sales_are_kept():
+    both = products(product_id=["A", "B"], price=[20, 40], lead_time_days=14)
+    result = replenish(shop(**TWO, centers=rows(center_id="C", capacity=100)) | {"products": both}, service_level=0.9)
+    assert [weekly(result, product_id=name) for name in "AB"] == [[30] * 4, [70] * 4]
+    assert list(result.tables["plan_shortfalls"].units) == approx([40, 40])
+
+
+def test_nothing_is_bought_where_stock_outlasts_the_season():
+    tables = shop(
+        **two_centers() | {"forecast": pd.concat([forecast(), forecast(region="S")])},
+        products=products(lead_time_days=10, sell_until=day(27), holding_cost=0.1),
+        inventory=stock([600, 100], center=["C", "D"]),
+    )
+    assert ordered(replenish(tables, service_level=0.9)) == 0
+
+
+@pytest.mark.parametrize(
+    ("least", "last_day", "orders"), [(500, 79, [700]), (500, 89, [800]), (80, 19, [100]), (300, 79, [300, 400])]
+)
+def test_the_last_order_of_a_season_brings_what_is_too_little_for_another(least, last_day, orders):
+    season = products(lead_time_days=10, min_order=least, sell_until=day(last_day), holding_cost=0.1)
+    result = replenish(
+        shop(products=season, inventory=stock(100), forecast=forecast([70] * 14)), service_level=0.9, horizon=12
+    )
+    assert (list(result.tables["plan_orders"].units), result.status) == (orders, "feasible")
+
+
+def test_a_promise_does_not_force_a_minimum_that_open_orders_make_dead_stock():
+    season = products(lead_time_days=10, min_order=200, sell_until=day(55))
+    result = replenish(shop(products=season, inventory=stock(100), open_orders=coming(500, day(11))), service_level=0.9)
+    assert ordered(result) == 0
+    assert list(result.tables["plan_shortfalls"].units) == approx([10])
+
+
+def test_overstock_that_is_cheap_to_keep_is_not_shipped_far():
+    tables = shop(**two_centers(), products=products(holding_cost=0.001), inventory=stock(20_000, center="D"))
+    assert [ordered(replenish(tables), center_id=center) for center in "CD"] == [70, 0]
+
+
+def test_what_no_order_can_mend_is_named_for_what_it_is():
+    far = pd.concat([forecast(), forecast([10] * 12, region="Mars")])
+    tables = shop(forecast=far, products=products(sell_until=day(40), salvage_value=2), open_orders=coming(50, day(41)))
+    found = replenish(tables).tables["plan_exceptions"]
+    assert found[["kind", "units", "value"]].to_numpy().tolist() == [
+        ["no_source", approx(40), approx(400)],
+        ["after_sell_until", 50, 400],
+    ]

@@ -21,7 +21,8 @@ def exceptions_of(
 ) -> pd.DataFrame:
     orders = case.position.open_orders
     found = [
-        _stockouts(case, problem, solution.lost_before_arrival, runway),
+        *_lost_sales(case, problem, solution, runway),
+        _after_the_season(case, problem),
         overdue_orders(case.inputs, orders[orders["days_late"] > 0]),
         _extended_forecasts(case, problem, schedule),
     ]
@@ -44,28 +45,79 @@ def _rows(
     )
 
 
-def _stockouts(case: HorizonCase, problem: HorizonProblem, lost: Floats, runway: Runway) -> pd.DataFrame:
-    product = np.flatnonzero(lost.sum(1) >= NOTABLE_LOSS)
-    goods, lost = problem.goods.subset(product), lost[product]
-    shipping = np.min([goods.shipping.from_source(k) for k in range(len(problem.capacity))], axis=0)
-    margin = (goods.price - goods.unit_cost)[:, None] - np.where(np.isfinite(shipping), shipping, 0)
-    arrival = problem.first_arrival[product].min(1)
-    last = np.minimum(np.minimum(arrival, problem.selling_days[product]), problem.days) - 1
-    day = np.fmin(runway.runs_out[product], last.clip(0)).astype(np.int64)
-    messages = [
-        f"About {units:,.0f} sale{'s' * (round(units) != 1)} will be lost"
-        + (f" from {in_words(case, start)}" if runs_out <= start else " if demand is above the forecast")
-        + (
-            "; no order can come in time"
-            if comes == NEVER
-            else f"; an order comes on {in_words(case, comes)} at the earliest"
-        )
-        for units, start, runs_out, comes in zip(
-            lost.sum(1).clip(1), day, runway.runs_out[product], arrival, strict=True
-        )
+def _lost_sales(
+    case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, runway: Runway
+) -> list[pd.DataFrame]:
+    """Those that no order can prevent: it would come too late, or no center that may buy ships to the region."""
+    product = np.flatnonzero(solution.lost_before_arrival.sum(1) >= NOTABLE_LOSS)
+    goods, lost = problem.goods.subset(product), solution.lost_before_arrival[product]
+    shipping, reach = np.full(lost.shape, np.inf), np.full(lost.shape, NEVER)
+    for k in range(len(problem.capacity)):
+        cost = np.where(problem.may_buy[product, k, None], goods.shipping.from_source(k), np.inf)
+        shipping = np.minimum(shipping, cost)
+        reach = np.minimum(reach, np.where(np.isfinite(cost), problem.first_arrival[product, k, None], NEVER))
+    served = np.isfinite(shipping)
+    margin = ((goods.price - goods.unit_cost)[:, None] - np.where(served, shipping, 0)).clip(0)
+    stranded = np.minimum(lost, sum(period.plan.shortage[product] for period in solution.periods)) * ~served
+    late, cut_off = ((units.sum(1) >= NOTABLE_LOSS) for units in (lost * served, stranded))
+    arrival = np.where(served & (lost > 0), reach, 0).max(1)
+    return [
+        _stockouts(case, problem, runway, product[late], (lost * served)[late], margin[late], arrival[late]),
+        _unserved(case, product[cut_off], stranded[cut_off], margin[cut_off]),
     ]
-    value = (lost * margin.clip(0)).sum(1)
-    return _rows(case, "stockout_before_arrival", product, day, messages, units=lost.sum(1), value=value)
+
+
+def _stockouts(
+    case: HorizonCase,
+    problem: HorizonProblem,
+    runway: Runway,
+    product: Ints,
+    lost: Floats,
+    margin: Floats,
+    arrival: Ints,
+) -> pd.DataFrame:
+    last = np.minimum(np.minimum(arrival, problem.selling_days[product]), problem.days) - 1
+    runs_out, units = runway.runs_out[product], lost.sum(1)
+    day = np.fmin(runs_out, last.clip(0)).astype(np.int64)
+
+    def message(at: int) -> str:
+        when = f"from {in_words(case, day[at])}" if runs_out[at] <= day[at] else "as stock runs low"
+        comes = (
+            f"no order can come before {in_words(case, arrival[at])}"
+            if arrival[at] < NEVER
+            else "no order can come in time"
+        )
+        return f"Expect to lose about {_sales(units[at])} {when}; {comes}"
+
+    messages = [message(at) for at in range(len(product))]
+    return _rows(case, "stockout_before_arrival", product, day, messages, units=units, value=(lost * margin).sum(1))
+
+
+def _unserved(case: HorizonCase, product: Ints, lost: Floats, margin: Floats) -> pd.DataFrame:
+    messages = [
+        f"Expect to lose about {_sales(units.sum())} in the planned periods: no center that may buy it ships to "
+        + case.inputs.region_ids[units.argmax()]
+        + (" and other regions" if np.count_nonzero(units) > 1 else "")
+        for units in lost
+    ]
+    return _rows(case, "no_source", product, 0 * product, messages, units=lost.sum(1), value=(lost * margin).sum(1))
+
+
+def _sales(units: float) -> str:
+    return "1 sale" if units < 1.5 else f"{units:,.0f} sales"
+
+
+def _after_the_season(case: HorizonCase, problem: HorizonProblem) -> pd.DataFrame:
+    orders = case.position.open_orders
+    orders = orders[orders["counted"] & (orders["day"].to_numpy() >= problem.selling_days[orders["product"]])]
+    product, day, units = orders["product"].to_numpy(int), orders["day"].to_numpy(int), orders["units"].to_numpy(float)
+    messages = [
+        f"{f'Order {name}' if isinstance(name, str) else 'An order'} comes after sell_until; cancel it if you can"
+        for name in orders["order_id"]
+    ]
+    loss = units * (problem.goods.unit_cost - problem.goods.salvage_value)[product]
+    rows = _rows(case, "after_sell_until", product, day, messages, units=units, value=loss)
+    return rows.assign(center_id=case.inputs.center_ids[orders["center"].to_numpy(int)])
 
 
 def _extended_forecasts(case: HorizonCase, problem: HorizonProblem, schedule: pd.DataFrame) -> pd.DataFrame:

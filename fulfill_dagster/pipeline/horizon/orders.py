@@ -87,12 +87,18 @@ def _reasons(case: HorizonCase, problem: HorizonProblem, runway: Runway, rows: p
     ]
     cause = np.select(causes, list(range(len(causes))), len(causes))
     day = np.nan_to_num(np.select([cause == RUNS_OUT, cause == CENTER_RUNS_OUT], [everywhere, here]))
-    facts = np.column_stack([cause, day, rows["arrival_day"], covered]).astype(np.int64)
+    daily = case.outlook.total_mean / np.diff(problem.bounds)
+    demand = daily[product, problem.period_of(rows["arrival_day"].to_numpy())] * (
+        covered - rows["arrival_day"].to_numpy()
+    )
+    is_lot = is_today & (problem.goods.least_purchase[product] > np.maximum(demand, 1))
+    facts = np.column_stack([cause, day, rows["arrival_day"], covered, is_lot]).astype(np.int64)
     distinct, which = np.unique(facts, axis=0, return_inverse=True)
     texts = pd.Categorical(pd.array([_reason(case, *fact) for fact in distinct.tolist()], dtype="str"))
     return texts.take(which.ravel())
 
 
-def _reason(case: HorizonCase, cause: int, runs_out: int, arrival: int, next_arrival: int) -> str:
+def _reason(case: HorizonCase, cause: int, runs_out: int, arrival: int, next_arrival: int, is_lot: int) -> str:
     span = in_words(case, arrival) + (f" to {in_words(case, next_arrival - 1)}" if next_arrival > arrival + 1 else "")
-    return REASONS[cause].format(span=span, day=f"on {in_words(case, runs_out)}" if runs_out else "today")
+    reason = REASONS[cause].format(span=span, day=f"on {in_words(case, runs_out)}" if runs_out else "today")
+    return reason + (". The pack or minimum order makes it last longer" if is_lot else "")

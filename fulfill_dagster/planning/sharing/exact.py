@@ -13,12 +13,15 @@ GAP, NODES = 2e-5, 200
 
 
 def best_weights(pool: Pool, group: Ints, start: Ints, limits: Limits, nodes: int = NODES) -> Floats:
-    """Each family picks one group of its options, and may blend those within it. `start` is a choice that fits."""
+    """Each family picks one group of its options, and may blend those within it. `start` is a choice that fits,
+    or that overuses only what has a fine."""
     builder, resources = ModelBuilder(), pool.resources
     net, weights = pool.value - pool.penalty, np.zeros(len(group))
     weights[start] = 1
     gain = net - net[start][pool.family]
-    hopeful = gain > -10 * np.abs(pool.value[start]).sum() - 10 * pool.penalty[start].sum() - 1
+    over = (pool.usage[start].sum(0) - resources.available).clip(0)
+    fined = over @ np.where(np.isfinite(resources.highest_price), resources.highest_price, 0)
+    hopeful = gain > -10 * (np.abs(pool.value[start]).sum() + pool.penalty[start].sum() + fined) - 1
     taken = builder.variables(hopeful, upper=1, gain=gain)
     picked = builder.variables(np.ones(group.max() + 1, bool), upper=1, integer=True)
     builder.add(builder.rows(picked >= 0, (-1, picked), lower=0, upper=0)[group], 1, taken)

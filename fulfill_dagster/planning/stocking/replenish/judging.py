@@ -7,7 +7,7 @@ from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish.family import Facts, Outcome, Paths, Terms
 from fulfill_dagster.planning.stocking.replenish.prospects import is_excused
 from fulfill_dagster.planning.stocking.replenish.rule import allowed_misses
-from fulfill_dagster.planning.stocking.replenish.walk import arriving_turn
+from fulfill_dagster.planning.stocking.replenish.walk import arriving_turn, still_coming
 
 OVER_PROMISES = 100.0  # how much more a unit over a limit weighs than a unit short of a promise
 
@@ -46,7 +46,7 @@ def missed_minimum(facts: Facts, paths: Paths, m: int, k: int, now: int, end: in
 def is_window_excused(facts: Facts, paths: Paths, m: int, now: int) -> bool:
     i, stock = paths.family[at.FIRST] + m, 0.0
     for k in range(paths.left.shape[2] if facts.product[at.LEAST, i] > 1 else 0):
-        stock += paths.incoming[now, m, k] + (paths.left[now - 1, m, k] if now else facts.shelf[at.ON_HAND, i, k])
+        stock += still_coming(paths, m, k, now) + (paths.left[now - 1, m, k] if now else facts.shelf[at.ON_HAND, i, k])
     return is_excused(facts, i, paths.period[now], paths.cuts[now], stock)
 
 

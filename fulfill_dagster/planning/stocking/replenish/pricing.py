@@ -17,6 +17,7 @@ from fulfill_dagster.planning.stocking.replenish.limits import Limits
 STEERED_BY, CONTESTED = 600, 60  # families: the sample that prices are found on, and those that the master decides
 ROUGH_PASSES = (20, 10, 8)  # before each careful one
 REMEMBERED = 8  # of the last rough passes of a round, whose schedules the master may use too
+MOST_CORRECTION = 0.1  # of what is available
 SAMPLED_CARE_ABOVE = 1_500  # families: only the last careful pass plans them all
 
 
@@ -66,7 +67,9 @@ class Pricing:
                 catalog.play(rough, terms, self.effort.rough(), ~sample)
                 correction = limits.load(outcome, weight) + limits.load(rough) - 2 * load
             else:
-                correction = limits.load(outcome) - load
+                # Among few families, a wide difference is one of them tipping over, and says little of other prices.
+                most = MOST_CORRECTION * np.abs(limits.available)
+                correction = (limits.load(outcome) - load).clip(-most, most)
             self.steering.loosen()
         self._blend(outcome, clock)
 

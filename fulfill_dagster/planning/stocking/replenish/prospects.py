@@ -26,7 +26,7 @@ def demand_between(facts: Facts, i: int, period: int, day: int, stop: int) -> tu
 def overstock_cost(facts: Facts, i: int, period: int, day: int, stock: float, share: float, buffer: float) -> float:
     """The holding of what is neither sold nor part of the buffer that would be kept anyway, at `share` of demand.
 
-    The buffer shrinks with demand. Stock that outlasts the calendar and has no `sell_until` is written off.
+    The buffer shrinks with demand. Past the calendar, a unit costs its further holding, or at most its write-off.
     """
     periods, held = min(facts.ahead.shape[1], facts.timing[at.LAST_PERIOD, i] + 1), 0.0
     usual = max(facts.ahead[i, max(0, min(period, periods) - 1), 0], 1e-12)
@@ -41,7 +41,14 @@ def overstock_cost(facts: Facts, i: int, period: int, day: int, stock: float, sh
     if facts.timing[at.LAST_PERIOD, i] < facts.ahead.shape[1]:
         return held * facts.product[at.HOLDING, i]
     unwanted = stock - buffer * min(1.0, facts.ahead[i, periods - 1, 0] / usual)
-    return held * facts.product[at.HOLDING, i] + max(unwanted, 0.0) * facts.product[at.WRITE_OFF, i]
+    rate, unwanted, per_unit = (
+        share * facts.ahead[i, periods - 1, 0],
+        max(unwanted, 0.0),
+        facts.product[at.WRITE_OFF, i],
+    )
+    if rate > 0:
+        per_unit = min(per_unit, facts.product[at.HOLDING, i] * unwanted / (2 * rate))
+    return held * facts.product[at.HOLDING, i] + unwanted * per_unit
 
 
 @step
@@ -73,6 +80,9 @@ def usual_buffer(facts: Facts, i: int, period: int, lead_days: int) -> float:
 
 @step
 def is_excused(facts: Facts, i: int, period: int, day: int, stock: float) -> bool:
-    """Whether most of the smallest order would not sell within a year, so that no promise should force it."""
+    """Whether most of the smallest order would not sell within a year, so that no promise should force it.
+
+    `stock` includes what is on order.
+    """
     least = facts.product[at.LEAST, i]
     return least > 1 and demand_between(facts, i, period, day, day + YEAR)[0] - stock < least / 2

@@ -17,7 +17,7 @@ from fulfill_dagster.planning.stocking.replenish.prospects import (
     usual_buffer,
     write_off_cost,
 )
-from fulfill_dagster.planning.stocking.replenish.walk import arriving_turn, mean_of, reaction_scale
+from fulfill_dagster.planning.stocking.replenish.walk import arriving_turn, mean_of, reaction_scale, still_coming
 from fulfill_dagster.planning.stocking.replenish.window import Window, assign_regions
 from fulfill_dagster.planning.stocking.serving import Network
 
@@ -146,7 +146,7 @@ def _find_neighbors(facts: Facts, network: Network, paths: Paths, window: Window
 def _promise_weight(facts: Facts, paths: Paths, window: Window, i: int, now: int) -> float:
     stock, promised = 0.0, False
     for k in range(window.center.shape[1]):
-        stock += window.center[w.ON_SHELF, k]
+        stock += window.center[w.ON_SHELF, k] + still_coming(paths, i - paths.family[at.FIRST], k, now + 1)
     for j in range(len(window.source)):
         promised |= window.region[w.PROMISED, j] > 0 and window.source[j] >= 0 and window.region[w.MEAN, j] > 0
     if not promised or is_excused(facts, i, paths.period[now], paths.cuts[now], stock):
@@ -158,17 +158,18 @@ def _promise_weight(facts: Facts, paths: Paths, window: Window, i: int, now: int
 def _later_cost(facts: Facts, paths: Paths, window: Window, i: int, end: int, left: float) -> float:
     """What it costs later to have this much left at the window's end."""
     day, period = paths.cuts[end], paths.period[end - 1]
-    assigned = everywhere = buffer = 0.0
+    assigned = everywhere = buffer = coming = 0.0
     for j in range(len(window.source)):
         everywhere += window.region[w.MEAN, j]
     for place in range(1, window.buying[0] + 1):
         k = window.buying[place]
         assigned += window.center[w.ASSIGNED, k]
+        coming += still_coming(paths, i - paths.family[at.FIRST], k, end)
         buffer += usual_buffer(facts, i, period, int(facts.shelf[at.LEAD_DAYS, i, k])) + facts.shelf[at.MIN_STOCK, i, k]
     share = assigned / everywhere if everywhere > 0 else 1.0
     if period >= facts.timing[at.LAST_PERIOD, i] and day == facts.bounds[period + 1]:
         return left * facts.product[at.WRITE_OFF, i]
-    period += day == facts.bounds[period + 1]
+    period, left = period + (day == facts.bounds[period + 1]), left + coming
     return overstock_cost(facts, i, period, day, left, share, buffer) + write_off_cost(
         facts, i, period, day, left, 0.0, share
     )

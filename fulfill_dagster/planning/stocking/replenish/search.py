@@ -12,6 +12,7 @@ from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish import judging, walk
 from fulfill_dagster.planning.stocking.replenish import window as w
 from fulfill_dagster.planning.stocking.replenish.family import Books, Facts, Outcome, Paths
+from fulfill_dagster.planning.stocking.replenish.last_order import add_the_tail
 from fulfill_dagster.planning.stocking.replenish.rule import order_by_rule
 from fulfill_dagster.planning.stocking.replenish.trials import GIVEN, Search, improve_order, value_of_the_rest
 
@@ -94,6 +95,7 @@ def _plan_family(search: Search, books: Books, trials: Ints) -> float:
                     _keep_to_max_stock(facts, paths, outcome, m, now)
                 elif polishing:
                     improve_order(search, m, now, end, trials)
+                    add_the_tail(facts, network, terms, paths, outcome, window, m, now, end)
                 else:
                     w.open_window(facts, network, terms, paths, outcome, window, m, now, end)
                     w.choose_centers(facts, network, paths, window, m, now)
@@ -143,7 +145,7 @@ def _keep_to_max_stock(facts: Facts, paths: Paths, outcome: Outcome, m: int, now
 
 @step
 def _judge_promises(facts: Facts, paths: Paths, outcome: Outcome, books: Books, m: int) -> None:
-    """The windows of published orders count as missed. What falls after the last published period is shown in it."""
+    """Every window has its penalty, but only those of published orders count as missed."""
     i, published = paths.family[at.FIRST] + m, len(books.flow)
     outcome.figures[i, 1] = outcome.figures[i, 2] = 0.0
     for now in range(paths.family[at.STRETCHES]):
@@ -175,12 +177,13 @@ def _judge_promises(facts: Facts, paths: Paths, outcome: Outcome, books: Books, 
 
 @step
 def _show_lack(facts: Facts, paths: Paths, books: Books, m: int, j: int, now: int, end: int, lacking: float) -> None:
-    """In the periods in which the sales are lost."""
+    """In the periods in which the sales are lost. Past the last one, only the first window's count, and in the last."""
     i, unmet = paths.family[at.FIRST] + m, 0.0
+    is_first = paths.cuts[now] <= facts.reach[i, j]
     for stretch in range(now, end):
         unmet += paths.losses[stretch, m, j, 0] * (paths.cuts[stretch] >= facts.reach[i, j])
     for stretch in range(now, end):
-        if paths.cuts[stretch] >= facts.reach[i, j]:
+        if paths.cuts[stretch] >= facts.reach[i, j] and (is_first or paths.period[stretch] < len(books.flow)):
             period = min(paths.period[stretch], len(books.flow) - 1)
             books.region[at.LACKING, period, i, j] += lacking * paths.losses[stretch, m, j, 0] / unmet
             books.excused[period, i] |= judging.is_window_excused(facts, paths, m, now)

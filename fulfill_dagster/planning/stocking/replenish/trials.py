@@ -22,6 +22,7 @@ from fulfill_dagster.planning.stocking.serving import Network, Routes, Served
 TODAY, LATER, REPAIR, GIVEN = range(4)  # of the trials allowed; with GIVEN above 0, the schedule is only played out
 BEST, MOST, START = range(3)  # of `Search.units`
 FIRST_STEP, FINEST_STEP = 0.25, 0.02  # of the deviation of demand until the window's end
+PLENTY = 6.0  # deviations
 FAR_SIGHTED_FROM = 8  # trials
 NOT_WORTH_A_TOP_UP = 0.05  # of holding that deviation for a period; tuned on daily runs against weekly ones
 
@@ -70,15 +71,15 @@ def value_of_the_rest(facts: Facts, paths: Paths, stop: int) -> float:
             if period == last and facts.by_period[i, last, k, 0] > 0:  # the next window pays for this period
                 for s in range(shelves.shape[3]):
                     value += facts.by_period[i, last, k, 0] * (shelves[at.HELD, m, k, s] == last) / shelves.shape[3]
-            stock = paths.left[stop - 1, m, k]
-            if period > facts.timing[at.LAST_PERIOD, i] or stock <= 0:
+            stock, coming = paths.left[stop - 1, m, k], walk.still_coming(paths, m, k, stop)
+            if period > facts.timing[at.LAST_PERIOD, i] or stock + coming <= 0:
                 continue
             share = facts.by_period[i, last, k, 1] / facts.ahead[i, last, 0] if facts.ahead[i, last, 0] > 0 else 1.0
             buffer = (
                 usual_buffer(facts, i, last, int(facts.shelf[at.LEAD_DAYS, i, k])) + facts.shelf[at.MIN_STOCK, i, k]
             )
-            value -= overstock_cost(facts, i, period, day, stock, share, buffer)
-            total += stock
+            value -= overstock_cost(facts, i, period, day, stock + coming, share, buffer)
+            total += stock + coming
             for s in range(shelves.shape[3] if facts.timing[at.LAST_PERIOD, i] < facts.ahead.shape[1] else 0):
                 squares += (shelves[at.STOCK, m, k, s] - stock) ** 2 / shelves.shape[3]
         value -= write_off_cost(facts, i, period, day, total, squares, 1.0)
@@ -151,6 +152,10 @@ def improve_order(search: Search, m: int, now: int, end: int, allowed: Ints) -> 
     order = _order_of(
         facts, terms, paths, m, now, end, 2 if is_today and trials >= FAR_SIGHTED_FROM else min(trials, 1)
     )
+    for k in range(0 if order.is_hemmed_in or paths.family[at.MEMBERS] > 1 else centers):
+        # More where there is plenty could pay only by tipping the price of that source, which is no reason to buy.
+        if window.center[w.ON_SHELF, k] > order.demand + PLENTY * order.deviation + facts.shelf[at.MIN_STOCK, i, k]:
+            units[MOST, k] = min(units[MOST, k], units[BEST, k])
     walk.copy_state(paths, 0, 1)
     best = _play_out(search, order, 0.0)
     if best.penalty > 0 and allowed[REPAIR] > trials:

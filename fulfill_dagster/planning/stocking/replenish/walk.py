@@ -45,6 +45,15 @@ def mean_of(values: Floats) -> float:
 
 
 @step
+def still_coming(paths: Paths, m: int, k: int, since: int) -> float:
+    """What open orders bring to a center from this stretch on."""
+    units = 0.0
+    for stretch in range(since, paths.family[at.STRETCHES]):
+        units += paths.incoming[stretch, m, k]
+    return units
+
+
+@step
 def copy_state(paths: Paths, source: int, target: int) -> None:
     for m in range(paths.family[at.MEMBERS]):
         for k in range(paths.shelves.shape[3]):
