@@ -54,6 +54,8 @@ class Routes(NamedTuple):
     stocked: Ints  # member x (center + 1): how many centers have stock on any path, then which
     gain: Floats  # member x source x region, which is the order that the loops want; 0 for nowhere
     best: Floats  # region
+    usual: Ints  # member x region: its source as the path started
+    saved: Floats  # member x center: the urge that those sources were chosen for
     moved: Floats  # 2 x member
     ended: Bools  # member: set by the caller where it is no longer sold, not even as a substitute
 
@@ -81,6 +83,8 @@ def new_routes(members: int, regions: int, centers: int) -> Routes:
         np.zeros((members, centers + 1), np.int64),
         np.zeros((members, centers + 2, regions)),
         np.zeros(regions),
+        np.zeros((members, regions), np.int64),
+        np.zeros((members, centers)),
         np.zeros((2, members)),
         np.zeros(members, bool),
     )
@@ -99,7 +103,10 @@ def serve(
 ) -> None:
     """Run the family that starts at product `first` through `demand`: member x path x region."""
     members, paths, regions = demand.shape
-    (stock, urge, missed), (source, rate, since, load, left, stocked, gain, best, moved, _) = shelves, routes
+    (stock, urge, missed), (source, rate, since, load, left, stocked, gain, best, usual, saved, moved, _) = (
+        shelves,
+        routes,
+    )
     flow, unmet, misses, earned, lost, had_stock, ran_out, drawn = served
     supplier = stock.shape[1]
     nowhere = supplier + 1
@@ -115,31 +122,37 @@ def serve(
             if lost.shape[1]:
                 lost[m, s, j] = own
 
-    def route_all(m: int, s: int) -> bool:
-        """Send each region to its cheapest source. True if one has none."""
-        own, sources, rates, times, loads, gains = (
-            demand[m, s],
-            source[m],
-            rate[m],
-            since[m],
-            load[m],
-            gain[m, supplier],
-        )
+    def choose_sources(m: int) -> None:
+        """Into `usual`: each region's cheapest source as the stretch starts."""
+        sources, gains = usual[m], gain[m, supplier]
         for j in range(regions):
-            best[j], sources[j], rates[j], times[j] = gains[j] - DUST, supplier, own[j], 0.0
+            best[j], sources[j] = gains[j] - DUST, supplier if gains[j] > -np.inf else nowhere
         for at in range(1, stocked[m, 0] + 1):
             k = stocked[m, at]
-            left[m, k], loads[k], had_stock[m, k, s], ran_out[m, k, s] = stock[m, k, s], 0.0, stock[m, k, s] > 0, False
-            gains, saved = gain[m, k], urge[m, k, s] if stock[m, k, s] > 0 else -np.inf
+            gains, saving = gain[m, k], saved[m, k]
             for j in range(regions):
-                is_better = gains[j] + saved > best[j]
-                best[j], sources[j] = gains[j] + saved + DUST if is_better else best[j], k if is_better else sources[j]
-        stranded, earned[m, s] = False, 0.0
+                is_better = gains[j] + saving > best[j]
+                best[j], sources[j] = gains[j] + saving + DUST if is_better else best[j], k if is_better else sources[j]
+
+    def route_all(m: int, s: int) -> bool:
+        """True if a region has no source. Most paths start as the one before did, and keep its sources."""
+        own, sources, rates, times, loads, chosen = demand[m, s], source[m], rate[m], since[m], load[m], usual[m]
+        differs, stranded, earned[m, s] = s == 0, False, 0.0
+        for at in range(1, stocked[m, 0] + 1):
+            k = stocked[m, at]
+            units = stock[m, k, s]
+            left[m, k], loads[k], had_stock[m, k, s], ran_out[m, k, s] = units, 0.0, units > 0, False
+            saving = urge[m, k, s] if units > 0 else -np.inf
+            differs, saved[m, k] = differs or saving != saved[m, k], saving
+        if differs:
+            choose_sources(m)
         for j in range(regions):
-            if best[j] == -np.inf:
-                stranded = True
+            sources[j], rates[j], times[j] = chosen[j], own[j], 0.0
+            loads[np.uint64(chosen[j])] += own[j]
+            stranded |= chosen[j] == nowhere
+        for j in range(regions if stranded else 0):
+            if chosen[j] == nowhere:
                 strand(m, j, s, 0.0)
-            loads[np.uint64(sources[j])] += own[j]
         return stranded
 
     def reroute(m: int, j: int, s: int, now: float) -> bool:
@@ -170,6 +183,32 @@ def serve(
             center = stocked[m, at]
             stock[m, center, s] = left[m, center] if abs(left[m, center]) > DUST else 0.0
 
+    def drain(now: float) -> tuple[float, int, int]:
+        """Go on until a shelf is empty. Returns the time, its member and its center; the member is -1 at the end."""
+        wait, member, center = 1 - now, -1, -1
+        for m in range(members):
+            for at in range(1, stocked[m, 0] + 1):
+                k = stocked[m, at]
+                if 0 < left[m, k] < (wait - 1e-12) * load[m, k]:
+                    wait, member, center = left[m, k] / load[m, k], m, k
+        start, stop = int(np.ceil(now * days)), days if member < 0 else min(days, int(np.ceil((now + wait) * days)))
+        for m in range(members):
+            for at in range(1, stocked[m, 0] + 1):
+                k = stocked[m, at]
+                if (
+                    left[m, k] > 0
+                ):  # a shelf that empties at the same moment keeps a crumb, so that it gets its own turn
+                    left[m, k] = max(1e-300, left[m, k] - wait * load[m, k])
+                    if start < days:
+                        drawn[m, k, start, 0] += load[m, k]
+                        drawn[m, k, start, 1] -= load[m, k] * now
+                    if stop < days:
+                        drawn[m, k, stop, 0] -= load[m, k]
+                        drawn[m, k, stop, 1] += load[m, k] * (now + wait)
+        if member >= 0:
+            left[member, center] = 0.0
+        return now + wait, member, center
+
     def substitute(j: int, s: int, now: float) -> None:
         _rates_with_inflow(network, first, demand, j, s, source, routes.ended, moved, nowhere)
         for m in range(members):
@@ -186,7 +225,7 @@ def serve(
             substitute(j, s, 0.0)
         now = 0.0
         while True:
-            then, m, k = _drain(members, days, now, left, load, stocked, drawn)
+            then, m, k = drain(now)
             if m < 0:
                 break
             now, ran_out[m, k, s] = then, True
@@ -218,34 +257,6 @@ def _start_stretch(
             served.unmet[m, j] = served.misses[m, j] = served.flow[m, j, supplier + 1] = 0.0
             for k in range(supplier + 1):
                 served.flow[m, j, k], routes.gain[m, k, j] = 0.0, network.gain[first + m, j, k]
-
-
-@step
-def _drain(
-    members: int, days: int, now: float, left: Floats, load: Floats, stocked: Ints, drawn: Floats
-) -> tuple[float, int, int]:
-    """Go on until a shelf is empty. Returns the time, its member and its center; the member is -1 at the end."""
-    wait, member, center = 1 - now, -1, -1
-    for m in range(members):
-        for at in range(1, stocked[m, 0] + 1):
-            k = stocked[m, at]
-            if 0 < left[m, k] < (wait - 1e-12) * load[m, k]:
-                wait, member, center = left[m, k] / load[m, k], m, k
-    start, stop = int(np.ceil(now * days)), days if member < 0 else min(days, int(np.ceil((now + wait) * days)))
-    for m in range(members):
-        for at in range(1, stocked[m, 0] + 1):
-            k = stocked[m, at]
-            if left[m, k] > 0:  # a shelf that empties at the same moment keeps a crumb, so that it gets its own turn
-                left[m, k] = max(1e-300, left[m, k] - wait * load[m, k])
-                if start < days:
-                    drawn[m, k, start, 0] += load[m, k]
-                    drawn[m, k, start, 1] -= load[m, k] * now
-                if stop < days:
-                    drawn[m, k, stop, 0] -= load[m, k]
-                    drawn[m, k, stop, 1] += load[m, k] * (now + wait)
-    if member >= 0:
-        left[member, center] = 0.0
-    return now + wait, member, center
 
 
 @step

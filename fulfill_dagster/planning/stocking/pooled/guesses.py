@@ -3,14 +3,14 @@
 import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats
-from fulfill_dagster.compiling import compiled
+from fulfill_dagster.compiling import compiled, step
 from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.pooled.facts import Facts
 
 ALL_SETS_UP_TO = 4  # centers
 
 
-@compiled
+@step
 def allowed(facts: Facts, i: int, k: int, units: float, upward: bool) -> float:
     """The nearest purchase that the rules allow, in the direction given."""
     return min(nearest_purchase(units, facts.pack[i], facts.least[i], upward), facts.most[i, k])
@@ -64,14 +64,14 @@ def guesses(facts: Facts, i: int, gain: Floats, cost: Floats, bonus: float, coun
     return found[:count]
 
 
-@compiled
+@step
 def _toggle(buying: Bools, first: int, second: int) -> None:
     buying[first] = not buying[first]
     if second < len(buying):
         buying[second] = not buying[second]
 
 
-@compiled
+@step
 def _newsvendor(
     facts: Facts,
     i: int,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fulfill_dagster.arrays import Floats, Ints
-from fulfill_dagster.compiling import compiled
+from fulfill_dagster.compiling import compiled, step
 from fulfill_dagster.planning.stocking.live import Network, Tally, operate
 from fulfill_dagster.planning.stocking.pooled.facts import Facts
 from fulfill_dagster.planning.stocking.pooled.guesses import allowed, guesses
@@ -82,14 +82,14 @@ def improve_families(
             _score(trial)
 
 
-@compiled
+@step
 def _copy_family(trial: Trial, source: Floats, target: Floats) -> None:
     for i in range(trial.span[0], trial.span[1]):
         for k in range(source.shape[1]):
             target[i, k] = source[i, k]
 
 
-@compiled
+@step
 def _repair_substitutes(trial: Trial, changed: int, value: float, best: float, trials: int) -> float:
     """Less of one product sends demand to its substitutes. That may pay, once they have stock for their promises."""
     first = trial.span[0]
@@ -107,7 +107,7 @@ def _repair_substitutes(trial: Trial, changed: int, value: float, best: float, t
     return value
 
 
-@compiled
+@step
 def _lost_margin(trial: Trial, i: int) -> float:
     """The most that stock could earn on the demand that found none in the last simulation."""
     centers, (_, samples, regions) = trial.purchase.shape[1], trial.demand.shape
@@ -121,7 +121,7 @@ def _lost_margin(trial: Trial, i: int) -> float:
     return lost
 
 
-@compiled
+@step
 def _cut_to_fit(trial: Trial, i: int, k: int, units: float) -> float:
     """A bulky product may pay in the space that is left, though all that it wants does not fit."""
     facts, free = trial.facts, trial.room[k]
@@ -132,13 +132,13 @@ def _cut_to_fit(trial: Trial, i: int, k: int, units: float) -> float:
     return allowed(facts, i, k, max(free, 0.0) / facts.volume[i], False)
 
 
-@compiled
+@step
 def _polish(trial: Trial, i: int, best: float, trials: int, start: float) -> float:
     """Pattern search: more or less at a center, or a move between two, with steps that shrink."""
     facts, purchase = trial.facts, trial.purchase
     centers, totals = purchase.shape[1], facts.totals[i]
     spread = max((totals[int(0.84 * len(totals))] - totals[int(0.16 * len(totals))]) / 2, 0.05 * totals[-1], 1e-3)
-    step, growth = max(start * spread, facts.pack[i]), 2.0
+    size, growth = max(start * spread, facts.pack[i]), 2.0
     _score(trial)
     while True:
         improved = False
@@ -156,7 +156,7 @@ def _polish(trial: Trial, i: int, best: float, trials: int, start: float) -> flo
                 and facts.need[i, up] <= 0
             ):
                 continue
-            stride = step
+            stride = size
             while trials > 0:
                 before_up, before_down, moved = purchase[i, up], purchase[i, down], stride
                 if down >= 0:
@@ -179,13 +179,13 @@ def _polish(trial: Trial, i: int, best: float, trials: int, start: float) -> flo
                     break
                 best, improved, stride = value, True, stride * growth
         finest = max(FINEST_STEP * spread, facts.pack[i])
-        if trials <= 0 or (not improved and step <= finest):
+        if trials <= 0 or (not improved and size <= finest):
             return best
         if not improved:
-            step = max(step / 3, finest)
+            size = max(size / 3, finest)
 
 
-@compiled
+@step
 def _score(trial: Trial) -> float:
     """The family's expected profit, less penalties and resources at their prices. Fills its `figures`."""
     facts, tally, purchase, stock = trial.facts, trial.tally, trial.purchase, trial.stock
