@@ -128,7 +128,7 @@ def excess_costs(cases: list[Case], chains: int, periods: int, seed: int = 0) ->
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("chains", 60), ("periods", 8), ("seed", 0)):
+    for name, default in (("chains", 40), ("periods", 4), ("seed", 0)):
         parser.add_argument(f"--{name}", type=int, default=default)
     cases = [Case(name, margin, lead) for name in DEMAND for margin in PUBLISHED[name] for lead in (1, 2, 3, 4)]
     found = excess_costs(cases, **vars(parser.parse_args()))

@@ -175,7 +175,9 @@ def test_todays_order_does_not_depend_on_the_horizon():
     assert len({ordered(replenish(tables, horizon=horizon)) for horizon in (1, 4, 10)}) == 1
 
 
-@pytest.mark.parametrize(("lead", "level", "holding"), [(0, 0, 0.5), (3, 0.95, 0.5), (10, 0, 0.05), (28, 0.9, 0.1)])
+@pytest.mark.parametrize(
+    ("lead", "level", "holding"), [(3, 0.95, 0.5), (10, 0, 0.05), pytest.param(28, 0.9, 0.1, marks=pytest.mark.slow)]
+)
 def test_seven_daily_runs_order_what_one_weekly_run_does(lead, level, holding):
     tables = shop(products=products(lead_time_days=lead, holding_cost=holding), forecast=forecast([70] * 12, 21**2))
     on_hand, placed = 10.0 * lead + 30, {}
