@@ -1,4 +1,4 @@
-"""What seven daily runs order, against one weekly run, when demand comes as forecast and each day's orders are placed."""
+"""What seven daily runs order against one weekly run, with demand as forecast and each day's orders placed."""
 
 from dataclasses import replace
 from datetime import date, timedelta
