@@ -78,12 +78,12 @@ def _reasons(case: HorizonCase, problem: HorizonProblem, runway: Runway, rows: p
     is_empty = (case.position.on_hand.sum(1) <= 0)[product] & (everywhere < covered)
     causes = [
         ~is_today,
-        is_empty & np.isfinite(problem.goods.dropship_total).any(1)[product],
+        is_empty & np.isfinite(problem.goods.dropship_total.min(1))[product],
         is_empty,
         everywhere < covered,
         here < covered,
         problem.min_stock[product, center] > 0,
-        case.outlook.total_variance.any(1)[product],
+        case.outlook.total_variance.max(1)[product] > 0,
     ]
     cause = np.select(causes, list(range(len(causes))), len(causes))
     day = np.nan_to_num(np.select([cause == RUNS_OUT, cause == CENTER_RUNS_OUT], [everywhere, here]))
