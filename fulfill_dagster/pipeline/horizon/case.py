@@ -13,8 +13,6 @@ from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.opening import EarlierPlan
 from fulfill_dagster.settings import Settings
 
-NEVER = 1_000_000  # days
-
 
 @dataclass(frozen=True)
 class Position:

@@ -13,7 +13,7 @@ from fulfill_dagster.errors import InputError
 from fulfill_dagster.inputs.tables import Inputs, current_period
 from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
 from fulfill_dagster.pipeline.horizon.assembly import horizon_request
-from fulfill_dagster.pipeline.horizon.case import NEVER, HorizonCase
+from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.checking import audit_horizon, horizon_simulation
 from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
@@ -22,6 +22,7 @@ from fulfill_dagster.pipeline.night.steps import ByPeriod, Fit, Solved, Solver, 
 from fulfill_dagster.pipeline.opening import EarlierPlan
 from fulfill_dagster.pipeline.planner import Draft
 from fulfill_dagster.pipeline.publishing import RunRecord, as_arrow, kept_inputs
+from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.warehouse.store import Slot, Store
 
