@@ -18,6 +18,11 @@ HALF_LIFE = 10.0  # periods, of a series' own record
 LARGEST_MISS, LARGEST_OWN_MISS = 4.0, 3.0  # deviations; one freak sale must not become everyone's safety stock
 
 
+def filled_variance(mean: Floats, variance: Floats) -> Floats:
+    """A point forecast, whose variance is not a number, gets the usual one."""
+    return np.where(np.isnan(variance), usual_variance(mean), variance)
+
+
 @dataclass(frozen=True)
 class Misses:
     """Forecasts with their bias taken out, and demand less those. Any shape; not a number where there is none."""

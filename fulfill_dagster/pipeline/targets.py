@@ -25,6 +25,9 @@ class Targets:
     service_level: Floats  # product
     quantile: Floats  # product x region
     whole_period: Demand | None = None  # where days that have passed are netted off
+    warnings: tuple[str, ...] = ()
+    accuracy: pd.DataFrame | None = None  # of past forecasts, by segment
+    accuracy_doubts: tuple[str, ...] = ()
 
     @property
     def forecast(self) -> Demand:

@@ -41,3 +41,5 @@ class HorizonCase:
     service_level: Floats  # product
     warnings: tuple[str, ...] = ()
     previous: Mapping[date, EarlierPlan] = field(default_factory=dict)  # by published period: the plan to compare with
+    accuracy: pd.DataFrame | None = None  # of past forecasts, by segment
+    accuracy_doubts: tuple[str, ...] = ()
