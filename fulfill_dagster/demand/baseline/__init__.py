@@ -1,0 +1,1 @@
+"""A point forecast from sales history alone."""
