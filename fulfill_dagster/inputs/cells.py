@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fulfill_dagster.arrays import Bools, Floats, Ints, Item
+from fulfill_dagster.errors import Finding
 from fulfill_dagster.inputs import dates
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.limits import LARGEST_NUMBER, LONGEST_WAIT
@@ -18,11 +19,14 @@ from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import Column
 from fulfill_dagster.inputs.workbooks import NUMBER_MARK
 from fulfill_dagster.settings import Settings
+from fulfill_dagster.spelling import squash
 
 PLAIN_NUMBER = r"^(-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?)?$"
 SHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|NOT CALCULATED)")
 NO_END = re.compile(r"^9999-?12-?31|^(31[./]12|12/31)[./]9999")  # how ERP systems write "never"
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff" + NUMBER_MARK))
+YES = {"true", "t", "yes", "y", "in", "instock", "available", "wahr", "ja", "vrai", "oui", "verdadero", "si", "sí"}
+NO = {"false", "f", "no", "n", "out", "outofstock", "oos", "soldout", "falsch", "nein", "faux", "non", "falso"}
 RANGES = {
     "number": (lambda x: np.zeros(len(x), bool), ""),
     "amount": (lambda x: x < 0, "must not be negative"),
@@ -82,6 +86,19 @@ class CellReader:
         )
         flag(self.table, header, rows, wrong, lambda at: f"{values[at]:g} {rule}")
         return np.where(huge | wrong, np.nan, values) if (huge | wrong).any() else values
+
+    def flags(self, header: str) -> Floats:
+        """1 for yes or nothing, and 0 for no. A number is the part of the time, and one above 1 a count of units."""
+        texts, codes = self._distinct(header)
+        values = np.array([_flag_value(text) for text in texts], np.float32)
+        self._flag_texts(
+            header, texts, codes, np.isnan(values), "is neither true nor false; write yes or no, or 1 or 0"
+        )
+        if (values > 1).any():
+            cause = "holds numbers above 1, so it is read as units in stock, and 0 as out of stock"
+            self.findings.warnings.append(Finding(cause, self.table, column=header))
+            values = np.sign(values)
+        return values.clip(0, 1)[codes]
 
     def dates(self, header: str, column: Column) -> pd.Categorical:
         texts, codes = self._distinct(header)
@@ -199,6 +216,13 @@ def _as_text(value: object) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return "" if value is None else str(value)
+
+
+def _flag_value(text: str) -> float:
+    word = text.translate(INVISIBLE).strip().lower()
+    if number := re.fullmatch(r"(-?\d*[.,]?\d+(?:e-?\d+)?) ?(%?)", word):
+        return float(number[1].replace(",", ".")) / (100 if number[2] else 1)
+    return 0.0 if squash(word) in NO else 1.0 if squash(word) in YES or word in NOT_GIVEN else np.nan
 
 
 def _marks(cells: list[Written | None]) -> set[str]:

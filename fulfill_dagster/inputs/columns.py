@@ -67,6 +67,8 @@ def lacks_required_columns(table: Table, raw: RawTable) -> bool:
 
 
 def _read(reader: CellReader, header: str, column: Column) -> Any:
+    if column.kind == "flag":
+        return reader.flags(header)
     read = reader.numbers if column.kind in NUMERIC else reader.dates if column.kind == "date" else reader.ids
     return read(header, column)
 
@@ -76,6 +78,8 @@ def empty_frame(table: Table) -> pd.DataFrame:
 
 
 def _nothing(column: Column, rows: int) -> Any:
+    if column.kind == "flag":
+        return np.broadcast_to(np.float32(1), rows)  # takes no memory
     if column.kind in NUMERIC:
         return np.full(rows, np.nan)
     return pd.Categorical.from_codes(np.full(rows, -1, np.int8), pd.Index([], dtype="str"))
@@ -125,7 +129,7 @@ def _note_absence(table: Table, column: Column, unknown: list[str], findings: Fi
 
 
 def _forecast_numbers(reader: CellReader, header: str, signed: bool) -> Floats:
-    return reader.numbers(header, Column(header, "number" if signed else "amount", ""))
+    return reader.numbers(header, Column(header, "number" if signed else "amount", "", required=signed))
 
 
 def _split_series(reader: CellReader, given: dict[str, str], settings: Settings) -> dict[str, pd.Categorical]:

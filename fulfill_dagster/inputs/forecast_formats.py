@@ -85,7 +85,8 @@ def _quantile_columns(headers: list[str], roles: dict[str, str], settings: Setti
             if match["model"] == model
         }
     if "lower" in roles and "upper" in roles:
-        return {roles["lower"]: 0.5 - settings.interval_level / 2, roles["upper"]: 0.5 + settings.interval_level / 2}
+        width = settings.interval_level or 0.8
+        return {roles["lower"]: 0.5 - width / 2, roles["upper"]: 0.5 + width / 2}
     matches = [match for header in headers if (match := QUANTILE.fullmatch(header))]
     levels = {m.string: float(m[1].replace(",", ".")) if m[1] else float(m[2]) / 100 for m in matches}
     return {header: level for header, level in levels.items() if 0 < level < 1}
@@ -110,8 +111,7 @@ def moments(layout: ForecastLayout, read: Callable[[str, bool], Floats]) -> tupl
     if "std" in roles:
         return mean, read(roles["std"], False) ** 2
     if not (levels != 0.5).any():
-        cause = "not found, nor a standard deviation, quantiles or an interval; name one in forecast_columns"
-        raise InputError([Finding(cause, "forecast", column="variance")])
+        return mean, np.full(len(mean), np.nan)
     # A least-squares line through the quantiles. A low one that was cut off at zero says nothing of the spread.
     score = ndtri(levels)[:, None] * ((quantiles != 0) | (levels[:, None] > 0.5))
     center = mean if median is None else median

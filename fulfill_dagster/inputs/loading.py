@@ -23,6 +23,8 @@ from fulfill_dagster.inputs.vintages import check_undated, known_on, made_by
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.spelling import hint
 
+NO_DEMAND = "this table is required unless actuals has rows to forecast from, and was not found"
+
 
 def read_inputs(path: Path, settings: Settings) -> Inputs:
     """Raises one `InputError` that lists every problem found."""
@@ -62,7 +64,7 @@ def read_periods(path: Path, settings: Settings) -> list[date]:
 
 
 def validate(raw_tables: dict[str, RawTable | None], settings: Settings, findings: Findings) -> Inputs:
-    frames, unreadable = {}, set()
+    frames, unreadable, has_forecast = {}, set(), "forecast" in raw_tables
     for name, table in TABLES.items():
         frames[name] = empty_frame(table)
         if name not in raw_tables:
@@ -75,9 +77,13 @@ def validate(raw_tables: dict[str, RawTable | None], settings: Settings, finding
                 frames[name] = typed_frame(table, raw, settings, findings)
                 unreadable.remove(name)
                 if frames[name].empty and name != "open_orders":  # on some nights nothing is on order
-                    (findings.errors if table.required else findings.warnings).append(Finding("has no rows", name))
+                    failed = table.required or name == "forecast"  # our own must not stand in for a failed load
+                    (findings.errors if failed else findings.warnings).append(Finding("has no rows", name))
             if faults:
                 frames[name] = empty_frame(table)
+    if not has_forecast and frames["actuals"].empty and "actuals" not in unreadable:
+        findings.errors.append(Finding(NO_DEMAND, "forecast"))
+        unreadable.add("forecast")
     with findings.collecting():
         products = len(frames["products"])
         check_size("periods", len(frames["forecast"]["period"].cat.categories), "forecast")

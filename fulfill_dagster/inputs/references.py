@@ -37,16 +37,26 @@ def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
     with findings.about_timing():
         _link_suppliers(frames, findings)
     actuals = frames["actuals"]
-    if not findings.errors:
-        frames["actuals"] = actuals[actuals["product_id"].notna() & actuals["region_id"].notna()]
+    known_rows = actuals["product_id"].notna() & actuals["region_id"].notna()
+    if findings.errors or known_rows.all():
+        return
+    if _demand_table(frames) == "actuals" and not known_rows.any():
+        cause = "none of its products is in products, so there is nothing to forecast from"
+        findings.errors.append(Finding(cause, "actuals", column="product_id"))
+    else:
+        frames["actuals"] = actuals[known_rows]
 
 
 def _flag_totals(master: str, key: str, frames: Frames, findings: Findings) -> None:
     """A sheet's total row would pass for a product or a center. A real one of that name has demand or lanes."""
-    ids, used = frames[master][key], frames["forecast" if master == "products" else "lanes"][key]
+    ids, used = frames[master][key], frames[_demand_table(frames) if master == "products" else "lanes"][key]
     totals = [name for name in ids.cat.categories if squash(name) in TOTALS and not (used == name).any()]
     cause = "looks like a total of other rows; delete it"
     findings.flag(master, key, frames[master][ROW], ids.isin(totals), lambda at: f"{ids.iloc[at]!r} {cause}")
+
+
+def _demand_table(frames: Frames) -> str:
+    return "actuals" if frames["forecast"].empty and len(frames["actuals"]) else "forecast"
 
 
 def _typed(frame: pd.DataFrame, column: str) -> bool:
@@ -96,11 +106,12 @@ def _link_regions(frames: Frames, unreadable: set[str], findings: Findings) -> N
     as_text = pd.Index(sorted({r for t in tables if not _typed(frames[t], "region_id") for r in named(t)}), dtype="str")
     for table in tables:
         frames[table]["region_id"] = _respelled(frames[table]["region_id"], as_text, True)
-    listed, demanded = named("regions"), named("forecast")
+    demand = _demand_table(frames)
+    listed, demanded = named("regions"), named(demand)
     served = named("lanes").union(named("dropship_lanes")).union(listed)
     regions = served.union(demanded)
     check_size("regions", len(regions))
-    if not unreadable & {"lanes", "dropship_lanes", "regions", "forecast"}:
+    if not unreadable & {"lanes", "dropship_lanes", "regions", "forecast", demand}:
         # A region without lanes may be real. It is taken for a slip when a list of regions, or a near twin, says so.
         idle = served.difference(demanded)
         twins = {squash(region) for region in served}
@@ -109,15 +120,15 @@ def _link_regions(frames: Frames, unreadable: set[str], findings: Findings) -> N
         for warn, suspects in ((False, slips), (True, stranded.difference(slips))):
             if len(suspects):
                 _flag_regions(
-                    "forecast", frames, suspects, served, "a region with a lane or a row in regions", findings, warn
+                    demand, frames, suspects, served, "a region with a lane or a row in regions", findings, warn
                 )
         complete = len(listed) > 0 and demanded.isin(listed).all()
         twins = {squash(region) for region in demanded}
         for table in ("lanes", "dropship_lanes", "regions"):
             strays = named(table).difference(demanded if table == "regions" else demanded.union(listed))
             slips = [r for r in strays if squash(r) in twins or (complete and table != "regions")]
-            _flag_regions(table, frames, slips, demanded, "a region in forecast", findings, False)
-            _flag_regions(table, frames, strays.difference(slips), demanded, "a region in forecast", findings, True)
+            _flag_regions(table, frames, slips, demanded, f"a region in {demand}", findings, False)
+            _flag_regions(table, frames, strays.difference(slips), demanded, f"a region in {demand}", findings, True)
         _flag_unknown("actuals", frames["actuals"], "region_id", regions, "a known region", findings, warn=True)
     for table in tables:
         frames[table]["region_id"] = frames[table]["region_id"].cat.set_categories(regions)

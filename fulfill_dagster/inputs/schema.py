@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["id", "text", "date", "number", "amount", "positive", "share", "level", "days"]
+Kind = Literal["id", "text", "date", "number", "amount", "positive", "share", "level", "days", "flag"]
 NUMERIC: tuple[Kind, ...] = ("number", "amount", "positive", "share", "level", "days")
 
 
 @dataclass(frozen=True)
 class Column:
-    """An amount is 0 or more, a share is from 0 to 1, and a level is from 0 to under 1.
+    """An amount is 0 or more, a share is from 0 to 1, and a level is from 0 to under 1. A flag is yes or no.
 
     A project made for the one-period models may use the name of a `timing` column or table for something else, so a
     fault in one stops only `replenish`.
@@ -107,10 +107,9 @@ TABLES = {
                 PRODUCT,
                 REGION,
                 Column("mean", "number", "Expected demand in units"),
-                Column("variance", "amount", "Variance of demand"),
+                _optional("variance", "amount", "Variance of demand"),
                 _timing("made_on", "date", "The day that the forecast was made"),
             ),
-            required=True,
         ),
         Table(
             "dropship_lanes", "Shipping from suppliers to regions", ("region_id", "product_id"), (REGION, *LANE_COSTS)
@@ -194,7 +193,13 @@ TABLES = {
             "actuals",
             "Demand as it turned out",
             ("period", "product_id", "region_id"),
-            (PERIOD, PRODUCT, REGION, Column("units", "amount", "Units ordered")),
+            (
+                Column("period", "date", "The period's first day, or the day or time of the sale"),
+                PRODUCT,
+                REGION,
+                Column("units", "amount", "Units ordered"),
+                _timing("in_stock", "flag", "False where sales understate demand; empty means true"),
+            ),
         ),
     )
 }

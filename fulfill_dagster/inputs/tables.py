@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.errors import Finding
-from fulfill_dagster.inputs.schema import TABLES
+from fulfill_dagster.inputs.schema import TABLES, Column
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def fingerprint(inputs: Inputs) -> str:
         digest.update(f"{name}:{len(frame)}".encode())
         for column in table.columns:
             if column.timing:
-                if column.name not in frame or frame[column.name].isna().all():
+                if column.name not in frame or _says_nothing(frame[column.name], column):
                     continue
                 digest.update(column.name.encode())
             values = frame[column.name]
@@ -104,3 +104,7 @@ def fingerprint(inputs: Inputs) -> str:
                 values = values.cat.codes
             digest.update(np.nan_to_num(values.to_numpy(), nan=-1).data)
     return digest.hexdigest()[:16]
+
+
+def _says_nothing(values: pd.Series, column: Column) -> bool:
+    return bool((values == 1).all() if column.kind == "flag" else values.isna().all())

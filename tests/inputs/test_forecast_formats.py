@@ -57,7 +57,6 @@ def test_layout(name):
     ("row", "message"),
     [
         (LAYOUTS["one of two models"][0], r"several models \(A, B\); choose one"),
-        (KEYS | {"mean": 100}, "nor a standard deviation, quantiles or an interval"),
         (KEYS | {"p10": 120, "p50": 100, "p90": 80}, "quantiles fall where they should rise"),
         (LAYOUTS["statsforecast"][0], "set series_separator"),
         (KEYS | {"mean": -50, "variance": 1}, "too negative"),
