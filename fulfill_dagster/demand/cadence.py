@@ -25,6 +25,9 @@ class Step:
         return date(year, month + 1, length if self.month_end else min(day.day, length))
 
 
+STEPS = {"day": Step(days=1), "week": Step(days=7), "month": Step(months=1)}
+
+
 def without_gaps(periods: list[date]) -> list[date]:
     """The periods, with those that a regular forecast leaves out.
 

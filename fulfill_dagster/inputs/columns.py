@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.cells import CellReader
 from fulfill_dagster.inputs.findings import Findings
-from fulfill_dagster.inputs.forecast_formats import find_layout, moments
+from fulfill_dagster.inputs.forecast_formats import find_layout
+from fulfill_dagster.inputs.forecast_numbers import forecast_numbers
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import NUMERIC, PRODUCT, Column, Table
 from fulfill_dagster.inputs.vintages import made_after
@@ -39,9 +39,7 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
         values |= _split_series(reader, given, settings)
         values["mean"] = values["variance"] = np.full(len(raw.rows), np.nan)
         with findings.collecting():
-            values["mean"], values["variance"] = moments(layout, lambda h, signed: _forecast_numbers(reader, h, signed))
-        crossed = values["variance"] < -1e-12
-        findings.flag(table.name, None, raw.rows, crossed, lambda _: "its quantiles fall where they should rise")
+            values |= forecast_numbers(layout, reader)
     unknown = [header for header in headers if header not in given.values() and header not in numeric]
     for column in table.columns:
         if column.name in values:
@@ -55,7 +53,7 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
                 values[column.name] = _read(reader, header, column)
         if faults or column.name not in values:
             values[column.name] = _nothing(column, len(raw.rows))
-    frame = pd.DataFrame({name: values[name] for name in table.names} | {ROW: raw.rows}, copy=False)
+    frame = pd.DataFrame({name: values[name] for name in table.names} | values | {ROW: raw.rows}, copy=False)
     ids = [column.name for column in table.columns if column.kind == "id" and column.name in given]
     frame.attrs[TYPED_AS_NUMBERS] = [name for name in ids if reader.holds_numbers(given[name])]
     return frame
@@ -126,10 +124,6 @@ def _note_absence(table: Table, column: Column, unknown: list[str], findings: Fi
     else:
         return
     findings.errors.append(Finding(cause, table.name, column=column.name))
-
-
-def _forecast_numbers(reader: CellReader, header: str, signed: bool) -> Floats:
-    return reader.numbers(header, Column(header, "number" if signed else "amount", "", required=signed))
 
 
 def _split_series(reader: CellReader, given: dict[str, str], settings: Settings) -> dict[str, pd.Categorical]:

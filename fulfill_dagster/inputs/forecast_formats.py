@@ -1,19 +1,16 @@
-"""Forecasts as forecasting tools write them, reduced to a mean and a variance."""
+"""The columns of forecasts as forecasting tools write them."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
-from scipy.special import ndtri
+import pandas as pd
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.spelling import hint, squash
 
 USUAL_NAMES = {
-    "period": ("period", "ds", "timestamp"),
+    "period": ("period", "ds", "timestamp", "time"),
     "product_id": ("product_id",),
     "region_id": ("region_id",),
     "series_id": ("series_id", "unique_id", "item_id"),
@@ -26,7 +23,13 @@ USUAL_NAMES = {
     "cutoff": ("cutoff",),
 }
 QUANTILE = re.compile(r"(0?[.,]\d+)|[pq](\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
-INTERVAL = re.compile(r"(?P<model>.+)-(?P<side>lo|hi)-(?P<level>\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
+OF_A_MODEL = re.compile(
+    r"(?P<model>.+?)(?:-(?P<side>lo|hi)-(?P<width>\d{1,2}(?:\.\d+)?)|-median"  # statsforecast and neuralforecast
+    r"|-q-(?P<percent>\d{1,2})|_ql?(?P<level>0\.\d+))",  # TimeGPT; darts and neuralforecast
+    re.IGNORECASE,
+)
+USUAL_INTERVAL = 0.8  # Prophet's
+KEPT_QUANTILE = "quantile_"
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class ForecastLayout:
 
     roles: dict[str, str]
     quantiles: dict[str, float] = field(default_factory=dict)
+    width_is_guessed: bool = False
 
     @property
     def numeric(self) -> list[str]:
@@ -67,53 +71,47 @@ def find_layout(headers: list[str], settings: Settings) -> ForecastLayout:
             roles.pop(role, None)
     if "mean" in roles and ("variance" in roles or "std" in roles):
         return ForecastLayout(roles)
-    return ForecastLayout(roles, _quantile_columns(headers, roles, settings))
-
-
-def _quantile_columns(headers: list[str], roles: dict[str, str], settings: Settings) -> dict[str, float]:
-    intervals = [match for header in headers if (match := INTERVAL.fullmatch(header))]
-    if models := sorted({match["model"] for match in intervals}):
-        if roles.get("mean") not in models and len(models) > 1:
-            cause = f"it holds several models ({', '.join(models)}); choose one with forecast_columns.mean"
-            raise InputError([Finding(cause, "forecast")])
-        model = roles["mean"] if roles.get("mean") in models else models[0]
-        if model in headers:
-            roles.setdefault("mean", model)
-        return {
-            match.string: 0.5 + float(match["level"]) / (200 if match["side"].lower() == "hi" else -200)
-            for match in intervals
-            if match["model"] == model
-        }
+    if not chosen >= {"lower", "upper"} and (quantiles := _model_quantiles(headers, roles)):
+        return ForecastLayout(roles, quantiles)
     if "lower" in roles and "upper" in roles:
-        width = settings.interval_level or 0.8
-        return {roles["lower"]: 0.5 - width / 2, roles["upper"]: 0.5 + width / 2}
+        width = settings.interval_level or USUAL_INTERVAL
+        ends = {roles["lower"]: 0.5 - width / 2, roles["upper"]: 0.5 + width / 2}
+        return ForecastLayout(roles, ends, width_is_guessed=settings.interval_level is None)
     matches = [match for header in headers if (match := QUANTILE.fullmatch(header))]
     levels = {m.string: float(m[1].replace(",", ".")) if m[1] else float(m[2]) / 100 for m in matches}
-    return {header: level for header, level in levels.items() if 0 < level < 1}
+    levels |= {header: 0.5 for header in headers if squash(header) == "median" and 0.5 not in levels.values()}
+    return ForecastLayout(roles, {header: level for header, level in levels.items() if 0 < level < 1})
 
 
-def moments(layout: ForecastLayout, read: Callable[[str, bool], Floats]) -> tuple[Floats, Floats]:
-    """Mean and variance. `read(header, signed)` gives a column's numbers."""
-    roles = layout.roles
-    levels = np.array(list(layout.quantiles.values()))
-    quantiles = np.array([read(header, True) for header in layout.quantiles])
-    median = quantiles[levels == 0.5][0] if 0.5 in levels else None
-    if "mean" in roles:
-        mean = read(roles["mean"], True)
-    elif len(levels) > 1 and np.allclose(np.sort(levels), 1 - np.sort(levels)[::-1]):
-        mean = quantiles.mean(0)  # closer to the mean of skewed demand than the median is
-    elif median is not None:
-        mean = median
-    else:
-        raise InputError([Finding("this column is required, and was not found", "forecast", column="mean")])
-    if "variance" in roles:
-        return mean, read(roles["variance"], False)
-    if "std" in roles:
-        return mean, read(roles["std"], False) ** 2
-    if not (levels != 0.5).any():
-        return mean, np.full(len(mean), np.nan)
-    # A least-squares line through the quantiles. A low one that was cut off at zero says nothing of the spread.
-    score = ndtri(levels)[:, None] * ((quantiles != 0) | (levels[:, None] > 0.5))
-    center = mean if median is None else median
-    deviation = ratio((score * (quantiles - center)).sum(0), (score**2).sum(0))
-    return mean, np.copysign(deviation**2, deviation + 1e-9)
+def _model_quantiles(headers: list[str], roles: dict[str, str]) -> dict[str, float]:
+    """Of columns that start with a model's name. The model's own column becomes the mean."""
+    models: dict[str, dict[str, float]] = {}
+    for header in headers:
+        if (match := OF_A_MODEL.fullmatch(header)) and 0 < (level := _level(match)) < 1:
+            models.setdefault(match["model"], {})[header] = level
+    named = [model for model, columns in models.items() if roles.get("mean") in (model, *columns)]
+    if not named and len(models) > 1:
+        cause = f"it holds several models ({', '.join(sorted(models))}); choose one with forecast_columns.mean"
+        raise InputError([Finding(cause, "forecast")])
+    if not models:
+        return {}
+    model = (named or list(models))[0]
+    if model in headers and model != "y":  # the tools' name for what was really sold
+        roles.setdefault("mean", model)
+    return models[model]
+
+
+def _level(match: re.Match[str]) -> float:
+    if match["side"]:
+        return 0.5 + float(match["width"]) / (200 if match["side"].lower() == "hi" else -200)
+    return float(match["percent"]) / 100 if match["percent"] else float(match["level"] or 0.5)
+
+
+def quantile_column(level: float) -> str:
+    return f"{KEPT_QUANTILE}{level:.10g}"
+
+
+def quantile_columns(frame: pd.DataFrame) -> dict[float, str]:
+    """The columns of a loaded forecast that hold its quantiles, by rising level."""
+    kept = [name for name in frame.columns if name.startswith(KEPT_QUANTILE)]
+    return dict(sorted((float(name.removeprefix(KEPT_QUANTILE)), name) for name in kept))

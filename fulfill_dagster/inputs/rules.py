@@ -45,7 +45,6 @@ def check_duplicates(table: str, frame: pd.DataFrame, findings: Findings) -> Non
 def check_rules(frames: Frames, findings: Findings) -> None:
     _check_products(frames, findings)
     _check_substitutions(frames["substitutions"], findings)
-    _check_forecast(frames["forecast"], findings)
     rules = frames["assortment"]
     findings.flag(
         "assortment",
@@ -116,18 +115,6 @@ def _check_substitutions(links: pd.DataFrame, findings: Findings) -> None:
             "circle for ever; lower one share, for example to 0.99"
         ),
     )
-
-
-def _check_forecast(forecast: pd.DataFrame, findings: Findings) -> None:
-    """Forecasting tools often give slow movers a mean just under zero. It becomes 0."""
-    mean = forecast["mean"].to_numpy()
-    if not (mean < 0).any():
-        return
-    far = mean < -np.fmax(1, 0.1 * np.sqrt(forecast["variance"].to_numpy().clip(0)))
-    flag, rows = findings.flag, forecast[ROW]
-    flag("forecast", "mean", rows, far, lambda at: f"{mean[at]:g} is too negative to be a forecast of no demand")
-    flag("forecast", "mean", rows, (mean < 0) & ~far, lambda at: f"{mean[at]:g} is negative, so 0 is used", warn=True)
-    forecast["mean"] = mean.clip(0)
 
 
 def _check_open_orders(orders: pd.DataFrame, findings: Findings) -> None:

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.errors import Finding
+from fulfill_dagster.inputs.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.schema import TABLES, Column
+from fulfill_dagster.settings import PeriodLength
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Inputs:
     vintages: pd.DataFrame | None = None
     known_by: date | None = None  # the day that `forecast` was picked for
     timing_errors: tuple[Finding, ...] = ()  # these stop only `replenish`
+    period_length: PeriodLength | None = None  # the setting that they were read with
+    sales_days: tuple[date, ...] = ()  # the days that `actuals` had rows for, where those were summed into periods
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         return self.tables[table]
@@ -103,6 +107,9 @@ def fingerprint(inputs: Inputs) -> str:
                 digest.update("\0".join(values.cat.categories.tolist()).encode())
                 values = values.cat.codes
             digest.update(np.nan_to_num(values.to_numpy(), nan=-1).data)
+        for quantile in quantile_columns(frame).values():
+            digest.update(quantile.encode() + frame[quantile].to_numpy().tobytes())
+    digest.update("".join(map(str, inputs.sales_days)).encode())
     return digest.hexdigest()[:16]
 
 

@@ -50,14 +50,13 @@ def read(row, **settings):
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_layout(name):
     row, settings = LAYOUTS[name]
-    assert read(row, **settings)["forecast"].iloc[0].tolist() == [PERIOD, "A", "R", approx(100), approx(100)]
+    assert read(row, **settings)["forecast"].iloc[0, :5].tolist() == [PERIOD, "A", "R", approx(100), approx(100)]
 
 
 @pytest.mark.parametrize(
     ("row", "message"),
     [
         (LAYOUTS["one of two models"][0], r"several models \(A, B\); choose one"),
-        (KEYS | {"p10": 120, "p50": 100, "p90": 80}, "quantiles fall where they should rise"),
         (LAYOUTS["statsforecast"][0], "set series_separator"),
         (KEYS | {"mean": -50, "variance": 1}, "too negative"),
     ],

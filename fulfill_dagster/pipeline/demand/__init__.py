@@ -1,0 +1,1 @@
+"""From forecasts and sales to what is believed about demand."""

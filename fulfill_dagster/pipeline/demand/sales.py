@@ -1,0 +1,85 @@
+"""What past sales say about demand, period by period."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import compress, pairwise
+
+import numpy as np
+
+from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.demand.calendar import period_starts
+from fulfill_dagster.demand.completeness import idle_periods, short_periods, shut_days, thin_periods
+from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
+from fulfill_dagster.pipeline.periods import WEEK, known_periods
+
+MOSTLY_IN_STOCK = 0.5  # of a period; from less, demand cannot be told
+NAMED = 20
+
+
+@dataclass(frozen=True)
+class Sales:
+    units: Floats  # period x (product x region), float32; not a number where nothing can be learned
+    warnings: tuple[str, ...]
+
+
+def sales_periods(inputs: Inputs, before: date) -> list[date]:
+    """The starts of the periods from the first with sales to the last that is over when `before` begins."""
+    sold = periods_in(inputs["actuals"])
+    if not sold or sold[0] >= before:
+        return []
+    starts = period_starts(known_periods(inputs), sold[0], before)
+    return starts[bisect_right(starts, sold[0]) - 1 : bisect_right(starts, before) - 1]
+
+
+def sales_before(inputs: Inputs, starts: Sequence[date]) -> Sales:
+    """Demand in the periods between the starts. Nothing from the last start on is looked at."""
+    count, regions, actuals = max(len(starts) - 1, 0), len(inputs.region_ids), inputs["actuals"]
+    units = np.zeros((count, len(inputs.product_ids) * regions), np.float32)
+    if not count:
+        return Sales(units, ())
+    days, dated = periods_in(actuals), actuals["period"].array.codes
+    ends = np.searchsorted(dated, np.arange(len(days), dtype=dated.dtype), side="right")
+    spans = {day: span for day, span in zip(days, pairwise([0, *ends]), strict=True) if span[0] < span[1]}
+    rows, selling = np.zeros((2, count), np.int64)
+    totals, lists_zeros = np.zeros(count), False
+    for at, start in enumerate(starts[:-1]):
+        if start in spans:
+            part = actuals.iloc[slice(*spans[start])]
+            sold, share = part["units"].to_numpy(), part["in_stock"].to_numpy()
+            demand = np.where(share >= MOSTLY_IN_STOCK, sold / np.maximum(share, MOSTLY_IN_STOCK), np.nan)
+            units[at, codes(part, "product_id") * regions + codes(part, "region_id")] = demand
+            rows[at], selling[at], totals[at] = len(part), np.count_nonzero(demand), sold.sum()
+            lists_zeros |= bool(selling[at] < rows[at])
+    is_daily = starts[-1] - starts[0] == timedelta(days=count)
+    none_sold = np.zeros(count, bool) if lists_zeros else idle_periods(rows, totals)
+    if is_daily:
+        none_sold |= shut_days(rows)
+    short = short_periods(inputs.sales_days, starts) & (rows > 0)
+    thin = _thin(selling, (rows > 0) & ~short, WEEK if is_daily else 1)
+    missing = (rows == 0) & ~none_sold
+    units[missing | short | thin] = np.nan
+    first = min(spans, default=date.max)
+    faults = (
+        (missing & np.array([start > first for start in starts[:-1]]), "have no rows for {}"),
+        (short, "lack days of {}, as when a load is unfinished or the shop was shut"),
+        (thin, "show far fewer products selling than usual in {}, as when a load is partial or the shop was shut"),
+    )
+    return Sales(units, tuple(_warning(cause, list(compress(starts, found))) for found, cause in faults if found.any()))
+
+
+def _thin(selling: Ints, judged: Bools, cycle: int) -> Bools:
+    """A day is held against the same day of other weeks."""
+    thin = np.zeros(len(selling), bool)
+    for first in range(cycle):
+        thin[first::cycle] = thin_periods(selling[first::cycle], judged[first::cycle])
+    return thin
+
+
+def _warning(cause: str, periods: list[date]) -> str:
+    named = ", ".join(map(str, periods[-NAMED:]))
+    if len(periods) > NAMED:
+        named += f" and {len(periods) - NAMED:,} more since {periods[0]}"
+    which, them = ("the period", "it") if len(periods) == 1 else ("the periods", "them")
+    return f"actuals {cause.format(f'{which} of {named}')}, so nothing is learned from {them}"
