@@ -14,13 +14,17 @@ from fulfill_dagster.errors import InputError as InputError
 from fulfill_dagster.inputs.loading import inputs_from_tables, read_inputs
 from fulfill_dagster.inputs.tables import Inputs as Inputs
 from fulfill_dagster.inputs.tables import current_period, horizon
+from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.case import Case
+from fulfill_dagster.pipeline.demand.doubts import horizon_doubts, period_doubts
+from fulfill_dagster.pipeline.demand.forecast_tables import forecast_tables, horizon_forecast_tables
+from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.horizon.checking import horizon_simulation
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.horizon.planner import plan_whole
 from fulfill_dagster.pipeline.night.choice import steps_for
 from fulfill_dagster.pipeline.night.steps import stacked, warnings_of
-from fulfill_dagster.pipeline.night.whole_horizon import check_in_horizon, forecast_doubts
+from fulfill_dagster.pipeline.night.whole_horizon import check_in_horizon
 from fulfill_dagster.pipeline.opening import EarlierPlan, opening_for
 from fulfill_dagster.pipeline.planner import Draft, plan_case
 from fulfill_dagster.pipeline.publishing import output_tables
@@ -88,6 +92,7 @@ def plan_period(
     opens this period if it is the plan of the period before. `replenish` plans the whole horizon to answer.
     """
     settings = _on_one_day(settings)
+    inputs = _with_todays_forecast(inputs, settings)
     try:
         day = None if period is None else pd.Timestamp(period).date()
     except ValueError:
@@ -102,6 +107,7 @@ def plan_period(
 def plan_horizon(inputs: Inputs, settings: Settings | None = None) -> HorizonResult:
     """Plan `settings.horizon` periods from the current one: together with `replenish`, else one after another."""
     settings = _on_one_day(settings)
+    inputs = _with_todays_forecast(inputs, settings)
     plans = _plan_together(inputs, settings) if steps_for(settings).plans_together else _plan_in_turn(inputs, settings)
     by_period, first = {day: plan.tables for day, plan in plans.items()}, min(plans)
     tables = {name: stacked(by_period, name) for name in by_period[first]}
@@ -122,13 +128,18 @@ def _on_one_day(settings: Settings | None) -> Settings:
     return override(settings, {"as_of": today(settings)})
 
 
+def _with_todays_forecast(inputs: Inputs, settings: Settings) -> Inputs:
+    return known_on(with_forecast(inputs, settings), today(settings))
+
+
 def _plan_alone(inputs: Inputs, settings: Settings, earlier: EarlierPlan | None, day: date) -> PlanResult:
     adjacent = earlier and earlier.period < day and not any(earlier.period < p < day for p in inputs.periods)
     opening = opening_for(inputs, day, settings, earlier, earlier if adjacent else None)
     case = Case.fitted(inputs, day, settings, opening)
     solution = solve(case.request())
     draft = plan_case(case, solution)
-    return _result(day, draft, simulation_tables(case, solution), (*map(str, inputs.warnings), *draft.warnings))
+    tables = simulation_tables(case, solution) | forecast_tables(inputs, day, case.targets.accuracy)
+    return _result(day, draft, tables, (*period_doubts(inputs, day, settings, case.targets).all, *draft.warnings))
 
 
 def _plan_in_turn(inputs: Inputs, settings: Settings) -> dict[date, PlanResult]:
@@ -147,13 +158,12 @@ def _plan_together(
     if earlier:
         case = replace(case, previous=dict.fromkeys(case.calendar.periods, earlier))
     draft = plan_whole(case)
-    live = horizon_simulation(case, draft)
-    stale, off_history = forecast_doubts(inputs, settings)
-    said = (*map(str, inputs.warnings), *stale, *off_history, *case.warnings, *warnings_of(draft.periods))
-    return {day: _result(day, found, live[day], tuple(dict.fromkeys(said))) for day, found in draft.periods.items()}
+    live, forecast = horizon_simulation(case, draft), horizon_forecast_tables(case)
+    said = (*horizon_doubts(case).all, *warnings_of(draft.periods))
+    return {day: _result(day, found, live[day] | forecast[day], said) for day, found in draft.periods.items()}
 
 
-def _result(day: date, draft: Draft, live: Mapping[str, pd.DataFrame], warnings: tuple[str, ...]) -> PlanResult:
+def _result(day: date, draft: Draft, more: Mapping[str, pd.DataFrame], warnings: tuple[str, ...]) -> PlanResult:
     gap = draft.tables["kpi_summary"]["gap"].iloc[0]
     return PlanResult(
         period=day,
@@ -161,8 +171,8 @@ def _result(day: date, draft: Draft, live: Mapping[str, pd.DataFrame], warnings:
         profit=draft.claims.profit,
         bound=draft.claims.bound,
         gap=None if pd.isna(gap) else float(gap),
-        warnings=warnings,
-        tables={name: _plain(table) for name, table in output_tables({**draft.tables, **live}).items()},
+        warnings=tuple(dict.fromkeys(warnings)),
+        tables={name: _plain(table) for name, table in output_tables({**draft.tables, **more}).items()},
     )
 
 

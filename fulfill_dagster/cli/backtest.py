@@ -9,6 +9,7 @@ from fulfill_dagster.cli.output import note, print_table
 from fulfill_dagster.defs.partitions import partition_key
 from fulfill_dagster.defs.steps import op_name
 from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.pipeline.demand.own_forecast import needs_forecast
 from fulfill_dagster.pipeline.scenarios import scenario_inputs
 from fulfill_dagster.pipeline.targets import finished_periods
 from fulfill_dagster.project import Project
@@ -55,7 +56,10 @@ def _rolling(options: argparse.Namespace, project: Project) -> None:
 def _period_by_period(options: argparse.Namespace, project: Project, models: list[str]) -> None:
     settings = project.settings(options.scenario)
     inputs = scenario_inputs(settings, options.scenario)
-    past = [day for day in finished_periods(inputs, today(settings), settings) if day in inputs.periods]
+    if needs_forecast(inputs):
+        past = replayable_periods(inputs, today(settings))
+    else:
+        past = [day for day in finished_periods(inputs, today(settings), settings) if day in inputs.periods]
     if not past:
         raise InputError([Finding("a backtest needs rows for a finished period of the forecast", "actuals")])
     periods = named_periods(options.period, past, "the finished part of actuals") or past[-USUAL_PERIODS:]

@@ -15,7 +15,8 @@ from fulfill_dagster.cli.options import named_periods, parse_period
 from fulfill_dagster.cli.output import note, show_progress
 from fulfill_dagster.defs.executor import dask_executor_class
 from fulfill_dagster.errors import FulfillError, InputError
-from fulfill_dagster.inputs.loading import read_inputs, read_periods
+from fulfill_dagster.inputs.loading import read_inputs
+from fulfill_dagster.pipeline.demand.own_forecast import plannable_periods
 from fulfill_dagster.pipeline.night.choice import steps_for
 from fulfill_dagster.pipeline.night.whole_horizon import check_in_horizon
 from fulfill_dagster.project import EXAMPLE, Project
@@ -30,7 +31,7 @@ def forecast_periods(settings: Settings) -> list[date]:
     if path == EXAMPLE:
         note("No inputs given, so this is the paper's example. `fulfill init DIR` starts a project of your own.")
     try:
-        return read_periods(path, settings)
+        return plannable_periods(settings)
     except InputError:
         read_inputs(path, settings)  # raises too, and lists the other tables' problems as well
         raise

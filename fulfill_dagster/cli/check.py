@@ -11,13 +11,14 @@ from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.tables import Inputs, horizon
 from fulfill_dagster.inputs.vintages import known_on
-from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
+from fulfill_dagster.pipeline.demand.doubts import horizon_doubts, period_doubts
+from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.opening import opening_for
-from fulfill_dagster.pipeline.scenarios import apply_scenario
-from fulfill_dagster.pipeline.targets import past_errors
+from fulfill_dagster.pipeline.scenarios import apply_scenario, with_kept_forecasts
+from fulfill_dagster.pipeline.targets import fit_targets
 from fulfill_dagster.project import EXAMPLE
-from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.settings import BASE, Settings, today
 
 
 def main(options: argparse.Namespace) -> None:
@@ -29,19 +30,19 @@ def main(options: argparse.Namespace) -> None:
         with findings.collecting():
             apply_scenario(inputs, scenario, name)
     with findings.collecting():
-        periods, doubts = (_horizon if settings.model == "replenish" else _single_periods)(inputs, settings)
+        with_record, notes = with_kept_forecasts(with_forecast(inputs, settings), settings, BASE)
+        periods, doubts = (_horizon if settings.model == "replenish" else _single_periods)(with_record, settings)
     findings.raise_errors()
     print(f"{'The embedded example' if path == EXAMPLE else shown(path)}: the inputs are valid.")
     for name, table in inputs.tables.items():
         print(f"  {name:<15} {f'{len(table):,} rows' if len(table) else 'not given':>16}")
     print(f"A run would plan {', '.join(map(str, periods))}.", flush=True)
-    warn([*inputs.warnings, *doubts])
-    warn(line for period in periods for lines in forecast_warnings(inputs, period, settings) for line in lines)
+    warn([*doubts, *notes])
 
 
 def _horizon(inputs: Inputs, settings: Settings) -> tuple[Sequence[date], Sequence[str]]:
     case = fit_horizon(inputs, settings)
-    return case.calendar.periods, case.warnings
+    return case.calendar.periods, horizon_doubts(case).all
 
 
 def _single_periods(inputs: Inputs, settings: Settings) -> tuple[Sequence[date], Sequence[str]]:
@@ -50,6 +51,7 @@ def _single_periods(inputs: Inputs, settings: Settings) -> tuple[Sequence[date],
     with findings.collecting():
         opening = opening_for(inputs, periods[0], settings, None, None)
     with findings.collecting():
-        past_errors(inputs, periods[0], settings)
+        targets = fit_targets(inputs, periods[0], settings)
     findings.raise_errors()
-    return periods, opening.warnings
+    doubts = [line for period in periods for line in period_doubts(inputs, period, settings, targets).all]
+    return periods, [*doubts, *opening.warnings]

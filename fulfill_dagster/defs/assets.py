@@ -1,4 +1,4 @@
-"""The nightly plan as assets: inputs -> demand targets -> solution -> plan tables -> KPI tables -> published plan."""
+"""The nightly plan as assets: inputs -> demand -> solution -> plan tables -> KPI tables -> published plan."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
@@ -30,21 +30,36 @@ DEMAND_INPUTS = ["forecast", "actuals", "products", "categories"]
 FORECAST_CHECKS = {
     "forecast_is_fresh": "The forecast reaches today",
     "forecast_fits_history": "The forecast is not wildly off recent actuals",
+    "demand_raises_no_doubts": "Nothing about demand was assumed or corrected, such as its spread or a bias",
 }
 
 
-def stage(name: str, specs: Sequence[dg.AssetSpec], *checks: dg.AssetCheckSpec) -> Callable[..., dg.AssetsDefinition]:
-    """One step of the run, which makes all of `specs` together."""
+def stage(
+    name: str, specs: Sequence[dg.AssetSpec], *checks: dg.AssetCheckSpec, can_subset: bool = False
+) -> Callable[..., dg.AssetsDefinition]:
+    """One step of the run, which makes all of `specs` together. With `can_subset` a run may name only some."""
 
     def define(work: Callable[[Stage], Events]) -> dg.AssetsDefinition:
-        @dg.multi_asset(name=op_name(name), specs=specs, check_specs=checks, required_resource_keys={RESOURCE})
+        @dg.multi_asset(
+            name=op_name(name),
+            specs=specs,
+            check_specs=checks,
+            required_resource_keys={RESOURCE},
+            can_subset=can_subset,
+        )
         def assets(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-def]  # Dagster reads the annotation
             with staged_step(context, name) as this:
-                yield from work(this)
+                yield from (event for event in work(this) if not can_subset or is_selected(context, event))
 
         return assets
 
     return define
+
+
+def is_selected(context: dg.AssetExecutionContext, event: dg.MaterializeResult[None] | dg.AssetCheckResult) -> bool:
+    if isinstance(event, dg.AssetCheckResult):
+        return (event.asset_key, event.check_name) in context.selected_asset_check_keys
+    return event.asset_key in context.selected_asset_keys
 
 
 def check(asset: str, name: str, description: str, *, blocking: bool = False) -> dg.AssetCheckSpec:
@@ -96,15 +111,33 @@ def input_tables(this: Stage) -> Events:
 
 @stage(
     "targets",
-    [spec("demand_targets", "The demand quantile at each product's service level", "demand", DEMAND_INPUTS, "scipy")],
+    [
+        output_spec("demand_forecast", "demand", ["forecast", "actuals", "products"], "numpy"),
+        spec(
+            "demand_targets",
+            "The demand quantile at each product's service level",
+            "demand",
+            ["demand_forecast", *DEMAND_INPUTS],
+            "scipy",
+        ),
+        output_spec("kpi_forecast", "demand", ["demand_forecast", "actuals"], "numpy"),
+    ],
     *(check("demand_targets", name, description) for name, description in FORECAST_CHECKS.items()),
+    check("kpi_forecast", "forecast_is_accurate", "Past forecasts had little bias, and their targets covered demand"),
+    can_subset=True,
 )
 def demand_targets(this: Stage) -> Events:
     fit = this.result(this.steps.fit)
     this.steps.check_period(fit)
+    if fit.with_own_forecast:
+        this.report(f"forecast demand from {len(fit.with_own_forecast['actuals']):,} rows of actuals")
+    yield from counted(fit.tables, this.period, ["demand_forecast"])
     yield made("demand_targets", fit.rows, **fit.figures)
-    for name, found in zip(FORECAST_CHECKS, (fit.stale, fit.off_history), strict=True):
+    yield from counted(fit.tables, this.period, ["kpi_forecast"])
+    doubts = fit.doubts
+    for name, found in zip(FORECAST_CHECKS, (doubts.stale, doubts.off_history, doubts.assumed), strict=True):
         yield verdict("demand_targets", name, found)
+    yield verdict("kpi_forecast", "forecast_is_accurate", doubts.inaccurate)
 
 
 @stage(
@@ -210,6 +243,7 @@ def period_results(this: Stage, period: date) -> Events:
     load = this.steps.load
     drafts = this.steps.by_period(load("plan"))
     yield from (made(name, len(load("inputs")[name])) for name in TABLES)
+    yield from counted(load("targets").tables, period, ["demand_forecast", "kpi_forecast"])
     yield from (made(name) for name in ("demand_targets", "solution"))
     yield from counted({period: drafts[period].tables}, period, PLAN_TABLES)
     yield from counted(load("simulation"), period, SIMULATION_TABLES)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import UTC, date, datetime
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import dagster as dg
@@ -12,7 +11,7 @@ from fulfill_dagster.defs.assets import PLAN_ASSETS
 from fulfill_dagster.defs.launchpad import RESOURCE, project_from, run_config
 from fulfill_dagster.defs.runs import CHAIN_TAG, NIGHT_TAG, fail_dead_runs
 from fulfill_dagster.errors import FulfillError, InputError
-from fulfill_dagster.inputs.loading import read_periods
+from fulfill_dagster.pipeline.demand.own_forecast import plannable_periods
 from fulfill_dagster.pipeline.night.choice import steps_for
 from fulfill_dagster.project import Project
 from fulfill_dagster.settings import BASE, Settings, override
@@ -25,7 +24,7 @@ plan_job = dg.define_asset_job("plan", PLAN_ASSETS, description="Plan a period, 
 def register_periods(instance: dg.DagsterInstance, settings: Settings) -> list[date]:
     """Give each period of the forecast a partition, in the base plan and in every scenario."""
     patience = {"lock_wait": min(settings.lock_wait, TICK_LOCK_WAIT)}
-    periods = read_periods(Path(settings.inputs or ""), override(settings, patience))
+    periods = plannable_periods(override(settings, patience))
     keys = (partitions.partition_key(period, name) for name in (BASE, *settings.scenarios) for period in periods)
     partitions.register(instance, keys)
     return periods
@@ -82,14 +81,14 @@ def _requests(
     context: dg.ScheduleEvaluationContext, project: Project, scenario: str, moment: datetime
 ) -> Iterator[dg.RunRequest]:
     settings = project.settings(scenario)
+    day = settings.as_of or moment.astimezone(ZoneInfo(settings.timezone)).date()
     try:
-        periods = register_periods(context.instance, settings)
+        periods = register_periods(context.instance, override(settings, {"as_of": day}))
     except FulfillError:
         # The runs wait longer for the inputs than a tick can, and report what is wrong with them.
         known = map(partitions.split_key, context.instance.get_dynamic_partitions(partitions.NAME))
         if not (periods := sorted(period for period, name in known if name == scenario)):
             raise
-    day = settings.as_of or moment.astimezone(ZoneInfo(settings.timezone)).date()
     config = run_config(Project(project.config, {**project.overrides, "as_of": day}))
     asked_at = datetime.now(UTC).replace(tzinfo=None).isoformat()
     steps = steps_for(settings)

@@ -12,8 +12,9 @@ from fulfill_dagster.defs.rolling import kpi_rolling, rolling_job
 from fulfill_dagster.defs.specs import made, output_spec
 from fulfill_dagster.defs.steps import Step, lone_step, op_name
 from fulfill_dagster.inputs.tables import periods_in
+from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.publishing import as_arrow, prepare_warehouse
-from fulfill_dagster.pipeline.scenarios import scenario_inputs
+from fulfill_dagster.pipeline.scenarios import scenario_inputs, with_kept_forecasts
 from fulfill_dagster.pipeline.solver_process import solve_apart
 from fulfill_dagster.settings import ONE_PERIOD_MODELS
 from fulfill_dagster.studies.backtesting import backtest
@@ -64,6 +65,7 @@ def kpi_backtest(context: dg.AssetExecutionContext) -> Iterator[Any]:
 def kpi_sensitivity(context: dg.AssetExecutionContext) -> Iterator[Any]:
     with lone_step(context) as this:
         inputs, config = scenario_inputs(this.settings, this.scenario), context.op_execution_context.op_config
+        inputs = with_kept_forecasts(with_forecast(inputs, this.settings), this.settings, this.scenario)[0]
         case = case_to_sweep(this.store, inputs, this.scenario, this.period, this.settings)
         rows = sweep(case, config["parameter"], config["values"], partial(solve_apart, report=this.report))
         _publish(this, "kpi_sensitivity", config["parameter"], rows)

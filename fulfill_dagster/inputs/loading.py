@@ -52,12 +52,14 @@ def inputs_from_tables(tables: Mapping[str, pd.DataFrame | pa.Table], settings: 
 
 
 def read_periods(path: Path, settings: Settings) -> list[date]:
-    """The forecast's periods, without the cost of reading the other tables."""
+    """The forecast's periods, without the cost of reading the other tables. None if no forecast is given."""
     raw_tables, findings = read_tables(path, settings, ["forecast"])
     raw = raw_tables.get("forecast")
     forecast = None if raw is None else typed_frame(TABLES["forecast"], raw, settings, findings)
     findings.raise_errors()
-    if forecast is None or forecast.empty:
+    if forecast is None:
+        return []
+    if forecast.empty:
         raise InputError([Finding("has no rows", "forecast")])
     known = forecast.loc[made_by(forecast, today(settings)), "period"]
     return periods_in((known if len(known) else forecast["period"]).cat.remove_unused_categories().to_frame())

@@ -30,6 +30,7 @@ class Inputs:
     timing_errors: tuple[Finding, ...] = ()  # these stop only `replenish`
     period_length: PeriodLength | None = None  # the setting that they were read with
     sales_days: tuple[date, ...] = ()  # the days that `actuals` had rows for, where those were summed into periods
+    own_forecast_notes: tuple[str, ...] = ()  # only where the forecast is ours: that it is, and then any doubts
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         return self.tables[table]

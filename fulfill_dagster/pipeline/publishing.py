@@ -11,6 +11,7 @@ import pyarrow as pa
 from fulfill_dagster import __version__
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.tables import Inputs, fingerprint
+from fulfill_dagster.pipeline.demand.own_forecast import as_given
 from fulfill_dagster.pipeline.opening import EarlierPlan
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.warehouse.schema import OUTPUTS, PLAN_TABLES
@@ -20,7 +21,7 @@ from fulfill_dagster.warehouse.views import FILE_NAME, connect, refresh_views
 # Kept with each plan, so that it can be explained after the inputs have moved on. Demand is in `plan_demand`.
 KEPT_INPUTS = [name for name in TABLES if name not in ("forecast", "actuals", "inventory")]
 SECRET_SETTINGS = {"webhook_url"}
-HORIZON_TABLES = ("plan_projection", "plan_exceptions")
+OPTIONAL_TABLES = ("plan_projection", "plan_exceptions", "kpi_forecast")
 Frames = Mapping[str, pd.DataFrame]
 
 
@@ -36,7 +37,7 @@ class RunRecord:
             {
                 "published_at": datetime.now(UTC).replace(tzinfo=None),
                 "settings": settings.model_dump_json(exclude=SECRET_SETTINGS),
-                "input_fingerprint": fingerprint(inputs),
+                "input_fingerprint": fingerprint(as_given(inputs)),
                 "version": __version__,
                 "format_version": FORMAT_VERSION,
                 "warnings": list(dict.fromkeys(warnings)),
@@ -58,8 +59,8 @@ class RunRecord:
 
 
 def output_tables(tables: Frames) -> dict[str, pd.DataFrame]:
-    """A period's published tables and columns. Those that only a horizon fills are empty for a lone period."""
-    empty = {name: OUTPUTS[name].arrow.empty_table().to_pandas() for name in HORIZON_TABLES if name not in tables}
+    """A period's published tables and columns. Those that it has nothing for are empty."""
+    empty = {name: OUTPUTS[name].arrow.empty_table().to_pandas() for name in OPTIONAL_TABLES if name not in tables}
     found = {**tables, **empty}
     return {name: found[name][OUTPUTS[name].arrow.names] for name in OUTPUTS if name in found or name in PLAN_TABLES}
 

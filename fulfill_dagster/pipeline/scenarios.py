@@ -9,15 +9,33 @@ import pandas as pd
 
 from fulfill_dagster.arrays import Floats
 from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.inputs.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.tables import Inputs, codes
-from fulfill_dagster.settings import Scenario, Settings
+from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts, with_older
+from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
+from fulfill_dagster.settings import Scenario, Settings, stage_of, today
 from fulfill_dagster.spelling import hint
 
 
 def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
     inputs = read_inputs(Path(settings.inputs or ""), settings)
-    return apply_scenario(inputs, settings.scenarios[scenario], scenario) if scenario in settings.scenarios else inputs
+    if (changes := settings.scenarios.get(scenario)) is None:
+        return inputs
+    if changes.demand_scale is not None:  # our forecast is scaled as a given one is, to the unit
+        inputs = with_forecast(inputs, settings)
+    return apply_scenario(inputs, changes, scenario)
+
+
+def with_kept_forecasts(inputs: Inputs, settings: Settings, scenario: str) -> tuple[Inputs, list[str]]:
+    """The inputs to learn from, with warnings. The base plan's record says nothing of a scenario's own files."""
+    changes, day = settings.scenarios.get(scenario, Scenario()), today(settings)
+    if any(stage_of(key) == "inputs" for key in changes.model_extra or {}):
+        return inputs, []
+    older, warnings = KeptForecasts(Path(settings.out or "")).older(inputs, day)
+    if older is not None and changes.demand_scale is not None:
+        older = _scaled(older, _each(changes.demand_scale, inputs["products"]["category"], 1.0))
+    return with_older(inputs, older, day), warnings
 
 
 def apply_scenario(inputs: Inputs, scenario: Scenario, name: str) -> Inputs:
@@ -56,7 +74,8 @@ def apply_scenario(inputs: Inputs, scenario: Scenario, name: str) -> Inputs:
 
 def _scaled(forecast: pd.DataFrame, scale: Floats) -> pd.DataFrame:
     by_row = scale[codes(forecast, "product_id")]
-    return forecast.assign(mean=forecast["mean"] * by_row, variance=forecast["variance"] * by_row**2)
+    units = {name: forecast[name] * by_row for name in ("mean", *quantile_columns(forecast).values())}
+    return forecast.assign(**units, variance=forecast["variance"] * by_row**2)
 
 
 def _cancelled(inputs: Inputs, scenario: Scenario) -> tuple[Finding, ...]:

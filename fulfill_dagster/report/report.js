@@ -109,5 +109,25 @@ function showCharts() {
   }
 }
 
+function showAccuracy() {
+  const column = (name) => data.accuracy.map((row) => row[name]);
+  const y = column("segment").map(plain), height = 100 + 28 * y.length;
+  const yaxis = () => ({ type: "category", range: [y.length - 0.5, -0.5], dtick: 1, ticklabelstandoff: 6 });
+  const margin = () => ({ l: 8, r: 20, t: 30, b: 8 });
+  const hovertemplate = "%{y}: %{x:.1%}<extra></extra>";
+  const levels = [[90, "#2166ac", "circle"], [99, "#e69f00", "diamond"]];
+  chart("coverage-chart", levels.map(([level, color, symbol]) => ({
+    mode: "markers", name: `${level}% target`, marker: { color, symbol, size: 10 }, y, x: column(`coverage_${level}`), hovertemplate,
+  })), height, {
+    xaxis: { tickformat: ".0%", title: { text: "How often it covered demand" } }, yaxis: yaxis(), margin: margin(),
+    shapes: levels.map(([level, color]) => (
+      { type: "line", x0: level / 100, x1: level / 100, yref: "paper", y0: 0, y1: 1, line: { color, dash: "dot", width: 1.5 } })),
+  });
+  const reach = 1.1 * Math.max(0.1, ...column("bias").map(Math.abs));
+  chart("bias-chart", [{ type: "bar", orientation: "h", marker: { color: "#2166ac" }, y, x: column("bias"), hovertemplate }], height,
+    { xaxis: { tickformat: "+.0%", range: [Math.max(-reach, -1), reach], title: { text: "Bias" } }, yaxis: yaxis(), margin: margin() });
+}
+
 showPurchases();
 showCharts();
+if (data.accuracy.length) showAccuracy();

@@ -13,6 +13,7 @@ from fulfill_dagster.errors import InputError
 from fulfill_dagster.evaluation.simulation import replay
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, rows_of
 from fulfill_dagster.pipeline.case import Case
+from fulfill_dagster.pipeline.demand.own_forecast import as_given, with_forecast
 from fulfill_dagster.pipeline.opening import Opening
 from fulfill_dagster.pipeline.planner import Solver, audit_draft, draft_plan
 from fulfill_dagster.pipeline.simulating import promised_rows, service_figures
@@ -25,6 +26,7 @@ def backtest(inputs: Inputs, period: date, settings: Settings, models: Iterable[
         raise InputError("replenish carries stock from period to period, so it is backtested with --rolling")
     actual = by_product_and_region(inputs, rows_of(inputs["actuals"], period), "units")
     then = override(settings, {"as_of": period, "on_infeasible": "relax"})
+    inputs = with_forecast(as_given(inputs), then)
     fitted, rows = Case.fitted(inputs, period, then, Opening(rows_of(inputs["inventory"], period))), []
     kinds = np.bincount(fitted.targets.demand.kind[fitted.targets.demand.mean > 0], minlength=1)
     for model in models:

@@ -141,7 +141,7 @@ class _Replay:
         self.history, self.terms, self.policies = history, terms, policies
         self.settings = override(settings, {"model": "replenish", "on_infeasible": "relax"})
         self.rules = {path: rule for path, rule in enumerate(policies) if not isinstance(rule, Replenish)}
-        stock, coming = steady_start(self._needs(history.known_at(0), 0))
+        stock, coming = steady_start(self._needs(self._case(0), 0))
         paths = np.full(len(policies), float(not start_empty))
         self.coming = [Delivery(delivery.day, delivery.units * paths) for delivery in coming]
         self.operation = Operation(terms, history.bounds, len(history.periods), stock * paths, self._demand)
@@ -150,15 +150,18 @@ class _Replay:
         rows, periods = [], self.history.periods
         for period, start in enumerate(periods):
             report(f"Replaying {start}, period {period + 1} of {len(periods)}")
-            known = self.history.known_at(period)
-            case = fit_horizon(known, override(self.settings, {"as_of": start}))
-            orders = self._orders(case, known, period)
+            case = self._case(period)
+            orders = self._orders(case, period)
             self.coming.append(Delivery(self.history.bounds[period] + self.terms.lead_days, orders))
             self.actual = self.history.demand(period)
             rows.append(self._figures(case, orders, self._operate(case)).assign(period=start))
         return pd.concat(rows, ignore_index=True)
 
-    def _orders(self, case: HorizonCase, known: Inputs, period: int) -> Floats:
+    def _case(self, period: int) -> HorizonCase:
+        then = override(self.settings, {"as_of": self.history.periods[period]})
+        return fit_horizon(self.history.known_at(period, then), then)
+
+    def _orders(self, case: HorizonCase, period: int) -> Floats:
         stock = self.operation.stock
         coming = [Delivery(delivery.day - self.history.bounds[period], delivery.units) for delivery in self.coming]
         orders = np.zeros_like(stock)
@@ -169,21 +172,25 @@ class _Replay:
                 orders[:, :, path] = orders_now(replace(case, position=own, service_level=level))
         if paths := list(self.rules):
             theirs = [Delivery(delivery.day, delivery.units[:, :, paths]) for delivery in coming]
-            needs = self._needs(known, period)
+            needs = self._needs(case, period)
             orders[:, :, paths] = rule_orders(list(self.rules.values()), needs, stock[:, :, paths], theirs)
         return orders
 
-    def _needs(self, known: Inputs, period: int) -> Needs:
+    def _needs(self, case: HorizonCase, period: int) -> Needs:
         history, day = self.history, self.history.bounds[period]
         bounds = history.bounds[period:] - day
         covers = [rule.days for rule in self.rules.values() if isinstance(rule, DaysOfCover)]
         count = min(
             int(np.searchsorted(bounds, self.terms.lead_days.max() + max([bounds[1], *covers]))), len(bounds) - 1
         )
-        forecasts = (
-            (history.forecast(known, at, "mean"), history.forecast(known, at, "variance"))
-            for at in range(period, period + count)
-        )
+
+        def forecast(ahead: int) -> tuple[Floats, Floats]:
+            """A point forecast has the spread that the model learned for it."""
+            mean, variance = (history.forecast(case.inputs, period + ahead, name) for name in ("mean", "variance"))
+            learned = case.outlook.variance[:, min(ahead, case.outlook.variance.shape[1] - 1)]
+            return mean, np.where(np.isnan(variance), learned, variance)
+
+        forecasts = map(forecast, range(count))
         terms = replace(self.terms, selling_days=self.terms.selling_days - day)
         return needs_of(terms, bounds[: count + 1], forecasts, self.settings.correlation)
 

@@ -13,6 +13,9 @@ from fulfill_dagster.demand.calendar import YEAR, period_starts
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, days_from, periods_in, rows_of
 from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.demand.own_forecast import as_given, first_forecast_day, needs_forecast, with_forecast
+from fulfill_dagster.pipeline.demand.sales import sales_periods
+from fulfill_dagster.settings import Settings, override
 
 TODAYS_TABLES = ("inventory", "open_orders")
 
@@ -34,12 +37,14 @@ class History:
     def bounds(self) -> Ints:
         return np.array([(start - self.starts[0]).days for start in self.starts], np.int64)
 
-    def known_at(self, period: int) -> Inputs:
+    def known_at(self, period: int, settings: Settings) -> Inputs:
         """The forecasts made by the period's first day and the actuals before it, without stock or open orders."""
-        day, tables = self.starts[period], self.inputs.tables
+        day = self.starts[period]
+        inputs = with_forecast(as_given(self.inputs), override(settings, {"as_of": day}))
+        tables = inputs.tables
         past = {name: _pruned(tables[name].iloc[:0]) for name in TODAYS_TABLES}
         past["actuals"] = _pruned(tables["actuals"][self._actual_days < self.bounds[period]])
-        return known_on(replace(self.inputs, tables=tables | past), day)
+        return known_on(replace(inputs, tables=tables | past), day)
 
     def demand(self, period: int) -> Floats:
         """Product x region."""
@@ -60,7 +65,11 @@ class History:
     def warnings(self) -> list[str]:
         found = []
         dated = self.inputs.vintages
-        if dated is None or (dated["made_on"].isna() & (days_from(self.periods[0], dated, "period") >= 0)).any():
+        if needs_forecast(self.inputs):
+            found.append(
+                "no forecast is given, so every policy uses Fulfill's own, made from the sales before each day"
+            )
+        elif dated is None or (dated["made_on"].isna() & (days_from(self.periods[0], dated, "period") >= 0)).any():
             found.append(
                 "forecast has rows without made_on, so every policy may use forecasts that were made later; "
                 "the result flatters them unless those rows were known at the time"
@@ -76,7 +85,9 @@ class History:
 
 
 def forecast_periods(inputs: Inputs) -> list[date]:
-    """Whenever they were forecast."""
+    """Whenever they were forecast. Our own forecast has the periods of the sales."""
+    if needs_forecast(inputs):
+        return sales_periods(inputs, max(periods_in(inputs["actuals"])) + timedelta(YEAR))
     return periods_in(inputs["forecast"] if inputs.vintages is None else inputs.vintages)
 
 
@@ -84,7 +95,9 @@ def replayable_periods(inputs: Inputs, today: date) -> list[date]:
     """The finished periods, from the first with a forecast made in time and actuals, to the last with actuals."""
     recorded, forecast = periods_in(inputs["actuals"]), forecast_periods(inputs)
     first_forecast = forecast[0]
-    if inputs.vintages is not None and inputs.vintages["made_on"].notna().all():
+    if needs_forecast(inputs):
+        first_forecast = first_forecast_day(inputs, today)
+    elif inputs.vintages is not None and inputs.vintages["made_on"].notna().all():
         first_forecast = max(first_forecast, date.fromisoformat(inputs.vintages["made_on"].cat.categories[0]))
     starts = period_starts(forecast, forecast[0], min(today, max(recorded, default=today)))
     periods = [

@@ -212,6 +212,30 @@ OUTPUTS = {
     "kpi_regions": Output("One row per region; costs of stock are shared out by units shipped", (REGION, *RESULTS)),
     "kpi_simulation": Output("The plan in simulated live operation", (("samples", COUNT, "Demand samples"), *LIVE)),
     "kpi_simulation_products": Output("Each product in simulated live operation", (PRODUCT, *LIVE)),
+    "demand_forecast": Output(
+        "The period's forecast, one row per product and region: yours, or else Fulfill's own",
+        (
+            PRODUCT,
+            REGION,
+            ("mean", NUMBER, "Units forecast for the whole period, before any correction of bias"),
+            ("made_on", DATE, "When it was made, if known. Fulfill's own uses the sales before this day"),
+            ("made_by", TEXT, "`user` or `fulfill`"),
+        ),
+    ),
+    "kpi_forecast": Output(
+        "How past forecasts did against `actuals`, one row per segment; empty without such a record",
+        (
+            ("segment", TEXT, "The products and regions that are judged"),
+            ("periods", COUNT, "Past periods that are judged"),
+            ("forecast_rows", COUNT, "Forecasts that are judged, one per period, product and region"),
+            ("demand_units", NUMBER, "Their actual demand"),
+            ("forecast_units", NUMBER, "Their forecast demand"),
+            ("bias", NUMBER, "Forecast over demand, less 1"),
+            ("error", NUMBER, "The sum of the absolute errors, over demand"),
+            ("coverage_90", NUMBER, "How often demand was within the 90% target"),
+            ("coverage_99", NUMBER, "How often demand was within the 99% target"),
+        ),
+    ),
     "runs": Output(
         "The run behind each plan",
         (

@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-from fulfill_dagster.inputs.tables import current_period, horizon
+from fulfill_dagster.inputs.tables import Inputs, current_period, horizon
+from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.case import Case
-from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
+from fulfill_dagster.pipeline.demand.doubts import period_doubts
+from fulfill_dagster.pipeline.demand.forecast_tables import forecast_tables
 from fulfill_dagster.pipeline.kpis import kpi_tables
 from fulfill_dagster.pipeline.night.steps import ByPeriod, Fit, Solved, Solver, Steps
 from fulfill_dagster.pipeline.opening import Opening, check_opened_since, published_opening
@@ -24,21 +26,21 @@ class PeriodSteps(Steps):
     def horizon(forecast_periods: list[date], day: date, length: int) -> list[date]:
         return horizon(forecast_periods, day, length)
 
-    def fit(self) -> Fit:
-        inputs = self.load("inputs")
-        targets = fit_targets(inputs, self.period, self.settings)
-        stale, off_history = forecast_warnings(inputs, self.period, self.settings)
+    def _fit(self, inputs: Inputs, with_record: Inputs) -> Fit:
+        targets = fit_targets(with_record, self.period, self.settings)
+        doubts = period_doubts(inputs, self.period, self.settings, targets)
+        tables = forecast_tables(known_on(inputs, today(self.settings)), self.period, targets.accuracy)
         mean = targets.demand.mean
         figures = {"mean_demand": mean.sum(), "target": targets.quantile.sum()}
-        return Fit(targets, stale, off_history, int((mean > 0).sum()), figures)
+        return Fit(targets, doubts, {self.period: tables}, int((mean > 0).sum()), figures)
 
     def opens_from(self) -> date | None:
         if not self.settings.carry_over:
             return None
-        return max((day for day in self.load("inputs").periods if day < self.period), default=None)
+        return max((day for day in self.inputs.periods if day < self.period), default=None)
 
     def solve(self, solver: Solver, not_before: str | None) -> Solved:
-        opening = published_opening(self.store, self.load("inputs"), self.scenario, self.period, self.settings)
+        opening = published_opening(self.store, self.inputs, self.scenario, self.period, self.settings)
         check_opened_since(opening, not_before)
         found = solver(self._case(opening).request())
         return Solved(opening, found, found.status(self.settings.gap), found.score.profit, found.gap)
@@ -56,10 +58,10 @@ class PeriodSteps(Steps):
         return {self.period: simulation_tables(self._case(), self.load("solution").solution)}
 
     def kpis(self) -> ByPeriod:
-        return {self.period: kpi_tables(self.load("inputs"), self.load("plan").tables)}
+        return {self.period: kpi_tables(self.inputs, self.load("plan").tables)}
 
     def _publish(self, run_id: str, tables: ByPeriod, warnings: Sequence[str]) -> None:
-        inputs, opening = self.load("inputs"), self.load("solution").start
+        inputs, opening = self.inputs, self.load("solution").start
         record = RunRecord.of(inputs, self.settings, current_period(inputs.periods, today(self.settings)), warnings)
         opened_from = opening.carried_from and opening.carried_from.run_id
         files = record.files(tables[self.period], opened_from, opening.previous) | kept_inputs(inputs)
@@ -67,4 +69,4 @@ class PeriodSteps(Steps):
 
     def _case(self, opening: Opening | None = None) -> Case:
         opening = opening or self.load("solution").start
-        return Case(self.load("inputs"), self.period, self.settings, self.load("targets").value, opening)
+        return Case(self.inputs, self.period, self.settings, self.load("targets").value, opening)

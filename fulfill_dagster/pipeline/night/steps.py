@@ -2,14 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, ClassVar
 
 import pandas as pd
 
+from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.pipeline.demand.doubts import Doubts
+from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts
+from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.planner import Draft
-from fulfill_dagster.settings import Settings
+from fulfill_dagster.pipeline.scenarios import with_kept_forecasts
+from fulfill_dagster.settings import BASE, Settings
 from fulfill_dagster.warehouse.store import Store
 
 ByPeriod = Mapping[date, Mapping[str, pd.DataFrame]]
@@ -21,10 +26,11 @@ class Fit:
     """What is believed about demand, and the doubts about it."""
 
     value: Any
-    stale: list[str]
-    off_history: list[str]
+    doubts: Doubts
+    tables: ByPeriod  # about the forecast
     rows: int
     figures: dict[str, float]
+    with_own_forecast: Inputs | None = None  # the inputs, where they came without one
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,24 @@ class Steps(ABC):
         """The periods to plan on that day."""
 
     @abstractmethod
-    def fit(self) -> Fit: ...
+    def _fit(self, inputs: Inputs, with_record: Inputs) -> Fit:
+        """`with_record` has the kept forecasts too, which only teach."""
+
+    def fit(self) -> Fit:
+        """Makes the forecast if none is given, and keeps a given one for later nights."""
+        inputs = with_forecast(self.load("inputs"), self.settings)
+        with_record, notes = with_kept_forecasts(inputs, self.settings, self.scenario)
+        fit = self._fit(inputs, with_record)
+        if self.scenario == BASE:
+            notes += KeptForecasts(self.store.out).keep(inputs, self.settings)
+        doubts = replace(fit.doubts, assumed=(*fit.doubts.assumed, *notes))
+        return replace(fit, doubts=doubts, with_own_forecast=inputs if inputs.own_forecast_notes else None)
+
+    @property
+    def inputs(self) -> Inputs:
+        """With their forecast, for the stages after the fit."""
+        inputs: Inputs = self.load("targets").with_own_forecast or self.load("inputs")
+        return inputs
 
     def check_period(self, fit: Fit) -> None:  # noqa: B027
         """Raises `InputError` if the fit, which may be another run's, does not cover the period asked for."""
@@ -86,9 +109,8 @@ class Steps(ABC):
     def publish(self, run_id: str, warnings: Sequence[str]) -> None:
         drafts, live, kpis = self.by_period(self.load("plan")), self.load("simulation"), self.load("kpis")
         fit = self.load("targets")
-        doubts = [*map(str, self.load("inputs").warnings), *fit.stale, *fit.off_history, *warnings_of(drafts)]
-        tables = {period: {**draft.tables, **live[period], **kpis[period]} for period, draft in drafts.items()}
-        self._publish(run_id, tables, [*doubts, *warnings])
+        tables = {day: {**fit.tables[day], **draft.tables, **live[day], **kpis[day]} for day, draft in drafts.items()}
+        self._publish(run_id, tables, [*fit.doubts.all, *warnings_of(drafts), *warnings])
 
 
 def warnings_of(drafts: Mapping[date, Draft]) -> list[str]:

@@ -10,8 +10,10 @@ import pandas as pd
 
 from fulfill_dagster.demand.calendar import calendar_for
 from fulfill_dagster.errors import InputError
-from fulfill_dagster.inputs.tables import Inputs, current_period
-from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
+from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.demand.doubts import horizon_doubts
+from fulfill_dagster.pipeline.demand.forecast_tables import horizon_forecast_tables
 from fulfill_dagster.pipeline.horizon.assembly import horizon_request
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.checking import audit_horizon, horizon_simulation
@@ -22,8 +24,9 @@ from fulfill_dagster.pipeline.night.steps import ByPeriod, Fit, Solved, Solver, 
 from fulfill_dagster.pipeline.opening import EarlierPlan
 from fulfill_dagster.pipeline.planner import Draft
 from fulfill_dagster.pipeline.publishing import RunRecord, as_arrow, kept_inputs
+from fulfill_dagster.pipeline.scenarios import with_kept_forecasts
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
-from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.settings import today
 from fulfill_dagster.warehouse.store import Slot, Store
 
 
@@ -34,11 +37,10 @@ class HorizonSteps(Steps):
     def horizon(forecast_periods: list[date], day: date, length: int) -> list[date]:
         return list(calendar_for(forecast_periods, day, length).periods)
 
-    def fit(self) -> Fit:
-        case = fit_horizon(self.load("inputs"), self.settings)
-        stale, off_history = forecast_doubts(case.inputs, self.settings)
-        mean = case.forecast_mean
-        return Fit(case, stale, off_history, int((mean > 0).any(1).sum()), {"mean_demand": mean.sum()})
+    def _fit(self, inputs: Inputs, with_record: Inputs) -> Fit:
+        case = replace(fit_horizon(with_record, self.settings), inputs=known_on(inputs, today(self.settings)))
+        mean, tables = case.forecast_mean, horizon_forecast_tables(case)
+        return Fit(case, horizon_doubts(case), tables, int((mean > 0).any(1).sum()), {"mean_demand": mean.sum()})
 
     def check_period(self, fit: Fit) -> None:
         self._asked(fit.value)
@@ -49,7 +51,7 @@ class HorizonSteps(Steps):
     def solve(self, solver: Solver, not_before: str | None) -> Solved:
         case = self.load("targets").value
         if case.settings != self.settings:  # a rerun from here may set `correlation`, which the outlook holds
-            case = fit_horizon(self.load("inputs"), self.settings)
+            case = self._fit(self.inputs, with_kept_forecasts(self.inputs, self.settings, self.scenario)[0]).value
         case = with_published_plans(self._asked(case), self.store, self.scenario)
         found = solver(horizon_request(case))
         return Solved(case, found, found.status, found.profit, None)
@@ -71,7 +73,7 @@ class HorizonSteps(Steps):
 
     def _publish(self, run_id: str, tables: ByPeriod, warnings: Sequence[str]) -> None:
         case, first = self._case(), min(tables)
-        record = RunRecord.of(case.inputs, self.settings, first, [*case.warnings, *warnings])
+        record = RunRecord.of(case.inputs, self.settings, first, warnings)
         files = {
             day: record.files(found, None if day == first else run_id, case.previous.get(day))
             for day, found in tables.items()
@@ -95,11 +97,6 @@ def check_in_horizon(asked: Iterable[date], horizon: Sequence[date], day: date) 
                 f"{period} is not a period of the horizon: replenish plans from as_of, {day}, which gives the periods "
                 f"{horizon[0]} to {horizon[-1]}; set as_of to plan from another day, or horizon to see further"
             )
-
-
-def forecast_doubts(inputs: Inputs, settings: Settings) -> tuple[list[str], list[str]]:
-    """Today may lie outside the forecast, so its nearest period is judged."""
-    return forecast_warnings(inputs, current_period(inputs.periods, today(settings)), settings)
 
 
 def with_published_plans(case: HorizonCase, store: Store, scenario: str) -> HorizonCase:

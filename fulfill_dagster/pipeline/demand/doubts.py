@@ -1,0 +1,41 @@
+"""All that needs saying about the inputs and the forecast, gathered once for every way to plan."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from fulfill_dagster.inputs.tables import Inputs, current_period
+from fulfill_dagster.pipeline.demand.own_forecast import STALE
+from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
+from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.pipeline.targets import Targets
+from fulfill_dagster.settings import Settings, today
+
+
+@dataclass(frozen=True)
+class Doubts:
+    notices: tuple[str, ...]  # the inputs' warnings, and that the forecast is ours
+    stale: tuple[str, ...]
+    off_history: tuple[str, ...]
+    assumed: tuple[str, ...]
+    inaccurate: tuple[str, ...]
+
+    @property
+    def all(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.notices, *self.stale, *self.off_history, *self.assumed, *self.inaccurate)))
+
+
+def period_doubts(inputs: Inputs, period: date, settings: Settings, fit: Targets | HorizonCase) -> Doubts:
+    stale, off_history = forecast_warnings(inputs, period, settings)
+    own = inputs.own_forecast_notes
+    return Doubts(
+        notices=(*map(str, inputs.warnings), *own[:1]),
+        stale=(*stale, *(note for note in own if note.startswith(STALE))),
+        off_history=tuple(off_history),
+        assumed=(*(note for note in own[1:] if not note.startswith(STALE)), *fit.warnings),
+        inaccurate=fit.accuracy_doubts,
+    )
+
+
+def horizon_doubts(case: HorizonCase) -> Doubts:
+    """Today may lie outside the forecast, so its nearest period is judged."""
+    return period_doubts(case.inputs, current_period(case.inputs.periods, today(case.settings)), case.settings, case)

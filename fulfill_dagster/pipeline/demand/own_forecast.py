@@ -1,0 +1,160 @@
+"""A forecast of our own for a shop that gives none: today's, and those that would have been made before."""
+
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Bools, Floats
+from fulfill_dagster.demand.baseline.forecast import Baseline, fit_baseline
+from fulfill_dagster.demand.calendar import YEAR
+from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.inputs.loading import read_inputs, read_periods
+from fulfill_dagster.inputs.tables import Inputs, codes, days_from, rows_of
+from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.demand.reach import needed_periods, origin_count, sampled_products, studied_periods
+from fulfill_dagster.pipeline.demand.sales import sales_before, sales_periods
+from fulfill_dagster.settings import Settings, today
+
+CHEAP_CELLS = 2_000_000  # up to here today's forecast goes on for a year, beyond what the plan needs
+UNSOLD_ORIGINS = 4  # of the periods after the last sales, so that the periods just before today's have no gap
+NO_DEMAND = 0.005  # units in a period
+NAMED = 5
+STALE = "the sales history is stale"
+
+
+def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:
+    """A user's own forecast is left as it is. Ours uses only the periods that are over by the settings' day."""
+    if not needs_forecast(inputs):
+        return inputs
+    if inputs.own_forecast_notes and inputs.known_by == today(settings):
+        return inputs
+    inputs, day = as_given(inputs), today(settings)
+    starts, now = _calendar(inputs, settings)
+    sales = sales_before(inputs, starts[: now + 1])
+    with_sales = [at for at, units in enumerate(sales.units) if (units > 0).any()]
+    if not with_sales:
+        raise nothing_sold(day)
+    regions, sold_until = len(inputs.region_ids), with_sales[-1] + 1
+    count = origin_count(inputs, starts[now:])
+    origins = [*range(with_sales[0] + 1, sold_until)[-count:], *range(sold_until, now)[-UNSOLD_ORIGINS:]]
+    baseline = fit_baseline(sales.units, starts, codes(inputs["products"], "category"), regions, [*origins, now][0])
+    depth = studied_periods(inputs, starts[now:])
+    sampled = np.repeat(sampled_products(inputs, len(origins) * depth), regions)
+    made = {at: [origin for origin in origins if 0 <= at - origin < depth] for at in origins}
+    made |= {at: [now] for at in range(now, len(starts) - 1)}
+    vintages = _vintages(inputs, baseline, starts, made, sampled)
+    notes = (
+        f"no forecast is given, so Fulfill makes its own from the sales of {starts[with_sales[0]]} to "
+        f"{starts[sold_until] - timedelta(days=1)}",
+        *_stale(starts, sold_until, now),
+        *sales.warnings,
+        *_without_demand(inputs, baseline, range(now, len(starts) - 1), day),
+    )
+    return known_on(replace(inputs, vintages=vintages, own_forecast_notes=notes), day)
+
+
+def needs_forecast(inputs: Inputs) -> bool:
+    return bool(inputs.own_forecast_notes) or inputs["forecast"].empty
+
+
+def as_given(inputs: Inputs) -> Inputs:
+    """Without our forecast."""
+    if not inputs.own_forecast_notes:
+        return inputs
+    rows = inputs["forecast"].iloc[:0].drop(columns="made_on").copy()
+    tables = inputs.tables | {"forecast": rows.assign(period=rows["period"].cat.remove_unused_categories())}
+    return replace(inputs, tables=tables, vintages=None, known_by=None, own_forecast_notes=())
+
+
+def plannable_periods(settings: Settings) -> list[date]:
+    """Those of the given forecast, or else of the horizon that ours will cover."""
+    path = Path(settings.inputs or "")
+    if periods := read_periods(path, settings):
+        return periods
+    starts, now = _calendar(read_inputs(path, settings), settings)
+    return starts[now : now + max(settings.horizon, 2)]  # two show the cadence
+
+
+def first_forecast_day(inputs: Inputs, day: date) -> date:
+    """The start of the first period that we could have forecast, having seen a sale."""
+    starts = sales_periods(inputs, day + timedelta(days=YEAR))
+    for at in range(len(starts) - 1):
+        if starts[at + 1] <= day and (rows_of(inputs["actuals"], starts[at])["units"] > 0).any():
+            return starts[at + 1]
+    raise nothing_sold(day)
+
+
+def nothing_sold(day: date) -> InputError:
+    cause = f"nothing was sold in a period that was over by {day}, so there is nothing to forecast from"
+    return InputError([Finding(f"{cause}; give a forecast, or check as_of", "actuals")])
+
+
+def _calendar(inputs: Inputs, settings: Settings) -> tuple[list[date], int]:
+    """The periods from the first sales to the last that is forecast, the day after them, and which is today's."""
+    day = today(settings)
+    starts = sales_periods(inputs, day + timedelta(days=2 * YEAR))
+    if (now := bisect_right(starts, day) - 1) < 1:
+        raise nothing_sold(day)
+    year = bisect_right(starts, day + timedelta(days=YEAR)) - now
+    cheap = CHEAP_CELLS // (len(inputs.product_ids) * len(inputs.region_ids))
+    count = max(needed_periods(inputs, starts[now:], settings), min(year, cheap))
+    return starts[: now + count + 1], now
+
+
+def _vintages(
+    inputs: Inputs, baseline: Baseline, starts: Sequence[date], made: Mapping[int, list[int]], sampled: Bools
+) -> pd.DataFrame:
+    """`made` has each period's origins. The newest is given for all series, and the others for the sampled ones."""
+    origins = sorted({origin for found in made.values() for origin in found})
+    series, means, made_on = [], [], []
+    for period, found in made.items():
+        grid: Floats = np.full((len(sampled), len(found)), np.nan, np.float32)
+        for at, origin in enumerate(found):
+            chosen = slice(None) if origin == found[-1] else sampled
+            grid[chosen, at] = baseline.made_at(origin, period)[chosen]
+        row, column = np.nonzero(~np.isnan(grid))  # in key order
+        series.append(row.astype(np.int32))
+        means.append(grid[row, column])
+        made_on.append(np.searchsorted(origins, found).astype(np.int16)[column])
+    product, region = np.divmod(np.concatenate(series), len(inputs.region_ids))
+    periods = np.repeat(np.arange(len(made), dtype=np.int16), [len(rows) for rows in series])
+
+    def dates(positions: Floats, among: Sequence[int]) -> pd.Categorical:
+        return pd.Categorical.from_codes(positions, pd.Index([starts[at].isoformat() for at in among], dtype="str"))
+
+    columns = {
+        "period": dates(periods, list(made)),
+        "product_id": pd.Categorical.from_codes(product, inputs.product_ids),
+        "region_id": pd.Categorical.from_codes(region, inputs.region_ids),
+        "mean": np.concatenate(means),
+        "variance": np.full(len(periods), np.nan, np.float32),
+        "made_on": dates(np.concatenate(made_on), origins),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _stale(starts: Sequence[date], sold_until: int, now: int) -> list[str]:
+    """A shop may be shut for a few days."""
+    if (starts[now] - starts[sold_until]).days < 7:
+        return []
+    return [f"{STALE}: the forecast knows of no sale from {starts[sold_until]} on"]
+
+
+def _without_demand(inputs: Inputs, baseline: Baseline, ahead: range, day: date) -> list[str]:
+    most = np.full(len(inputs.product_ids), np.nan)
+    for period in ahead:
+        by_region = baseline.made_at(ahead[0], period).reshape(len(most), -1)
+        most = np.fmax(most, np.fmax.reduce(by_region, axis=1))
+    for_sale = ~(days_from(day, inputs["products"], "sell_until") < 0)
+    found = []
+    for products, why in ((np.isnan(most), "never sold"), (most < NO_DEMAND, "not sold for a long time")):
+        if len(names := inputs.product_ids[products & for_sale]):
+            count = "1 product that has" if len(names) == 1 else f"{len(names):,} products that have"
+            more = " and others" if len(names) > NAMED else ""
+            found.append(f"no demand is forecast for {count} {why}: {', '.join(names[:NAMED])}{more}")
+    return found
