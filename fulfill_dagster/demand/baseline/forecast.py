@@ -1,4 +1,4 @@
-"""The mean of demand, as it would have been forecast at each of the last periods."""
+"""The mean of demand, as it would have been forecast at each of the last periods: season x (rate + damped trend)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,30 +6,96 @@ from datetime import date
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
+from fulfill_dagster.arrays import Floats, Ints, on_all_cores
+from fulfill_dagster.demand.baseline.level import Levels
+from fulfill_dagster.demand.baseline.season import find_season
+from fulfill_dagster.demand.baseline.stages import STAGES, corrections, stage_of, tally
 
-KEPT = 0.85  # of a period's weight, when the next one comes
+MONTH_DAYS = 365.25 / 12
+TREND_WEEKS = 26.0  # a trend fades so that it adds this many weeks' growth in all
+WEEKDAY_REFITS = (14, 21, 28, 42, 56, 91, 182, 273)  # days, before there is a year
+BATCH = 30_000  # series followed together, about as many as a processor's cache holds
+TALLIED_BATCHES = 2
 
 
 @dataclass(frozen=True)
 class Baseline:
-    rates: dict[int, Floats]  # origin -> series: units a day
-    days: Floats  # period
+    rates: dict[int, Floats]  # origin -> series
+    slopes: dict[int, Floats]  # origin -> series
+    seasons: dict[int, Floats]  # origin -> periods from it on x product
+    regions: int
+    weeks: float  # in a period
 
     def made_at(self, origin: int, period: int) -> Floats:
         """Mean by series for `period`, from the sales before `origin`. NaN for a series that had not sold by then."""
-        return self.rates[origin] * self.days[period]
+        reach = TREND_WEEKS / self.weeks
+        growth = -reach * float(np.expm1(-(period - origin + 1) / reach))
+        rate = np.maximum(self.rates[origin] + growth * self.slopes[origin], 0)
+        return rate * self.seasons[origin][period - origin].repeat(self.regions)
 
 
 def fit_baseline(sales: Floats, starts: Sequence[date], category: Ints, regions: int, first_origin: int) -> Baseline:
-    """`sales` is past period x series, NaN where a period teaches nothing."""
-    days = np.diff([start.toordinal() for start in starts]).astype(float)
-    units, exposure, rates = np.zeros(sales.shape[1]), np.zeros(sales.shape[1]), {}
-    for origin in range(len(sales) + 1):
-        if origin >= first_origin:
-            rates[origin] = ratio(units, exposure, np.nan).astype(np.float32)
-        if origin < len(sales):
-            seen = ~np.isnan(sales[origin]) & ((exposure > 0) | (sales[origin] > 0))
-            units = np.where(seen, KEPT * units + sales[origin], units)
-            exposure = np.where(seen, KEPT * exposure + days[origin], exposure)
-    return Baseline(rates, days)
+    """Forecasts made at each origin from `first_origin` to the end of `sales`.
+
+    `sales` is past period x series, NaN where a period teaches nothing. A product's `regions` series are adjacent, and
+    `category` has a number for each product. `starts` has the first day of every period, past and to come, and the day
+    after the last.
+    """
+    sales = np.asarray(sales, np.float32)
+    edges = np.array([start.toordinal() for start in starts])
+    first = int(edges[1] - edges[0])
+    period_days = float(first) if first < 28 else round(first / MONTH_DAYS) * MONTH_DAYS
+    lengths = (np.diff(edges) / period_days).astype(np.float32)
+    baseline = Baseline({}, {}, {}, regions, period_days / 7)
+    refits = _refits(len(sales), period_days)
+    for refit, end in zip(refits, [*refits[1:], len(sales) + 1], strict=True):
+        if origins := range(max(refit, first_origin), end):
+            season = find_season(sales[:refit], edges, lengths, category, regions) * lengths[:, None]
+            rates, slopes = _follow(sales, season, origins, regions, baseline.weeks)
+            ahead = season[origins[0] :].copy()
+            for at, origin in enumerate(origins):
+                baseline.rates[origin], baseline.slopes[origin] = rates[at], slopes[at]
+                baseline.seasons[origin] = ahead[at:]
+    return baseline
+
+
+def _refits(periods: int, period_days: float) -> list[int]:
+    """The origins at which seasons are found anew. They count from the first period, so later sales move none."""
+    quarter = max(round(91 / period_days), 1)
+    early = [day for day in WEEKDAY_REFITS if period_days == 1 and day <= periods]
+    return [0, *early, *range(4 * quarter, periods + 1, quarter)]
+
+
+def _follow(sales: Floats, season: Floats, origins: range, regions: int, weeks: float) -> tuple[Floats, Floats]:
+    """Rates and slopes, origin x series. All history is read again, since a new season changes what it meant."""
+    rates, slopes = np.empty((2, len(origins), sales.shape[1]), np.float32)
+    stages = np.empty(rates.shape, np.uint8)
+    size = max(BATCH // regions, 1)
+    firsts = range(0, season.shape[1], size)
+    tallied = firsts[:: max(len(firsts) // TALLIED_BATCHES, 1)]
+
+    def follow_batch(first: int) -> Floats:
+        series = slice(first * regions, (first + size) * regions)
+        sold, seasons = sales[:, series], season[:, first : first + size]
+        levels, tallies = Levels(sold.shape[1], weeks), np.zeros((origins[-1], 3, STAGES))
+        launch = (~np.logical_or.accumulate(sold > 0)).sum(axis=0).reshape(-1, regions)
+        follower = (launch > launch.min(axis=1, keepdims=True)).ravel()
+        for period in range(origins[-1] + 1):
+            if period in origins or first in tallied:
+                (rate, slope), stage = levels.outlook(), stage_of(levels, follower)
+            if period in origins:
+                at = period - origins[0]
+                rates[at, series], slopes[at, series], stages[at, series] = rate, slope, stage
+            if period < origins[-1]:
+                now = seasons[period].repeat(regions)
+                if first in tallied:
+                    tallies[period] = tally(stage, rate * now, sold[period], levels.rates[-1])
+                levels.learn(sold[period], now)
+        return tallies
+
+    factors = corrections(np.sum(on_all_cores(follow_batch, firsts), axis=0), weeks)
+    for at, origin in enumerate(origins):
+        factor = factors[origin][stages[at]]
+        rates[at] *= factor
+        slopes[at] *= factor
+    return rates, slopes

@@ -1,0 +1,94 @@
+"""Each series' rate of sales with the season taken out, followed from period to period."""
+
+import numpy as np
+
+from fulfill_dagster.arrays import Bools, Floats
+from fulfill_dagster.demand.baseline.trend import TINY, Trend
+
+HALF_LIVES = np.array([1.5, 5, 13, 52])  # weeks, of the moving averages that are blended
+SHARES = np.array([0.15, 0.15, 0.3, 0.4])  # of each in the blend, until a series' own errors tell otherwise
+EVIDENCE = 0.15  # how far they do: 0.5 would take independent normal errors at face value
+ERROR_HALF_LIFE = 26.0  # weeks
+ANCHOR = 0.3  # periods at the slowest average, added to each: they hold the others through a gap or a dead season
+OUTLIER = 3.0  # standard deviations
+LEAST_SALES = 4  # periods with a sale, before one can be called an outlier
+DEATH = 0.01  # the odds that a product is gone, before its silence is counted
+
+
+class Levels:
+    """A rate is in units per period of season 1."""
+
+    def __init__(self, series: int, weeks: float) -> None:
+        self.weeks, self.trend = weeks, Trend(series, weeks)
+        self.kept = (0.5 ** (weeks / HALF_LIVES)).astype(np.float32)[:, None]
+        self.error_kept = 0.5 ** (weeks / ERROR_HALF_LIFE)
+        by_average = np.zeros((5, len(HALF_LIVES), series), np.float32)
+        self.units, self.exposure, self.ages, self.rates, self.errors = by_average
+        self.scored, self.selling, self.excess, self.outliers = np.zeros((4, series), np.float32)
+        self.sales = np.zeros(series, np.float32)  # periods with a sale
+        # Periods before the first sale, from it to the last, and since. The off season counts for little.
+        self.wait, self.life, self.silence = np.zeros((3, series), np.float32)
+        self.jumped = np.zeros(series, bool)
+
+    def learn(self, sold: Floats, season: Floats) -> None:
+        sale, none, launched = sold > 0, sold <= 0, self.sales > 0
+        seen, passed = sale | (none & launched), np.minimum(season, 1)
+        sold, season = np.fmax(sold, 0), season * seen
+        swing = season * np.maximum(season, 1)  # of the variance
+        usual = self._without_outliers(sold, season, swing, seen)
+
+        known = seen & launched
+        self.errors *= self.error_kept
+        self.errors += (usual - self.rates * season) ** 2 * (known / (swing + TINY))
+        self.scored = self.error_kept * self.scored + known
+
+        self.ages += self.exposure
+        for total in (self.ages, self.units, self.exposure):
+            total *= self.kept
+        self.units += usual
+        self.exposure += season
+        self.rates = (self.units + ANCHOR * self.units[-1] / (self.exposure[-1] + TINY)) / (self.exposure + ANCHOR)
+        self.excess = self.kept[-1] * self.excess + (sold - usual)
+        self.outliers = self.kept[-1] * self.outliers + (sold > usual)
+        self.selling = self.kept[-1] * self.selling + sale * np.maximum(season, 1)
+        self.trend.learn(usual, season)
+
+        self.sales += sale
+        self.wait += passed * (none & ~launched)
+        self.life += sale * (self.silence + 1)
+        self.silence = (self.silence + passed * seen) * ~sale
+
+    def outlook(self) -> tuple[Floats, Floats]:
+        """The rate at the last period, NaN before a launch, and its change per period."""
+        worse = np.log((self.errors + TINY) / (self.errors.min(axis=0) + TINY))
+        shares = SHARES.astype(np.float32)[:, None] * np.exp(-EVIDENCE * self.scored * worse)
+        shares /= shares.sum(axis=0)
+        rate = (shares * self.rates).sum(axis=0)
+        # Averages lag behind a trend. They are brought up to the line, but not past it: a step has a slope too.
+        height, slope = self.trend.line()
+        lag = slope * (shares * self.ages / (self.exposure + TINY)).sum(axis=0)
+        rate += np.minimum(np.maximum(height - rate, np.minimum(lag, 0)), np.maximum(lag, 0))
+        # Outliers are demand too, but they say nothing of now, and a single one nothing at all.
+        rate += self.excess * (self.outliers - 1).clip(0, 1) / (self.exposure[-1] + TINY)
+        kept = self._after_the_wait() * self._alive()
+        return np.where(self.sales > 0, rate * kept, np.nan), slope * kept
+
+    def _without_outliers(self, sold: Floats, season: Floats, swing: Floats, seen: Bools) -> Floats:
+        """A jump is cut, unless it follows another or is the size of the series' usual sale."""
+        spread = np.sqrt(self.errors[1] / (self.scored + TINY) * swing)
+        usual_sale = self.units[-1] / (self.selling + TINY)
+        limit = np.maximum(self.rates[1] * season + OUTLIER * spread, 1.2 * usual_sale * np.maximum(season, 1))
+        jumped = (sold > limit) & (self.sales >= LEAST_SALES)
+        usual = np.where(jumped & ~self.jumped, limit, sold)
+        self.jumped = jumped | (self.jumped & ~seen)
+        return usual
+
+    def _after_the_wait(self) -> Floats:
+        """A slow seller was on offer before its first sale, for about as long as it now takes between sales."""
+        periods = self.life + self.silence + TINY
+        return periods / (periods + np.minimum(self.wait, periods / np.maximum(self.sales, 1) - 1).clip(0))
+
+    def _alive(self) -> Floats:
+        """The chance of that, given the sales that a silence should have held. No more than one a week is counted."""
+        missed = self.silence * np.minimum(self.sales / (self.life + 2), self.weeks)
+        return 1 / (1 + DEATH * np.expm1(np.minimum(missed, 50)))
