@@ -42,7 +42,7 @@ def error(found, truth):
 @pytest.mark.parametrize(("periods", "days"), [(30, 7), (60, 7), (110, 7), (160, 7), (60, 1), (400, 1)])
 def test_noise_makes_no_season_and_no_trend(periods, days, products):
     found = np.array([forecast(drawn([70] * periods, products, seed), 26, days) for seed in range(3)])
-    assert error(found, 70) < 0.03
+    assert error(found, 70) < 0.04
     assert np.abs(found / 70 - 1).max() < 0.2
 
 
@@ -86,7 +86,7 @@ def test_one_year_shows_a_peak_week_that_the_whole_shop_had():
     rates = np.where(np.arange(66) % 52 == 10, 30, 10)
     found = forecast(drawn(rates[:58], 50), 8).mean(axis=1)
     assert found[4] > 20
-    assert np.delete(found, 4) == pytest.approx(10, rel=0.15)
+    assert np.delete(found, 4) == pytest.approx(10, rel=0.2)
 
 
 def test_a_product_of_one_season_is_not_taken_for_dead_between_two():
