@@ -1,38 +1,36 @@
-"""Where demand has clearly run above or below its forecast: in all, by size of forecast, or series by series."""
+"""Where demand has clearly run above or below its forecast: in all, lately, by size, or series by series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Floats, ratio
+from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.demand.record import Bands, Forecasts, fading_sums, standard_error, usual_variance
+from fulfill_dagster.demand.shop_level import ShopLevel, fit_shop_level
 
 # Tuned on vn2's weeks before 2023-09-18.
 HALF_LIVES = (1.0, 4.0, 16.0)  # periods, of a series' own recent errors
-SHOP_HALF_LIFE = 2.0
 DOUBT = 5.0  # units of forecast that count as having been right
 HIGHEST_RUN = 2.0
 ZERO_HALF_LIFE = 4.0
 
 FALSE_ALARMS = 0.001  # the chance of taking noise for one kind of bias
 FEWEST_PERIODS, OVERLAP = 8, 3
-SMALLEST_BIAS, LOWEST_FACTOR, HIGHEST_FACTOR = 0.02, 0.1, 10.0
+SMALLEST_BIAS, LOWEST_FACTOR, HIGHEST_FACTOR = 0.02, 0.1, 15.0
 
 
-def runs(actual: Floats, mean: Floats) -> Floats:
+def runs(actual: Floats, mean: Floats, youth: Floats) -> Floats:
     """Run x period x series: by what part demand had lately exceeded the forecast when each period began.
 
-    A series' own runs are measured against the whole shop's luck in each period, and the last run is the shop's.
+    They are measured against the whole shop's luck in each period. Youth counts as one too: forecasts lag a launch.
     """
     judged = (mean > 0) & ~np.isnan(actual)
     sold, expected = np.where(judged, actual, 0), np.where(judged, mean, 0)
-    shop_sold, shop_expected = sold.sum(1, keepdims=True), expected.sum(1, keepdims=True)
-    expected *= ratio(shop_sold, shop_expected, 1.0)
+    expected *= ratio(sold.sum(1, keepdims=True), expected.sum(1, keepdims=True), 1.0)
     quick, middling, slow = (_run(sold, expected, half_life) for half_life in HALF_LIVES)
-    shop = np.broadcast_to(_run(shop_sold, shop_expected, SHOP_HALF_LIFE), slow.shape)
     # A forecast that follows sales with a lag has caught up with old errors, and is off by how far new ones differ.
-    return np.array([quick, slow, quick - middling, middling - slow, shop])
+    return np.array([quick, slow, quick - middling, middling - slow, youth])
 
 
 def _run(sold: Floats, expected: Floats, half_life: float) -> Floats:
@@ -41,54 +39,63 @@ def _run(sold: Floats, expected: Floats, half_life: float) -> Floats:
 
 @dataclass(frozen=True)
 class Bias:
-    """demand / forecast = 1 + by_size + by_run @ runs, for forecasts made equally far ahead."""
+    """demand / forecast = (1 + by_size + by_run @ runs) * the shop's level, for forecasts made equally far ahead."""
 
     bands: Bands
     by_size: Floats
     by_run: Floats
+    shop: ShopLevel
 
-    def corrected(self, mean: Floats, recent: Floats) -> Floats:
-        """`recent` is from `runs`, with the shape of `mean` after its first axis."""
+    def corrected(self, mean: Floats, recent: Floats, origins: Ints | int) -> Floats:
+        """`recent` is from `runs`, with the shape of `mean` after its first axis, and `origins` are their periods."""
+        return self.within_shop(mean, recent) * self.shop.factor[origins, None].astype(mean.dtype)
+
+    def within_shop(self, mean: Floats, recent: Floats) -> Floats:
         if not self.by_size.any() and not self.by_run.any():
             return mean
-        factor = 1 + self.bands.at(mean, self.by_size) + np.tensordot(self.by_run, recent, 1)
-        return mean * factor.clip(LOWEST_FACTOR, HIGHEST_FACTOR)
+        factor = 1 + self.bands.at(mean, self.by_size) + np.tensordot(self.by_run.astype(recent.dtype), recent, 1)
+        return mean * factor.clip(LOWEST_FACTOR, HIGHEST_FACTOR).astype(mean.dtype)
 
 
 def fit_bias(actual: Floats, mean: Floats, recent: Floats, ahead: int) -> Bias:
-    """Weighted least squares, which takes in one term after another for as long as history shows it clearly."""
+    """First what sets series apart within a period, which the shop's luck cannot blur; then what moves them all."""
     judged = (mean > 0) & ~np.isnan(actual)
     bands = Bands.of(mean[judged])
+    weights = _clear_terms(*_products_of_terms(actual, mean, recent, bands), OVERLAP + ahead)
+    by_size = np.append(np.cumsum(weights[: -len(recent)][::-1])[::-1], 0)
+    by_run, size = weights[-len(recent) :], mean[judged]
+    by_size -= np.average(bands.at(size, by_size) + by_run @ recent[:, judged], weights=size)  # the total stays
+    bias = Bias(bands, np.where(np.abs(by_size) < SMALLEST_BIAS, 0, by_size), by_run, ShopLevel(np.ones(0)))
+    totals = (np.where(judged, values, 0).sum(1, dtype=float) for values in (actual, bias.within_shop(mean, recent)))
+    return replace(bias, shop=fit_shop_level(*totals, ahead))
+
+
+def _products_of_terms(actual: Floats, mean: Floats, recent: Floats, bands: Bands) -> tuple[Floats, Floats]:
+    """For weighted least squares within each period. A term of size stands for all sizes up to its band."""
+    judged = (mean > 0) & ~np.isnan(actual)
     grams, moments = [], []
     for period in np.flatnonzero(judged.any(1)):
         rows = judged[period]
-        size = mean[period, rows].astype(float)
-        terms = np.column_stack([np.ones(len(size)), bands.shares(size), recent[:, period, rows].T])
-        weighted = terms.T * (size / usual_variance(size))
-        grams.append((weighted * size) @ terms)
-        moments.append(weighted @ (actual[period, rows] - size))
-    weights = _weights(np.array(grams), np.array(moments), OVERLAP + ahead)
-    by_size = weights[0] + weights[1 : -len(recent)]
-    return Bias(bands, np.where(np.abs(by_size) < SMALLEST_BIAS, 0, by_size), weights[-len(recent) :])
-
-
-def _weights(grams: Floats, moments: Floats, overlap: int) -> Floats:
-    """First what sets series apart within a period, which the shop's luck cannot blur; then what moves them all."""
-    average = grams[:, 0] / grams[:, :1, 0]
-    within = grams - average[:, :, None] * grams[:, None, 0], moments - average * moments[:, :1]
-    weights = _clear_terms(*within, overlap)
-    weights[0] = -(grams[:, 0].sum(0) @ weights) / grams[:, 0, 0].sum()
-    return weights + _clear_terms(grams, moments - grams @ weights, overlap)
+        size, sold = mean[period, rows].astype(float), actual[period, rows].astype(float)
+        terms = np.column_stack([bands.shares(size).cumsum(1)[:, :-1], recent[:, period, rows].T])
+        weight = size**2 / usual_variance(size)
+        terms -= np.average(terms, axis=0, weights=weight)
+        grams.append((terms.T * weight) @ terms)
+        moments.append((terms.T * weight) @ (sold / size) * ratio(size.sum(), sold.sum()))
+    return np.array(grams), np.array(moments)
 
 
 def _clear_terms(grams: Floats, moments: Floats, overlap: int) -> Floats:
-    """A period's rows share its luck, so it is periods that count as evidence, and neighbors less than fully."""
+    """Takes in one term after another, for as long as history shows it clearly.
+
+    A period's rows share its luck, so it is periods that count as evidence, and neighbors less than fully.
+    """
     periods, count = moments.shape
     chosen, weights = list[int](), np.zeros(count)
     if periods < FEWEST_PERIODS:
         return weights
     needed = -special.stdtrit(periods / 2, FALSE_ALARMS / 2)
-    while len(chosen) < min(count, periods // 4):
+    while len(chosen) < min(count, periods // 2):
         trials = {term: _trial(grams, moments, [*chosen, term], overlap) for term in range(count) if term not in chosen}
         clear = [term for term, (_, evidence, _) in trials.items() if evidence >= needed]
         if not clear:

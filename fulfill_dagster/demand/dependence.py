@@ -39,7 +39,7 @@ def score_correlation(correlation: float, mean: float, variance: float) -> float
     if correlation <= 0 or variance <= 0:
         return 0.0
     levels = (np.arange(SLICES) + 0.5) / SLICES
-    values = fit_demand(np.full((SLICES, 1), mean), np.full((SLICES, 1), variance), "auto", None).quantile(levels)[:, 0]
+    values = fit_demand(np.full((SLICES, 1), mean), np.full((SLICES, 1), variance)).quantile(levels)[:, 0]
     if not values.std():
         return correlation
     orders, edges = np.arange(1, ORDERS + 1), special.ndtri(np.arange(1, SLICES) / SLICES)

@@ -1,18 +1,42 @@
 """The distribution of demand for each product and region: its quantiles, and samples from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
-from fulfill_dagster.demand.empirical import PastErrors
+from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
+from fulfill_dagster.demand.curves import Curves
 
-NAMES = ("normal", "gamma", "negative_binomial", "empirical")
-NORMAL, GAMMA, COUNT, EMPIRICAL = range(4)
-ENOUGH_HISTORY = 1_000  # rows; with fewer, a 99% quantile would rest on under ten of them
+NAMES = ("normal", "gamma", "negative_binomial", "empirical", "quantiles")
+NORMAL, GAMMA, COUNT, EMPIRICAL, QUANTILES = range(5)  # the last two follow curves
 SLOW_MOVER = 10.0  # units per period and region
+FEW_UNITS = 2.0  # a variance so small that single units matter more than the shape of errors
 COUNTED_UP_TO = 200  # beyond this, a search is quicker than adding up probabilities
+
+
+@dataclass(frozen=True)
+class SharedLuck:
+    """The part of their normal scores that all products have in common."""
+
+    correlation: float
+    scores: Floats  # sample
+
+    @staticmethod
+    def drawn(correlation: float, samples: int, random: np.random.Generator) -> "SharedLuck":
+        """Evenly spread, since no number of products averages it out."""
+        return SharedLuck(correlation, random.permutation(special.ndtri((np.arange(samples) + 0.5) / samples)))
+
+    def part(self, first: int, count: int) -> "SharedLuck":
+        return SharedLuck(self.correlation, self.scores[first : first + count])
+
+    def beside(self, correlation: Floats | float) -> Floats:
+        """What is left to a product's regions, of a correlation between them that includes this one."""
+        return np.maximum(correlation - self.correlation, 0) / (1 - self.correlation)
+
+    def mixed(self, scores: Floats) -> Floats:
+        """Samples are the last axis."""
+        return np.sqrt(1 - self.correlation) * scores + np.sqrt(self.correlation) * self.scores
 
 
 @dataclass(frozen=True)
@@ -22,16 +46,23 @@ class Demand:
     mean: Floats
     variance: Floats
     kind: Ints  # position in NAMES
-    errors: PastErrors | None = None
+    curves: Curves | None = None
 
     def subset(self, products: Ints) -> "Demand":
-        return replace(self, mean=self.mean[products], variance=self.variance[products], kind=self.kind[products])
+        curves = self.curves and self.curves.subset(products)
+        return Demand(self.mean[products], self.variance[products], self.kind[products], curves)
+
+    def part(self, share: Floats) -> "Demand":
+        """Of a period's days, by product."""
+        share = share[:, None]
+        kind = np.where((self.kind >= EMPIRICAL) & (share < 1), kind_in_part(self.mean, self.variance), self.kind)
+        return Demand(self.mean * share, self.variance * share, kind, self.curves)
 
     def quantile(self, level: Floats) -> Floats:
         """The demand that is not exceeded with each product's chance in `level`; at least 0, and 0 at level 0."""
         promised, level = level > 0, np.where(level > 0, level, 0.5)
         result = self.mean + special.ndtri(level)[:, None] * np.sqrt(self.variance)
-        for kind in (GAMMA, COUNT, EMPIRICAL):
+        for kind in (GAMMA, COUNT, EMPIRICAL, QUANTILES):
             where = np.nonzero((self.kind == kind) & (self.variance > 0))
             mean, variance, chance = self.mean[where], self.variance[where], level[where[0]]
             if kind == GAMMA:
@@ -39,51 +70,78 @@ class Demand:
                 result[where] = special.gammaincinv(shape, chance) * ratio(variance, mean)
             elif kind == COUNT:
                 result[where] = _count_quantile(mean, variance, chance)
-            elif self.errors is not None:
-                result[where] = mean + self.errors.at(mean, chance) * np.sqrt(variance)
+            elif self.curves is not None:
+                result[where] = mean * self.curves.at(self.curves.place[where], special.ndtri(chance))
         return result.clip(0) * promised[:, None]
 
-    def sample(self, count: int, correlation: float, random: np.random.Generator) -> Floats:
+    def sample(
+        self, count: int, correlation: float, random: np.random.Generator, luck: SharedLuck | None = None
+    ) -> Floats:
         """Product x sample x region. `correlation` is between the normal scores of a product's regions."""
         products, regions = self.mean.shape
-        if (self.kind == NORMAL).all():
-            draws = _normal_scores((products, count, regions), correlation, random)
-            draws *= np.sqrt(self.variance)[:, None]
-            draws += self.mean[:, None]
-            return np.maximum(draws, 0, out=draws)
-        draws = np.repeat(self.mean[:, :, None], count, axis=2)
-        for kind in range(len(NAMES)):
-            where = (self.kind == kind) & (self.variance > 0)
-            if where.any():
-                draws[where] = self._draw(kind, self.mean[where, None], self.variance[where, None], count, random)
-        draws = np.ascontiguousarray(np.maximum(draws, 0, out=draws).transpose(0, 2, 1))
-        if correlation > 0:  # giving the draws the ranks of correlated scores keeps each region's own distribution
-            ranks = _normal_scores(draws.shape, correlation, random).argsort(1)
-            np.put_along_axis(draws, ranks, np.sort(draws, axis=1), axis=1)
+        shares_luck = luck is not None and luck.correlation > 0
+        if luck is not None:
+            correlation = float(luck.beside(correlation))
+        if (self.kind == NORMAL).all() and not shares_luck:
+            scores = _normal_scores((products, count, regions), correlation, random)
+            return _cut_normal(self.mean[:, None], self.variance[:, None], scores)
+        draws, varies = np.repeat(self.mean[:, :, None], count, axis=2), self.variance > 0
+        if correlation > 0 or shares_luck:
+            scores = _normal_scores((products, count, regions), correlation, random).transpose(0, 2, 1)
+            scores = luck.mixed(scores) if luck else scores
+        for kind in np.unique(self.kind[varies]):
+            where = (self.kind == kind) & varies
+            draws[where] = self._draw(kind, where, count, scores[where] if correlation or shares_luck else None, random)
+        return np.ascontiguousarray(draws.transpose(0, 2, 1))
+
+    def _draw(self, kind: int, where: Bools, count: int, scores: Floats | None, random: np.random.Generator) -> Floats:
+        mean, variance = self.mean[where, None], self.variance[where, None]
+        size = (len(mean), count)
+        if kind not in (GAMMA, COUNT):
+            scores = random.standard_normal(size) if scores is None else scores
+            if kind == NORMAL or self.curves is None:
+                return _cut_normal(mean, variance, scores)
+            return np.asarray(mean * self.curves.at(self.curves.place[where, None], scores))
+        if kind == GAMMA:
+            draws = random.standard_gamma(mean**2 / variance, size) * ratio(variance, mean)
+        else:
+            extra = _overdispersion(mean, variance)
+            draws = random.poisson(random.standard_gamma(mean / extra, size) * extra).astype(float)
+        if scores is not None:  # giving the draws the ranks of the scores keeps each one's own distribution
+            np.put_along_axis(draws, scores.argsort(1), np.sort(draws, axis=1), axis=1)
         return draws
 
-    def _draw(self, kind: int, mean: Floats, variance: Floats, count: int, random: np.random.Generator) -> Floats:
-        size = (len(mean), count)
-        if kind == GAMMA:
-            return random.standard_gamma(mean**2 / variance, size) * ratio(variance, mean)
-        if kind == COUNT:
-            extra = _overdispersion(mean, variance)
-            return random.poisson(random.standard_gamma(mean / extra, size) * extra).astype(float)
-        if kind == EMPIRICAL and self.errors is not None:
-            return mean + self.errors.at(mean, random.random(size)) * np.sqrt(variance)
-        return mean + random.standard_normal(size) * np.sqrt(variance)
 
-
-def fit_demand(mean: Floats, variance: Floats, distribution: str, errors: PastErrors | None) -> Demand:
-    """`errors` must be given for "empirical"; "auto" uses them when they rest on enough rows."""
-    if distribution != "auto":
-        return Demand(mean, variance, np.full(mean.shape, NAMES.index(distribution), np.int8), errors)
-    if errors is not None and errors.rows >= ENOUGH_HISTORY:
-        return Demand(mean, variance, np.full(mean.shape, EMPIRICAL, np.int8), errors)
+def fit_demand(mean: Floats, variance: Floats, distribution: str = "auto", learned: Curves | None = None) -> Demand:
+    """`learned` shapes of errors serve "empirical", and "auto" for all but the slowest movers."""
+    if distribution in NAMES[:EMPIRICAL] or (distribution == "empirical" and learned):
+        return Demand(mean, variance, np.full(mean.shape, NAMES.index(distribution), np.int8), learned)
     kind = np.full(mean.shape, NORMAL, np.int8)
     kind[variance > (mean / 2) ** 2] = GAMMA  # a normal this wide would often go negative
-    kind[(mean < SLOW_MOVER) & (variance >= mean / 2)] = COUNT  # less spread than that is no count of random orders
-    return Demand(mean, variance, kind)
+    kind[_is_counted(mean, variance)] = COUNT
+    if learned:
+        kind[(kind != COUNT) | (variance >= FEW_UNITS)] = EMPIRICAL
+    return Demand(mean, variance, kind, learned)
+
+
+def kind_in_part(mean: Floats, variance: Floats) -> Ints:
+    """A curve is a whole period's. This stands in for it on some of the period's days."""
+    return np.where(_is_counted(mean, variance), COUNT, GAMMA).astype(np.int8)
+
+
+def _is_counted(mean: Floats, variance: Floats) -> Bools:
+    return (mean < SLOW_MOVER) & (variance >= mean / 2)  # less spread than that is no count of random orders
+
+
+def _cut_normal(mean: Floats, variance: Floats, scores: Floats) -> Floats:
+    """Cut off at zero, and scaled to keep the mean. `scores` are overwritten."""
+    deviation = np.sqrt(variance)
+    above_zero = ratio(mean, deviation, np.inf)
+    cut_mean = mean * special.ndtr(above_zero) + deviation * np.exp(-(above_zero**2) / 2) / np.sqrt(2 * np.pi)
+    scale = ratio(mean, cut_mean)
+    scores *= deviation * scale
+    scores += mean * scale
+    return np.maximum(scores, 0, out=scores)
 
 
 def _normal_scores(shape: tuple[int, ...], correlation: float, random: np.random.Generator) -> Floats:

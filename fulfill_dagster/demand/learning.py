@@ -7,11 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, ratio
+from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.demand.bias import Bias, fit_bias, runs, sales_despite_zero
 from fulfill_dagster.demand.dependence import score_correlation, shared_part
 from fulfill_dagster.demand.record import Bands, Forecasts, Record
+from fulfill_dagster.demand.shapes import Shapes, fit_shapes
+from fulfill_dagster.demand.shop_luck import ShopLuck
 from fulfill_dagster.demand.spread import Misses, OwnRecord, Spread, best_doubt, best_trust, fit_spread
+from fulfill_dagster.demand.traits import Traits
 
 
 @dataclass(frozen=True)
@@ -19,25 +22,31 @@ class Lessons:
     # By how many periods ahead.
     bias: dict[int, Bias]
     spread: dict[int, Spread]
+    luck: dict[int, ShopLuck]
     # By series, as of today.
     runs: Floats
     own_spread: Floats
+    group: Ints
     zero_mean: Floats
     zero_variance: Floats
     # Between normal scores, by size of forecast.
     bands: Bands
     persistence: Floats
     correlation: Floats
+    shapes: Shapes
     certainty_has_failed: bool  # whether forecasts without variance have missed
 
     def applied(self, ahead: int, mean: Floats, variance: Floats, stated: Bools) -> tuple[Floats, Floats]:
         """Mean and variance by series, for one period. `stated` is where the forecast has a row."""
-        nearest = min(self.bias, key=lambda learned: abs(learned - ahead))
+        nearest = self.nearest(ahead)
         known = (variance == 0) & (not self.certainty_has_failed)
-        expected = np.where(known, mean, self.bias[nearest].corrected(mean, self.runs))
+        expected = np.where(known, mean, self.bias[nearest].corrected(mean, self.runs, -1))
         spread = self.spread[nearest].variance(expected, variance * ratio(expected, mean), self.own_spread)
         zero = stated & (mean == 0)
         return np.where(zero, self.zero_mean, expected), np.where(zero, self.zero_variance, spread * ~known)
+
+    def nearest(self, ahead: int) -> int:
+        return min(self.bias, key=lambda learned: abs(learned - ahead))
 
     def by_product(self, values: Floats, mean: Floats, variance: Floats) -> Floats:
         """`persistence` or `correlation` over the regions, which are the last axis."""
@@ -46,16 +55,18 @@ class Lessons:
 
 def learn(record: Record, window: int) -> Lessons:
     """`window` is how many periods ahead a usual order has to last: persistence is measured up to there."""
-    recent = runs(record.actual, record.latest.mean)
+    traits = Traits.of(record.actual, record.latest.mean, record.regions)
+    recent = runs(record.actual, record.latest.mean, traits.youth)
     actual, studied_runs = record.actual[:, record.studied], recent[:, :, record.studied]
     biases, misses = {}, {}
     for ahead, forecasts in record.earlier.items():
         then = studied_runs[:, _origins(len(actual), ahead)]
         biases[ahead] = fit_bias(actual, forecasts.mean, then, ahead)
-        misses[ahead] = _misses(actual, forecasts, biases[ahead], then)
+        misses[ahead] = _misses(actual, forecasts, biases[ahead], then, ahead)
     first = misses[0].judged()[0]
     trust = best_trust(first)
-    own = OwnRecord.of(_misses(record.actual, record.latest, biases[0], recent[:, :-1]), fit_spread(first, trust))
+    latest = _misses(record.actual, record.latest, biases[0], recent[:, :-1], 0)
+    own = OwnRecord.of(latest, fit_spread(first, trust))
     factors = own.factors(best_doubt(misses[0], OwnRecord(*(x[:, record.studied] for x in vars(own).values())), trust))
     spreads, variances = {}, {}
     for ahead, found in misses.items():
@@ -64,14 +75,18 @@ def learn(record: Record, window: int) -> Lessons:
         variances[ahead] = spreads[ahead].variance(found.mean, found.variance, factor)
     scores = {ahead: _scores(misses[ahead], variances[ahead]) for ahead in misses if ahead <= window}
     certain = (record.latest.variance == 0) & (record.latest.mean > 0)
+    variance = spreads[0].variance(latest.mean, latest.variance, factors[:-1])
     return Lessons(
         biases,
         spreads,
-        recent[:, -1],
-        factors[-1],
+        {ahead: ShopLuck.of(misses[ahead], variances[ahead]) for ahead in misses} | {0: ShopLuck.of(latest, variance)},
+        recent[:, -1].copy(),
+        factors[-1].copy(),
+        traits.group[-1].copy(),
         *sales_despite_zero(record.actual, record.latest),
         spreads[0].bands,
         *_dependence(scores, misses[0].mean, variances[0], spreads[0].bands, record.regions),
+        fit_shapes(record.actual, latest.mean, variance, traits.group[:-1]),
         bool((np.abs(record.actual - record.latest.mean)[certain] > 0.5).any()),
     )
 
@@ -81,8 +96,8 @@ def _origins(periods: int, ahead: int) -> Floats:
     return (np.arange(periods) - ahead).clip(0)
 
 
-def _misses(actual: Floats, forecasts: Forecasts, bias: Bias, recent: Floats) -> Misses:
-    mean = bias.corrected(forecasts.mean, recent)
+def _misses(actual: Floats, forecasts: Forecasts, bias: Bias, recent: Floats, ahead: int) -> Misses:
+    mean = bias.corrected(forecasts.mean, recent, _origins(len(actual), ahead))
     return Misses(mean, forecasts.variance * ratio(mean, forecasts.mean), actual - mean)
 
 

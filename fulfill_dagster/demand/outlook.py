@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from fulfill_dagster.arrays import Floats, Ints
+from fulfill_dagster.demand.curves import Curves
+from fulfill_dagster.demand.distributions import Demand
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Outlook:
     # Product x period x region, for as many periods as the plan looks at closely.
     mean: Floats
     variance: Floats
-    kind: Ints  # NORMAL, GAMMA or COUNT
+    kind: Ints  # position in `distributions.NAMES`
     # Product x period, for those periods.
     persistence: Floats
     # Product x period, for all the calendar's periods: the sums over regions.
@@ -25,6 +27,13 @@ class Outlook:
     total_variance: Floats
     # Product.
     correlation: Floats
+    curves: Curves | None = None  # for the kinds that follow one, with places as in `mean`
+    shared_luck: Floats | None = None  # period: the correlation between all products, which `correlation` includes
 
     def subset(self, products: Ints) -> "Outlook":
-        return Outlook(**{name: values[products] for name, values in vars(self).items()})
+        rows = {name: values[products] for name, values in vars(self).items() if name not in ("curves", "shared_luck")}
+        return Outlook(**rows, curves=self.curves and self.curves.subset(products), shared_luck=self.shared_luck)
+
+    def period(self, at: int) -> Demand:
+        curves = self.curves and self.curves.subset((slice(None), at))
+        return Demand(self.mean[:, at], self.variance[:, at], self.kind[:, at], curves)

@@ -13,7 +13,7 @@ from scipy import special
 
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.compiling import step
-from fulfill_dagster.demand.distributions import COUNT, COUNTED_UP_TO, NORMAL
+from fulfill_dagster.demand.distributions import COUNT, COUNTED_UP_TO, EMPIRICAL, GAMMA, NORMAL, SLOW_MOVER
 
 SHAPES = np.geomspace(1e-3, 1e4, 85)  # of the gamma distributions whose slices are kept
 SMALLEST_SHAPE, SHAPE_STEP = float(SHAPES[0]), float(np.log(SHAPES[1] / SHAPES[0]))
@@ -40,6 +40,10 @@ class Beliefs(NamedTuple):
     persistence: Floats
     correlation: Floats
     key: Ints  # per product: picks its own variant of the design
+    # As in `Curves`.
+    place: Floats
+    scores: Floats
+    table: Floats
 
 
 class Stretches(NamedTuple):
@@ -119,7 +123,7 @@ def draw_paths(
             own = np.sqrt(max(0.0, 1 - loading**2))
             for s in range(paths):
                 line[s] = loading * scores.lasting[j, s] + own * scores.fresh[j, s]
-            kind = beliefs.kind[i, period, j]
+            kind = _kind_of(beliefs, i, period, j, part)
             is_normal = kind == NORMAL and (part == 1 or variance <= (WIDEST_NORMAL_PART * mean) ** 2)
             if is_normal and regions > 1:  # the scores will do as they are, and sorting them takes half the time
                 _normal_slices(mean, variance, line, out[at, :, j])
@@ -127,12 +131,23 @@ def draw_paths(
             _sort_scores(line, scores.order)
             if kind == COUNT and mean < COUNTED_UP_TO:
                 _count_slices(mean, variance, (_hashed(key, at, j + regions) % 4096 + 0.5) / 4096, line)
+            elif kind >= EMPIRICAL:
+                _curve_slices(mean, beliefs, beliefs.place[i, period, j], design.normal, line)
             elif is_normal:
                 _normal_slices(mean, variance, design.normal, line)
             else:
                 _gamma_slices(mean, variance, design.gamma, line)
             for rank in range(paths):
                 out[at, scores.order[0, rank], j] = line[rank]
+
+
+@step
+def _kind_of(beliefs: Beliefs, i: int, period: int, j: int, part: float) -> int:
+    """See `distributions.kind_in_part`."""
+    kind, mean = int(beliefs.kind[i, period, j]), beliefs.mean[i, period, j]
+    if kind < EMPIRICAL or part == 1:
+        return kind
+    return COUNT if mean < SLOW_MOVER and beliefs.variance[i, period, j] >= mean / 2 else GAMMA
 
 
 @step
@@ -246,6 +261,25 @@ def _normal_slices(mean: float, variance: float, normal: Floats, out: Floats) ->
     for rank in range(len(out)):
         out[rank] = max(0.0, mean + deviation * normal[rank])
         total += out[rank]
+    for rank in range(len(out)):
+        out[rank] *= mean * len(out) / total
+
+
+@step
+def _curve_slices(mean: float, beliefs: Beliefs, place: float, normal: Floats, out: Floats) -> None:
+    """The top slice takes up what the others lack of the mean, so that the levels below it stay where they are."""
+    scores, table, row = beliefs.scores, beliefs.table, int(place)
+    above, blend, left, total = min(row + 1, len(table) - 1), place - row, 0, 0.0
+    for rank in range(len(out)):
+        while left < len(scores) - 2 and scores[left + 1] < normal[rank]:
+            left += 1
+        along = min(max((normal[rank] - scores[left]) / (scores[left + 1] - scores[left]), 0.0), 1.0)
+        low = (1 - blend) * table[row, left] + blend * table[above, left]
+        high = (1 - blend) * table[row, left + 1] + blend * table[above, left + 1]
+        out[rank] = low + along * (high - low)
+        total += out[rank]
+    top = max(out[-1] + len(out) - total, out[-2])
+    total, out[-1] = total + top - out[-1], top
     for rank in range(len(out)):
         out[rank] *= mean * len(out) / total
 

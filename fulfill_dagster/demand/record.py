@@ -7,13 +7,13 @@ import numpy as np
 from fulfill_dagster.arrays import Bools, Floats, Ints
 
 MOST_BANDS, ROWS_PER_BAND, NARROWEST_BAND = 8, 400, 0.3  # the last in logarithms of the forecast
-USUAL_ERROR = 0.3  # of a large forecast; it only weighs forecasts against each other until their spread is learned
+USUAL_ERROR = 0.3  # of a large forecast; the default, until the spread is learned
 ODD_DEVIATIONS, ODD_FACTOR, FEWEST_FOR_ODD = 5.0, 1.5, 8
 
 
 @dataclass(frozen=True)
 class Forecasts:
-    """Period x series. Not a number where there was none."""
+    """Period x series. Not a number where there was none, and the variance also for a point forecast."""
 
     mean: Floats
     variance: Floats
@@ -49,6 +49,20 @@ class Record:
 
     def without(self, periods: Bools) -> "Record":
         return replace(self, actual=np.where(periods[:, None], np.nan, self.actual))
+
+    def before(self, period: int, series: Ints) -> "Record":
+        """As it stood when a period began, for some products' series, and with their latest forecasts only."""
+        latest = Forecasts(self.latest.mean[:period, series], self.latest.variance[:period, series])
+        return Record(self.actual[:period, series], latest, self.regions, np.arange(len(series)), {0: latest})
+
+
+def evenly_by_size(size: Floats, regions: int, most: int) -> Ints:
+    """The series of products that are evenly spaced by size, of those that have any."""
+    by_product = size.reshape(-1, regions).sum(1)
+    products = np.argsort(by_product, kind="stable")[(by_product <= 0).sum() :]
+    count = min(len(products), max(1, most // regions))
+    picked = np.sort(products[((np.arange(count) + 0.5) * len(products) / count).astype(int)])
+    return (picked[:, None] * regions + np.arange(regions)).ravel()
 
 
 def usual_variance(mean: Floats) -> Floats:

@@ -51,7 +51,8 @@ class Spread:
 
 def fit_spread(misses: Misses, trust: float, own: Floats | float = 1.0) -> Spread:
     """`misses` are judged ones."""
-    typical = float(np.mean(misses.variance / usual_variance(misses.mean))) or 1.0
+    stated = ~np.isnan(misses.variance)
+    typical = float(ratio((misses.variance / usual_variance(misses.mean))[stated].sum(), stated.sum())) or 1.0
     shape = np.maximum(_blend(misses.mean, misses.variance, trust, typical) * own, 1e-12)
     bands = Bands.of(misses.mean)
     shares = bands.shares(misses.mean)
@@ -69,6 +70,8 @@ def fit_spread(misses: Misses, trust: float, own: Floats | float = 1.0) -> Sprea
 
 
 def best_trust(misses: Misses) -> float:
+    if 2 * np.isnan(misses.variance).sum() > len(misses.variance):
+        return 0.0
     return TRUSTS[_simplest_good([_deviance(misses, fit_spread(misses, trust), 1.0) for trust in TRUSTS])]
 
 
@@ -102,7 +105,8 @@ def best_doubt(misses: Misses, record: OwnRecord, trust: float) -> float:
 
 
 def _blend(mean: Floats, given: Floats, trust: float, typical: float) -> Floats:
-    return trust * given + (1 - trust) * typical * usual_variance(mean)
+    usual = typical * usual_variance(mean)
+    return np.where(np.isnan(given), usual, trust * given + (1 - trust) * usual)
 
 
 def _capped(squares: Floats, variance: Floats, deviations: float) -> Floats:

@@ -35,10 +35,12 @@ def audit(
     settings: Settings,
     tables: Mapping[str, pd.DataFrame],
     claims: Claims,
+    corrected: Floats | None = None,
 ) -> list[str]:
     """One line for each rule that is broken.
 
     `end` is the day after the period, and `quantiles` are the fitted demand quantiles, product x region.
+    `corrected` is the demand to plan for, where history shows a bias in the forecast.
     """
     check = _Audit(Ledger(inputs, tables), settings)
     check.tables_are_well_formed()
@@ -47,7 +49,7 @@ def audit(
         check.orders()
         check.flows()
         left = _share_left(inputs, period, end, today(settings))
-        check.demand(rows_of(inputs["forecast"], period), left)
+        check.demand(rows_of(inputs["forecast"], period), left, corrected)
         check.promises(quantiles, left)
         check.claims(claims)
     return check.broken
@@ -152,12 +154,13 @@ class _Audit:
             "closing_stock is not what is left", _differs(ledger.stock("closing_stock"), closing), "product", "center"
         )
 
-    def demand(self, forecast: pd.DataFrame, left: Floats) -> None:
+    def demand(self, forecast: pd.DataFrame, left: Floats, corrected: Floats | None) -> None:
         ledger, place = self.ledger, ("product", "region")
         mean, planned_for = ledger.grid(forecast, "region_id", "mean"), ledger.demand("expected_demand")
         self.forbid("mean is not the forecast", _differs(ledger.demand("mean"), mean), *place)
         if self.settings.model != "pooled":
-            self.forbid("expected_demand is not the forecast", _differs(planned_for, mean * left), *place)
+            believed = mean * left if corrected is None else corrected
+            self.forbid("expected_demand is not the forecast", _differs(planned_for, believed), *place)
         links = self.inputs["substitutions"]
         shares = sparse.csr_array(
             (links["share"], (codes(links, "to_product_id"), codes(links, "from_product_id"))), shape=(len(mean),) * 2
@@ -199,7 +202,7 @@ class _Audit:
         self.forbid("a product is dropped without a served share", dropped & ~may_drop, "product")
         if self.settings.model != "chance":
             return
-        target, mean, supply = ledger.demand("target"), ledger.demand("mean") * left, ledger.demand("supply")
+        target, mean, supply = ledger.demand("target"), ledger.demand("expected_demand"), ledger.demand("supply")
         self.forbid("a target is not the fitted quantile", _differs(target, quantiles * ~dropped[:, None]), *place)
         score = ndtri(rows["service_level"].where(rows["service_level"] > 0, 0.5))
         part = left[product, 0]

@@ -8,7 +8,7 @@ import pandas as pd
 from fulfill_dagster.arrays import Bools, Floats, Ints, on_all_cores, ratio
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.evaluation.operation import Books, Operation
-from fulfill_dagster.evaluation.sampling import Sampler
+from fulfill_dagster.evaluation.sampling import DailyLuck, Sampler
 from fulfill_dagster.evaluation.terms import Terms
 
 REPLAY_STREAM = 1_729  # keeps these samples apart from any that the planner draws with the same seed
@@ -80,9 +80,14 @@ def deviation(moments: Floats) -> Floats:
     return np.sqrt((moments[1] - moments[0] ** 2).clip(0))
 
 
-def replay(course: Course, samples: int, seed: int) -> Replay:
+def replay(course: Course, samples: int, seed: int, with_luck: bool = False) -> Replay:
+    """`with_luck` lets the products share good and bad days. That widens the totals, and nothing else."""
+    luck = None
+    if with_luck and (shared := course.outlook.shared_luck) is not None and shared.any():
+        random = np.random.default_rng([REPLAY_STREAM + 1, seed])
+        luck = DailyLuck.drawn(shared[: course.periods], course.bounds, samples, random)
     batches = _batches(course.terms.family, NUMBERS_AT_ONCE // (course.terms.dropship.shape[1] * samples))
-    parts = on_all_cores(lambda products: _replay_batch(course.subset(products), samples, [seed, products[0]]), batches)
+    parts = on_all_cores(lambda rows: _replay_batch(course.subset(rows), samples, [seed, rows[0]], luck), batches)
     back = np.argsort(np.concatenate(batches))
 
     def joined(arrays: list[Floats], axis: int) -> Floats:
@@ -104,13 +109,14 @@ def _batches(family: Ints, size: int) -> list[Ints]:
     return np.split(order, starts[np.flatnonzero(np.diff(starts // max(size, 1))) + 1])
 
 
-def _replay_batch(course: Course, samples: int, seed: list[int]) -> Replay:
+def _replay_batch(course: Course, samples: int, seed: list[int], luck: DailyLuck | None) -> Replay:
     random = np.random.default_rng([REPLAY_STREAM, *seed])
     at_once = np.clip(2 * NUMBERS_AT_ONCE // course.terms.dropship.size, FEWEST_SAMPLES, SAMPLES_AT_ONCE)
     sums: dict[str, Floats] = {}
     profits = []
-    for count in map(len, np.array_split(np.arange(samples), -(-samples // at_once))):
-        figures, profit, space = _play(course, count, random)
+    for chosen in np.array_split(np.arange(samples), -(-samples // at_once)):
+        count = len(chosen)
+        figures, profit, space = _play(course, count, random, luck and luck.subset(chosen))
         for name, means in (vars(figures) | {"space": _moments(space)}).items():
             sums[name] = sums.get(name, 0) + means * (count / samples)
         profits.append(profit)
@@ -124,10 +130,12 @@ def _moments(values: Floats) -> Floats:
     return np.stack([values.mean(-1), np.square(values).mean(-1)])
 
 
-def _play(course: Course, count: int, random: np.random.Generator) -> tuple[Figures, Floats, Floats]:
+def _play(
+    course: Course, count: int, random: np.random.Generator, luck: DailyLuck | None
+) -> tuple[Figures, Floats, Floats]:
     """The figures, profit by product x period x sample, and space by center x day x sample."""
     stock = np.repeat(course.on_hand[:, :, None], count, axis=2)
-    demand = Sampler(course.outlook, course.bounds, count, random)
+    demand = Sampler(course.outlook, course.bounds, count, random, luck)
     operation = Operation(course.terms, course.bounds, course.periods, stock, demand)
     orders, figures, profits = _ReactingOrders(course.schedule, operation), [], []
     incoming = course.open_orders.groupby(["arrival_day", "product", "center"], as_index=False)["units"].sum()

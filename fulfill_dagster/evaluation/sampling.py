@@ -1,48 +1,88 @@
 """Fresh samples of an `Outlook`, drawn stretch by stretch. The planner's paths of demand play no part."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
-from fulfill_dagster.demand.distributions import COUNT, NORMAL
+from fulfill_dagster.demand.distributions import COUNT, EMPIRICAL, NORMAL, SharedLuck
 from fulfill_dagster.demand.outlook import Outlook
 
 WIDEST_NORMAL = 0.4  # deviation over mean; cutting a wider one off at 0 would add over 0.1% to its mean
 
 
-class Sampler:
-    """Each stretch has its own distribution, and normal scores tie regions and stretches together."""
+@dataclass(frozen=True)
+class DailyLuck:
+    """Normal scores that all products share: one for their lasting errors, and one for each day."""
 
-    def __init__(self, outlook: Outlook, bounds: Ints, samples: int, random: np.random.Generator) -> None:
-        self.outlook, self.lengths, self.samples, self.random = outlook, np.diff(bounds), samples, random
-        self.level = self._scores(np.arange(len(outlook.mean))) if outlook.persistence.any() else None
+    correlation: Floats  # period
+    level: Floats  # sample
+    summed: Floats  # day x sample: the sum over the days before
+
+    @staticmethod
+    def drawn(correlation: Floats, bounds: Ints, samples: int, random: np.random.Generator) -> "DailyLuck":
+        """Each period's total is evenly spread."""
+        days = [np.zeros((1, samples))]
+        for count in np.diff(bounds[: len(correlation) + 1].clip(0)):
+            scores = random.standard_normal((count, samples))
+            days.append(scores - scores.mean(0) + SharedLuck.drawn(0, samples, random).scores / np.sqrt(count))
+        return DailyLuck(correlation, SharedLuck.drawn(0, samples, random).scores, np.vstack(days).cumsum(0))
+
+    def subset(self, samples: Ints) -> "DailyLuck":
+        return DailyLuck(self.correlation, self.level[samples], self.summed[:, samples])
+
+    def over(self, period: int, first: Ints, days: Ints) -> SharedLuck:
+        """Its scores are product x 1 x sample."""
+        scores = (self.summed[first + days] - self.summed[first]) / np.sqrt(days.clip(1))[:, None]
+        return SharedLuck(self.correlation[period], scores[:, None])
+
+
+class Sampler:
+    """Each stretch has its own distribution, and normal scores tie regions, stretches and products together."""
+
+    def __init__(
+        self, outlook: Outlook, bounds: Ints, samples: int, random: np.random.Generator, luck: DailyLuck | None = None
+    ) -> None:
+        self.outlook, self.bounds, self.samples, self.random, self.luck = outlook, bounds, samples, random, luck
+        self.clock = np.zeros(len(outlook.mean), np.int64)  # the day up to which each product's demand is drawn
+        self.level = None
+        if outlook.persistence.any():
+            lasting = luck and SharedLuck(float(luck.correlation.mean()), luck.level)
+            self.level = self._scores(np.arange(len(outlook.mean)), lasting)
 
     def __call__(self, products: Ints, period: int, days: Ints) -> Floats:
-        """Demand over some days of a period, product x region x sample."""
-        outlook, share = self.outlook, days / self.lengths[period]
+        """Demand over the next days of a period, product x region x sample."""
+        outlook, share = self.outlook, days / (self.bounds[period + 1] - self.bounds[period])
         lasting = outlook.persistence[products, period] * share**2
         passing = (1 - outlook.persistence[products, period]) * share
-        mean = outlook.mean[products, period] * share[:, None]
+        demand = outlook.period(period).subset(products).part(share)
+        mean, kind = demand.mean, demand.kind
         variance = outlook.variance[products, period] * (lasting + passing)[:, None] * (mean > 0)
-        kind = outlook.kind[products, period]
-        scores = self._scores(products)
+        first = np.maximum(self.clock[products], self.bounds[period])
+        self.clock[products] = first + days
+        scores = self._scores(products, self.luck and self.luck.over(period, first, days))
         if self.level is not None:
             part = ratio(lasting, lasting + passing)[:, None, None]
             scores = np.sqrt(1 - part) * scores + np.sqrt(part) * self.level[products]
         draws = np.maximum(mean[:, :, None] + np.sqrt(variance)[:, :, None] * scores, 0)
-        skewed = (variance > 0) & ((kind != NORMAL) | (variance > (WIDEST_NORMAL * mean) ** 2))
+        curved = (variance > 0) & (kind >= EMPIRICAL)
+        if demand.curves is not None:
+            draws[curved] = mean[curved, None] * demand.curves.at(demand.curves.place[curved, None], scores[curved])
+        skewed = (variance > 0) & ~curved & ((kind != NORMAL) | (variance > (WIDEST_NORMAL * mean) ** 2))
         values = self._skewed(mean[skewed], variance[skewed], kind[skewed] == COUNT)
-        if self.level is not None or outlook.correlation.any():
+        if self.level is not None or self.luck or outlook.correlation.any():
             np.put_along_axis(values, scores[skewed].argsort(1), np.sort(values, axis=1), axis=1)
         draws[skewed] = values
         return draws
 
-    def _scores(self, products: Ints) -> Floats:
-        own = self.random.standard_normal((len(products), self.outlook.mean.shape[2], self.samples))
+    def _scores(self, products: Ints, luck: SharedLuck | None) -> Floats:
+        scores = self.random.standard_normal((len(products), self.outlook.mean.shape[2], self.samples))
         shared = self.outlook.correlation[products, None, None]
-        if not shared.any():
-            return own
-        common = self.random.standard_normal((len(products), 1, self.samples))
-        return np.asarray(np.sqrt(1 - shared) * own + np.sqrt(shared) * common)
+        shared = luck.beside(shared) if luck else shared
+        if shared.any():
+            common = self.random.standard_normal((len(products), 1, self.samples))
+            scores = np.sqrt(1 - shared) * scores + np.sqrt(shared) * common
+        return luck.mixed(scores) if luck else scores
 
     def _skewed(self, mean: Floats, variance: Floats, counted: Bools) -> Floats:
         """Row x sample: gamma, or for counts a Poisson whose rate is gamma."""

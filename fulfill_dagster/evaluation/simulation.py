@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fulfill_dagster.arrays import Floats, Ints, on_all_cores
+from fulfill_dagster.demand.distributions import SharedLuck
 from fulfill_dagster.planning.plan import Plan
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Uncertainty
@@ -19,7 +20,7 @@ from fulfill_dagster.planning.stocking.live import (
     value_before_sales,
 )
 
-SIMULATION_STREAM = 0
+SIMULATION_STREAM, LUCK_STREAM = 0, 77
 USUAL_NUMBERS, FEWEST_SAMPLES, MOST_SAMPLES = 2e8, 30, 1_000
 UNCOMPILED_UP_TO = 40_000  # samples x products x regions
 NUMBERS_AT_ONCE = 2_000_000
@@ -46,10 +47,13 @@ def usual_samples(problem: Problem) -> int:
 
 def simulate(problem: Problem, plan: Plan, uncertainty: Uncertainty, samples: int) -> LiveResult:
     """Plans for the same catalog meet the same samples, so their difference is measured more finely than each."""
+    luck = SharedLuck.drawn(uncertainty.shared_luck, samples, np.random.default_rng([uncertainty.seed, LUCK_STREAM]))
 
     def draw(members: Ints, first: int, count: int) -> Floats:
         random = np.random.default_rng([uncertainty.seed, SIMULATION_STREAM, members[0], first])
-        return uncertainty.demand.subset(members).sample(count, uncertainty.correlation, random)
+        return uncertainty.demand.subset(members).sample(
+            count, uncertainty.correlation, random, luck.part(first, count)
+        )
 
     return _run(problem, plan, draw, samples)
 

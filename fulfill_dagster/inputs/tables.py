@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,13 @@ def periods_in(frame: pd.DataFrame) -> list[date]:
 
 def rows_of(frame: pd.DataFrame, period: date) -> pd.DataFrame:
     return frame[frame["period"] == period.isoformat()] if period in periods_in(frame) else frame.iloc[:0]
+
+
+def rows_by_period(frame: pd.DataFrame) -> dict[date, pd.DataFrame]:
+    """For a table in key order that starts with `period`."""
+    periods = periods_in(frame)
+    ends = np.searchsorted(frame["period"].cat.codes.to_numpy(), np.arange(len(periods) + 1))
+    return {day: frame.iloc[start:end] for day, (start, end) in zip(periods, pairwise(ends), strict=True)}
 
 
 def by_product_and_region(inputs: Inputs, rows: pd.DataFrame, column: str) -> Floats:

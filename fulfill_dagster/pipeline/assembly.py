@@ -23,7 +23,7 @@ def assemble(inputs: Inputs, targets: Targets, opening: Opening, settings: Setti
     free = capacity - column("volume") @ on_hand
     usual_cost = inputs["centers"]["assortment_cost"].fillna(0).to_numpy()
     before = opening.previous.stock if opening.previous else opening.on_hand.iloc[:0].assign(stock=0.0)
-    mean = targets.demand.mean
+    mean = targets.planned_mean(settings.model)
 
     shares = served_shares(inputs)
     category = pd.Index(codes(shares, "category")).get_indexer(codes(products, "category"))

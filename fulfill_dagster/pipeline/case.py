@@ -40,4 +40,5 @@ class Case:
 
     def uncertainty(self) -> Uncertainty:
         targets, settings = self.targets, self.settings
-        return Uncertainty(targets.demand, targets.service_level, settings.correlation, settings.seed)
+        correlation = settings.correlation or targets.correlation
+        return Uncertainty(targets.demand, targets.service_level, correlation, settings.seed, targets.shared_luck)

@@ -25,7 +25,11 @@ def plan_tables(
     sales = (problem.mean + inflow - plan.shortage).clip(0, supply)
     excess = np.where(supply - sales > 1e-9, supply - sales, 0)
     product, region = cells = np.nonzero(
-        (targets.demand.mean > 0) | (problem.target > 0) | (inflow > 0) | (supply > 0) | (problem.mean > 0)
+        (targets.forecast.mean * targets.share_left > 0)
+        | (problem.target > 0)
+        | (inflow > 0)
+        | (supply > 0)
+        | (problem.mean > 0)
     )
     target = problem.target * ~plan.dropped[:, None] if problem.has_targets else problem.mean
     demand = {

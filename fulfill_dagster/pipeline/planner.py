@@ -76,8 +76,10 @@ def draft_plan(case: Case, solution: Solution) -> Draft:
 
 def audit_draft(case: Case, draft: Draft) -> None:
     end, on_hand = period_end(case.inputs, case.period), case.opening.on_hand
+    targets, settings = case.targets, case.settings
+    corrected = targets.planned_mean(settings.model) if targets.is_corrected else None
     broken = audit(
-        case.inputs, case.period, end, on_hand, case.targets.quantile, case.settings, draft.tables, draft.claims
+        case.inputs, case.period, end, on_hand, targets.quantile, settings, draft.tables, draft.claims, corrected
     )
     if broken:
         raise AuditError("\n  - ".join(["the plan failed its audit, and is not published:", *broken]))

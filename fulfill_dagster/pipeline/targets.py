@@ -1,30 +1,32 @@
 """Fit a period's demand and set its targets."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from fulfill_dagster.arrays import Floats
-from fulfill_dagster.demand.distributions import Demand, fit_demand
-from fulfill_dagster.demand.empirical import History, PastErrors, learn_errors
-from fulfill_dagster.errors import Finding, InputError
-from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, periods_in, rows_of
-from fulfill_dagster.inputs.vintages import known_on, made_by, newest
-from fulfill_dagster.pipeline.periods import period_ends, share_left
+from fulfill_dagster.demand.calendar import period_starts
+from fulfill_dagster.demand.distributions import Demand
+from fulfill_dagster.errors import InputError
+from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_of
+from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.demand.given import given_in
+from fulfill_dagster.pipeline.demand.lessons import Question, bias_warnings, taught
+from fulfill_dagster.pipeline.periods import known_periods, share_left
 from fulfill_dagster.settings import Settings, today
-
-HISTORY_PERIODS = 52
-HISTORY_ROWS = 5_000_000  # enough for any quantile; older periods add only time
 
 
 @dataclass(frozen=True)
 class Targets:
-    demand: Demand  # in the days that are planned for
+    demand: Demand  # as it is believed, in the days that are planned for
     service_level: Floats  # product
     quantile: Floats  # product x region
-    whole_period: Demand | None = None  # where days that have passed are netted off
+    whole_period: Demand | None = None  # the forecast as given, with the variance filled in for a point forecast
+    share_left: Floats | float = 1.0  # of the period, product x 1
+    correlation: float = 0.0  # between a product's regions, as history shows it
+    shared_luck: float = 0.0  # the correlation between all products
     warnings: tuple[str, ...] = ()
     accuracy: pd.DataFrame | None = None  # of past forecasts, by segment
     accuracy_doubts: tuple[str, ...] = ()
@@ -33,37 +35,48 @@ class Targets:
     def forecast(self) -> Demand:
         return self.whole_period or self.demand
 
+    @property
+    def is_corrected(self) -> bool:
+        return not np.array_equal(self.forecast.mean * self.share_left, self.demand.mean)
 
-def fit_targets(inputs: Inputs, period: date, settings: Settings) -> Targets:
-    inputs = known_on(inputs, today(settings))
+    def planned_mean(self, model: str) -> Floats:
+        """The deterministic model is the baseline that takes the forecast at its word."""
+        return self.forecast.mean * self.share_left if model == "deterministic" else self.demand.mean
+
+
+def fit_targets(inputs: Inputs, period: date, settings: Settings, judged: bool = True) -> Targets:
+    """`judged` asks for the accuracy of past forecasts too."""
+    day = today(settings)
+    inputs = known_on(inputs, day)
     if period not in inputs.periods:
         first, last = inputs.periods[0], inputs.periods[-1]
         raise InputError(f"the forecast has no period {period}; its periods run from {first} to {last}")
-    rows = rows_of(inputs["forecast"], period)
-    mean, variance = (by_product_and_region(inputs, rows, column) for column in ("mean", "variance"))
-    errors, level = past_errors(inputs, period, settings), service_levels(inputs, settings)
-    whole = fit_demand(mean, variance, settings.distribution, errors)
-    left = share_left(inputs, period, today(settings))[:, None]
-    if (left == 1).all():
-        return Targets(whole, level, whole.quantile(level))
-    demand = fit_demand(mean * left, variance * left, settings.distribution, errors)
-    return Targets(demand, level, demand.quantile(level), whole)
+    given, now = given_in(inputs, rows_of(inputs["forecast"], period)), running_period(inputs.periods, day)
+    now = min(period, now or period)
+    ahead = sum(now <= start < period for start in period_starts(known_periods(inputs), now, period))
+    found = taught(inputs, settings, Question(now, sorted({0, ahead}), 0, bool(given.points.any()), judged))
+    whole, left = found.reading.demand(given, ahead), share_left(inputs, period, day)
+    demand, level = whole if (left == 1).all() else whole.part(left), service_levels(inputs, settings)
+    variance = np.where(given.points, whole.variance, np.nan_to_num(given.variance))
+    as_given = whole.mean is given.mean
+    return Targets(
+        demand,
+        level,
+        demand.quantile(level),
+        whole if as_given else Demand(given.mean, variance, whole.kind),
+        left[:, None],
+        found.reading.region_correlation(whole),
+        found.reading.shared_luck(ahead, whole.mean, whole.variance),
+        (*found.warnings, *bias_warnings(inputs.product_ids, given.mean.sum(1), whole.mean.sum(1), str(period))),
+        found.accuracy.table,
+        found.accuracy.doubts,
+    )
 
 
 def service_levels(inputs: Inputs, settings: Settings) -> Floats:
     level = inputs["products"]["service_level"].to_numpy()
     level = np.where(np.isnan(level), by_category(inputs, "service_level"), level)
     return np.where(np.isnan(level), settings.service_level, level)
-
-
-def past_errors(inputs: Inputs, period: date, settings: Settings) -> PastErrors | None:
-    if settings.distribution not in ("auto", "empirical"):
-        return None
-    errors = learn_errors(history_before(inputs, period, settings))
-    if errors is None and settings.distribution == "empirical":
-        cause = f'distribution "empirical" needs forecasts and actuals for a period before {period}'
-        raise InputError([Finding(cause, "actuals")])
-    return errors
 
 
 def by_category(inputs: Inputs, column: str) -> Floats:
@@ -87,26 +100,3 @@ def running_period(periods: list[date], day: date) -> date | None:
     if started and (day < periods[-1] or (len(periods) > 1 and day - periods[-1] < periods[-1] - periods[-2])):
         return started[-1]
     return None
-
-
-def _forecast_in_time(inputs: Inputs, period: date, end: date) -> pd.DataFrame:
-    """A forecast that was made after its period knew the answer, so one made in time is preferred."""
-    if inputs.vintages is not None:
-        rows = rows_of(inputs.vintages, period)
-        if len(rows := newest(rows[made_by(rows, end - timedelta(days=1))])):
-            return rows
-    return rows_of(inputs["forecast"], period)
-
-
-def history_before(inputs: Inputs, period: date, settings: Settings) -> History:
-    parts: list[list[Floats]] = []
-    past = [day for day in finished_periods(inputs, period, settings) if day in inputs.periods]
-    ends = period_ends(inputs)
-    for age, day in enumerate(reversed(past[-HISTORY_PERIODS:])):
-        rows = _forecast_in_time(inputs, day, ends[day])
-        actual = by_product_and_region(inputs, rows_of(inputs["actuals"], day), "units")
-        happened = actual[codes(rows, "product_id"), codes(rows, "region_id")]
-        parts.append([rows["mean"].to_numpy(), rows["variance"].to_numpy(), happened, np.full(len(rows), age)])
-        if sum(len(part[0]) for part in parts) >= HISTORY_ROWS:
-            break
-    return History(*(np.concatenate([np.zeros(0), *(part[at] for part in parts)]) for at in range(4)))

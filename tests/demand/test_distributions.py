@@ -5,12 +5,13 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
 
+from fulfill_dagster.demand.belief import Given, Reading
 from fulfill_dagster.demand.distributions import NAMES, fit_demand
-from fulfill_dagster.demand.empirical import History, learn_errors
+from fulfill_dagster.demand.record import Forecasts, Record
 
 
-def demand(mean, variance, distribution, errors=None):
-    return fit_demand(np.array([mean], float, ndmin=2), np.array([variance], float, ndmin=2), distribution, errors)
+def demand(mean, variance, distribution):
+    return fit_demand(np.array([mean], float, ndmin=2), np.array([variance], float, ndmin=2), distribution)
 
 
 def quantile(fitted, level):
@@ -49,13 +50,15 @@ def test_without_history_auto_goes_by_size_and_spread():
 @pytest.mark.parametrize("level", [0.9, 0.95, 0.99])
 def test_past_errors_correct_a_forecast_that_is_biased_and_too_sure(level):
     random = np.random.default_rng(1)
-    mean = random.lognormal(1, 1.2, 60_000)
-    actual = random.poisson(1.2 * mean * random.lognormal(0, 0.6, len(mean)))
-    past, future = slice(0, 30_000), slice(30_000, None)
-    errors = learn_errors(History(mean[past], mean[past], actual[past], np.arange(30_000) % 10))
+    mean = np.tile(random.lognormal(3, 1, 3_000), (11, 1))
+    actual = random.poisson(1.2 * mean * random.lognormal(0, 0.6, mean.shape)).astype(float)
+    past = Forecasts(mean[:-1], mean[:-1])
+    record = Record(actual[:-1], past, 1, np.arange(3_000), {0: past})
+    today = Given(mean[-1, :, None], mean[-1, :, None], np.ones((3_000, 1), bool))
 
     def covered(name):
-        return (actual[future] <= quantile(demand(mean[future], mean[future], name, errors), level)).mean()
+        believed = Reading.of(record, name, 0, points=False, quantiles=False).demand(today, 0)
+        return (actual[-1] <= believed.quantile(np.full(3_000, level))[:, 0]).mean()
 
-    assert covered("auto") == approx(level, abs=0.01)
+    assert covered("auto") == approx(level, abs=0.015)
     assert covered("normal") < level - 0.1

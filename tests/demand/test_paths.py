@@ -2,13 +2,17 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from fulfill_dagster.demand.curves import Curves, averaging_one
 from fulfill_dagster.demand.distributions import COUNT, GAMMA, NORMAL
 from fulfill_dagster.demand.paths import Beliefs, Stretches, design_for, draw_paths, new_scores
 
 PATHS = 1024
 
+SCORES = np.array([-3.0, 0.0, 1.0, 3.0])
+SKEWED = Curves(SCORES, averaging_one(np.array([[0, 0.5, 2, 6]]), SCORES, SCORES == 1), np.zeros(1))
 
-def drawn(kind, mean, variance, parts, periods, regions=1, persistence=0.0, correlation=0.0, key=7):
+
+def drawn(kind, mean, variance, parts, periods, regions=1, persistence=0.0, correlation=0.0, key=7, curves=SKEWED):
     """Stretch x path x region."""
     shape = (1, max(periods) + 1, regions)
     beliefs = Beliefs(
@@ -16,6 +20,7 @@ def drawn(kind, mean, variance, parts, periods, regions=1, persistence=0.0, corr
         np.full(shape[:2], persistence),
         np.array([correlation]),
         [key],
+        *(np.zeros(shape), curves.scores, curves.table),
     )
     out, count = np.zeros((len(parts), PATHS, regions)), len(parts)
     stretches = Stretches(np.array(periods), np.array(parts))

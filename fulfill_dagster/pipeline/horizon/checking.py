@@ -32,7 +32,7 @@ def horizon_simulation(case: HorizonCase, draft: HorizonDraft) -> dict[date, dic
         }
     plan = statement_of(case, draft)
     course = plan.course()
-    played = replay(course, case.settings.simulations or course.usual_samples(), case.settings.seed)
+    played = replay(course, case.settings.simulations or course.usual_samples(), case.settings.seed, with_luck=True)
     return {period: _period_tables(case, plan, played, at) for at, period in enumerate(draft.periods)}
 
 

@@ -4,7 +4,7 @@ from fulfill_dagster.demand.calendar import calendar_for
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
-from fulfill_dagster.pipeline.horizon.beliefs import given_outlook, learned_outlook
+from fulfill_dagster.pipeline.horizon.beliefs import believed
 from fulfill_dagster.pipeline.horizon.case import HorizonCase, Position
 from fulfill_dagster.pipeline.horizon.forecasts import LaidOut
 from fulfill_dagster.pipeline.horizon.position import inventory_warnings, selling_days, stock_today
@@ -14,8 +14,11 @@ from fulfill_dagster.pipeline.targets import service_levels
 from fulfill_dagster.settings import Settings, today
 
 
-def fit_horizon(inputs: Inputs, settings: Settings) -> HorizonCase:
-    """Uses only the forecasts that were made by today, and the actuals of periods that are over."""
+def fit_horizon(inputs: Inputs, settings: Settings, judged: bool = True) -> HorizonCase:
+    """Uses only the forecasts that were made by today, and the actuals of periods that are over.
+
+    `judged` asks for the accuracy of past forecasts too.
+    """
     if inputs.timing_errors:
         raise InputError(inputs.timing_errors)
     day = today(settings)
@@ -23,23 +26,25 @@ def fit_horizon(inputs: Inputs, settings: Settings) -> HorizonCase:
     lead, orders = lead_days(inputs), expected_orders(inputs, settings)
     longest_wait = int(orders["day"][orders["counted"]].to_numpy().max(initial=lead.max()))
     calendar = calendar_for(known_periods(inputs), day, settings.horizon, longest_wait)
-    forecast, detailed = LaidOut(inputs, calendar), calendar.detailed(lead.max())
-    given = given_outlook(forecast, detailed, settings)
-    outlook, lessons = learned_outlook(given, forecast, lead, settings)
+    forecast = LaidOut(inputs, calendar)
+    belief = believed(forecast, lead, settings, judged)
+    outlook = belief.outlook
     return HorizonCase(
         inputs=inputs,
         settings=settings,
         calendar=calendar,
         position=Position(stock_today(inputs, calendar, outlook.mean[:, 0]), lead, selling_days(inputs, day), orders),
         outlook=outlook,
-        forecast_mean=given.mean[:, : calendar.published].copy(),
-        forecast_variance=given.variance[:, : calendar.published].copy(),
+        forecast_mean=belief.forecast_mean,
+        forecast_variance=belief.forecast_variance,
         forecast_days=forecast.days,
         service_level=service_levels(inputs, settings),
         warnings=(
-            *forecast.warnings(detailed),
-            *lessons,
+            *forecast.warnings(outlook.mean.shape[1]),
+            *belief.warnings,
             *inventory_warnings(inputs, calendar),
             *order_warnings(orders, settings),
         ),
+        accuracy=belief.accuracy.table,
+        accuracy_doubts=belief.accuracy.doubts,
     )

@@ -4,24 +4,19 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats
+from fulfill_dagster.arrays import Floats
+from fulfill_dagster.demand.belief import Given
 from fulfill_dagster.demand.calendar import Calendar
-from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, periods_in
+from fulfill_dagster.demand.spread import filled_variance
+from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, rows_by_period
+from fulfill_dagster.pipeline.demand.given import quantile_curves
 from fulfill_dagster.pipeline.periods import WEEK, known_periods, period_ends
 
 NEAREST_PERIODS = 3  # a level is the average of a few periods, or of a whole week of days
-
-
-def rows_by_period(frame: pd.DataFrame) -> dict[date, pd.DataFrame]:
-    """For a table in key order that starts with `period`."""
-    periods = periods_in(frame)
-    ends = np.searchsorted(frame["period"].cat.codes.to_numpy(), np.arange(len(periods) + 1))
-    return {day: frame.iloc[start:end] for day, (start, end) in zip(periods, pairwise(ends), strict=True)}
 
 
 @dataclass(frozen=True)
@@ -67,19 +62,26 @@ class LaidOut:
                 close[:, within] = level[:, None] * lengths[within, None]
         for at, start in enumerate(starts):
             if start in self.rows:
-                grid = by_product_and_region(self.inputs, self.rows[start], column)
+                grid = self._grid(start, column)
                 totals[:, at] = grid.sum(1)
                 if at < detailed:
                     close[:, at] = grid
         return close, totals
 
-    def stated(self, at: int) -> Bools:
-        """Product x region: where a period of the calendar has a row, or past an end the nearest period has."""
-        stated = np.zeros((len(self.inputs.product_ids), len(self.inputs.region_ids)), bool)
-        rows = self.rows.get(min(max(self.calendar.starts[at], self.periods[0]), self.periods[-1]))
-        if rows is not None:
-            stated[codes(rows, "product_id"), codes(rows, "region_id")] = True
-        return stated
+    def has_points(self) -> bool:
+        """Whether some row from today's period on, or of the last period, has no spread."""
+        first = min(self.calendar.starts[0], self.periods[-1])
+        ahead = (rows for day, rows in self.rows.items() if day >= first)
+        return any((rows["variance"].isna() & (rows["mean"] > 0)).any() for rows in ahead)
+
+    def given(self, at: int, mean: Floats, variance: Floats) -> Given:
+        """A period of the calendar, from its `moments`. Past an end, it has rows where the nearest period has."""
+        start, stated, points = self.calendar.starts[at], np.zeros(mean.shape, bool), np.zeros(mean.shape, bool)
+        if (rows := self.rows.get(min(max(start, self.periods[0]), self.periods[-1]))) is not None:
+            cells = codes(rows, "product_id"), codes(rows, "region_id")
+            stated[cells], points[cells] = True, rows["variance"].isna()
+        curves = quantile_curves(self.inputs, self.rows[start]) if start in self.rows else None
+        return Given(mean, np.where(points, np.nan, variance), stated, curves)
 
     def warnings(self, detailed: int) -> list[str]:
         first, last, today = self.periods[0], self.periods[-1], self.calendar.today
@@ -96,6 +98,12 @@ class LaidOut:
             found.append(f"the forecast has no rows for {shown}, so no demand is planned for then")
         return found
 
+    def _grid(self, period: date, column: str) -> Floats:
+        grid = by_product_and_region(self.inputs, self.rows[period], column)
+        return (
+            filled_variance(self._grid(period, "mean"), grid) if column == "variance" and np.isnan(grid).any() else grid
+        )
+
     def _daily_level(self, nearest: list[date], column: str) -> Floats:
         """Product x region. Days that the forecast leaves out count, so that a shop's shut days lower its level."""
         is_daily = (self.ends[nearest[0]] - nearest[0]).days == 1
@@ -105,4 +113,4 @@ class LaidOut:
         else:
             used = nearest[:NEAREST_PERIODS]
             days = sum((self.ends[day] - day).days for day in used)
-        return np.sum([by_product_and_region(self.inputs, self.rows[day], column) for day in used], axis=0) / days
+        return np.sum([self._grid(day, column) for day in used], axis=0) / days

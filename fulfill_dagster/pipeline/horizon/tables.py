@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.demand.distributions import NAMES, Demand
+from fulfill_dagster.demand.distributions import NAMES
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.opening import Opening
 from fulfill_dagster.pipeline.plan_tables import changes_table, flows_table, named
@@ -49,8 +49,7 @@ def _demand(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan, at: 
     ends = problem.selling_days < problem.bounds[at + 1]  # from then on, what would move to it is lost
     inflow[ends] = (supply + plan.shortage - period.demand)[ends].clip(0, inflow[ends])
     product, region = cells = np.nonzero((case.forecast_mean[:, at] > 0) | (period.demand > 0) | (inflow > 0))
-    part = problem.selling_part[:, at, None]
-    planned_for = Demand(outlook.mean[:, at] * part, outlook.variance[:, at] * part, outlook.kind[:, at])
+    planned_for = outlook.period(at).part(problem.selling_part[:, at])
     promised = (case.service_level > 0) & ~plan.dropped
     target = planned_for.quantile(np.where(promised, case.service_level, 0.5)) * promised[:, None]
     return pd.DataFrame(

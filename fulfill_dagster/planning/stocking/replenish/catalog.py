@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats, Ints, on_all_cores
+from fulfill_dagster.demand.curves import Curves
 from fulfill_dagster.demand.paths import Beliefs, Stretches, design_for, new_scores
 from fulfill_dagster.planning.families import Families
 from fulfill_dagster.planning.stocking.live import live_families
@@ -136,6 +137,7 @@ class Catalog:
     def _prepare(self, families: slice) -> Batch:
         problem, (members, starts) = self.problem, self.families.members(families)
         outlook, periods = problem.outlook.subset(members), problem.periods
+        curves = outlook.curves or Curves(np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0)))
         beliefs = Beliefs(
             np.ascontiguousarray(outlook.mean[:, :periods], float),
             np.ascontiguousarray(outlook.variance[:, :periods], float),
@@ -143,6 +145,9 @@ class Catalog:
             np.ascontiguousarray(outlook.persistence[:, :periods], float).clip(0, 1),
             outlook.correlation.astype(float),
             problem.key[members].astype(np.int64),
+            np.ascontiguousarray(curves.place[:, :periods], float),
+            curves.scores,
+            np.ascontiguousarray(curves.table, float),
         )
         incoming = problem.incoming[members]
         return Batch(

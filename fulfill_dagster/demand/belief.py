@@ -1,0 +1,77 @@
+"""How a forecast is to be read: as it is given, or as its own record says."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fulfill_dagster.arrays import Bools, Floats, ratio
+from fulfill_dagster.demand.curves import Curves
+from fulfill_dagster.demand.distributions import QUANTILES, Demand, fit_demand
+from fulfill_dagster.demand.learning import Lessons, learn
+from fulfill_dagster.demand.record import Record
+from fulfill_dagster.demand.spread import filled_variance
+
+ENOUGH_ROWS, ENOUGH_PERIODS = 200, 4  # for `auto`; a deviation is then known to about 5%
+MANY_ROWS = 1_000  # enough in any number of periods
+FEWEST_ROWS = 3  # for a point forecast, where the only other source is a default
+
+
+@dataclass(frozen=True)
+class Given:
+    """One period's forecast, product x region."""
+
+    mean: Floats
+    variance: Floats  # not a number in a point forecast
+    stated: Bools  # where the forecast has a row
+    quantiles: Curves | None = None  # its place is -1 where a row has none
+
+    @property
+    def points(self) -> Bools:
+        return np.isnan(self.variance) & (self.mean > 0)
+
+
+@dataclass(frozen=True)
+class Reading:
+    distribution: str
+    lessons: Lessons | None = None
+    ties: bool = False  # whether the lessons say how errors go together
+    corrects: bool = False  # whether they also override the given means and variances; else they only fill gaps
+
+    @staticmethod
+    def of(record: Record | None, distribution: str, window: int, points: bool, quantiles: bool) -> "Reading":
+        """`points` and `quantiles` say whether today's forecast has such rows. `window` is as for `learn`."""
+        rows = np.zeros(0) if record is None else record.rows
+        enough = rows.sum() >= (ENOUGH_ROWS if np.count_nonzero(rows) >= ENOUGH_PERIODS else MANY_ROWS)
+        ties = bool(rows.any() if distribution == "empirical" else distribution == "auto" and enough)
+        if record is None or not (ties or (points and rows.sum() >= FEWEST_ROWS)):
+            return Reading(distribution)
+        return Reading(distribution, learn(record, window), ties, ties and not (quantiles and distribution == "auto"))
+
+    def demand(self, given: Given, ahead: int) -> Demand:
+        mean, variance = given.mean, filled_variance(given.mean, given.variance)
+        if self.lessons is not None:
+            moments = self.lessons.applied(ahead, mean.ravel(), given.variance.ravel(), given.stated.ravel())
+            expected, spread = (values.reshape(mean.shape) for values in moments)
+            if self.corrects:
+                shapes = self.lessons.shapes.curves(expected, spread, self.lessons.group.reshape(mean.shape))
+                return fit_demand(expected, spread, self.distribution, shapes)
+            variance = np.where(given.points, spread + (expected - mean) ** 2, variance)
+        demand = fit_demand(mean, variance, self.distribution)
+        if given.quantiles is None or self.distribution != "auto":
+            return demand
+        demand.kind[given.quantiles.place >= 0] = QUANTILES
+        return replace(demand, curves=given.quantiles)
+
+    def shared_luck(self, ahead: int, mean: Floats, variance: Floats) -> float:
+        """The correlation between all products' normal scores."""
+        if self.lessons is None or not self.ties:
+            return 0.0
+        return self.lessons.luck[self.lessons.nearest(ahead)].score_correlation(mean, variance)
+
+    def region_correlation(self, demand: Demand) -> float:
+        """One figure for the whole catalog."""
+        if self.lessons is None or not self.ties:
+            return 0.0
+        weight = np.sqrt(demand.variance.sum(1))
+        by_product = self.lessons.by_product(self.lessons.correlation, demand.mean, demand.variance)
+        return float(ratio(by_product @ weight, weight.sum()))

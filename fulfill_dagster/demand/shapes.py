@@ -1,0 +1,62 @@
+"""The shape of past errors, by kind of seller and by how wide the spread is beside the mean."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fulfill_dagster.arrays import Floats, Ints, ratio
+from fulfill_dagster.demand.curves import Curves, averaging_one
+from fulfill_dagster.demand.traits import GROUPS
+
+LEVELS = np.array([0.0002, 0.002, 0.01, 0.03, *np.linspace(0.05, 0.95, 19), 0.97, 0.98, 0.99, 0.995, 0.998, 0.9998])
+SCORES = special.ndtri(LEVELS)
+WIDTHS = np.append(0, 0.03 * 1.5 ** np.arange(16))  # deviation over mean
+PINNED_FROM = 0.85  # a bias too faint to correct must not move the levels that are promised
+PRIOR_ROWS = 5.0  # beyond a level, at which the record and a gamma distribution count alike
+HALF_LIFE = 8.0  # periods; errors drift with the season
+MOST_ROWS = 400_000
+
+
+@dataclass(frozen=True)
+class Shapes:
+    table: Floats  # (group, width) x level
+
+    def curves(self, mean: Floats, variance: Floats, group: Ints) -> Curves:
+        return Curves(SCORES, self.table, group.astype(float) * len(WIDTHS) + _place(ratio(np.sqrt(variance), mean)))
+
+
+def fit_shapes(actual: Floats, mean: Floats, variance: Floats, group: Ints) -> Shapes:
+    """All are period x series. Each curve starts as a gamma distribution, and follows the record as that grows."""
+    period, series = np.nonzero((mean > 0) & (variance > 0) & ~np.isnan(actual))
+    cells = period[:: 1 + len(period) // MOST_ROWS], series[:: 1 + len(period) // MOST_ROWS]
+    share, width = actual[cells] / mean[cells], np.sqrt(variance[cells]) / mean[cells]
+    recent, place = 0.5 ** ((len(actual) - 1 - cells[0]) / HALF_LIFE), _place(width)
+    table = np.ones((len(GROUPS), len(WIDTHS), len(LEVELS)))
+    for kind in GROUPS:
+        own = np.flatnonzero(group[cells] == kind)
+        for at in range(1, len(WIDTHS)):
+            rows = own[np.abs(place[own] - at) < 1]
+            weights = recent[rows] * (1 - np.abs(place[rows] - at))
+            table[kind, at] = _curve(_at_width(share[rows], width[rows], WIDTHS[at]), weights, WIDTHS[at])
+    return Shapes(averaging_one(table.reshape(-1, len(LEVELS)), SCORES, LEVELS >= PINNED_FROM - 1e-9))
+
+
+def _place(width: Floats) -> Floats:
+    return np.interp(width, WIDTHS, np.arange(len(WIDTHS)))
+
+
+def _at_width(share: Floats, width: Floats, wanted: float) -> Floats:
+    """What each error would have been at the wanted width. A freak, or a far too small variance, counts only so far."""
+    moved = (1 + (share - 1) * np.minimum(wanted / width, 1.5)) * (share > 0)
+    return moved.clip(0, 1 + 10 * wanted + 3 * wanted**2)
+
+
+def _curve(shares: Floats, weights: Floats, width: float) -> Floats:
+    gamma = special.gammaincinv(width**-2, LEVELS) * width**2
+    if not weights.any():
+        return np.asarray(gamma)
+    order = np.argsort(shares)
+    seen = np.interp(LEVELS * weights.sum(), np.cumsum(weights[order]) - weights[order] / 2, shares[order])
+    beyond = weights.sum() ** 2 / (weights @ weights) * np.minimum(LEVELS, 1 - LEVELS)
+    return np.maximum.accumulate((beyond * seen + PRIOR_ROWS * gamma) / (beyond + PRIOR_ROWS))

@@ -1,0 +1,40 @@
+"""The good and bad periods that all products share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fulfill_dagster.arrays import Floats, ratio
+from fulfill_dagster.demand.spread import Misses
+
+HALF_LIFE = 8.0  # periods
+BAND = 0.95  # the level at which a short record's doubt about itself is allowed for
+HIGHEST = 0.9
+
+
+@dataclass(frozen=True)
+class ShopLuck:
+    """The shared part of the total's error, as a deviation over the mean."""
+
+    deviation: float
+
+    @staticmethod
+    def of(misses: Misses, variance: Floats) -> "ShopLuck":
+        """From period x series. It is what the totals erred by, beyond what independent series explain."""
+        judged = (misses.mean > 0) & ~np.isnan(misses.error)
+        error, mean, squares = (np.where(judged, x, 0).sum(1) for x in (misses.error, misses.mean, variance))
+        weight = 0.5 ** (np.arange(len(mean))[::-1] / HALF_LIFE) * (mean > 0)
+        if np.count_nonzero(weight) < 2:
+            return ShopLuck(0.0)
+        periods = weight.sum() ** 2 / (weight @ weight)
+        doubt = special.stdtrit(periods, BAND) / special.ndtri(BAND)
+        shared = np.average(ratio((doubt * error) ** 2 - squares, mean**2), weights=weight)
+        return ShopLuck(float(np.sqrt(max(shared, 0))))
+
+    def score_correlation(self, mean: Floats, variance: Floats) -> float:
+        """Between all series' normal scores, so that their total varies by this much more."""
+        width = ratio(np.sqrt(variance), mean)
+        response = mean * np.sqrt(np.log1p(width**2))  # to a score, were demand lognormal
+        together = response.sum() ** 2 - (response**2).sum()
+        return float(np.clip(ratio((self.deviation * mean.sum()) ** 2, together), 0, HIGHEST))

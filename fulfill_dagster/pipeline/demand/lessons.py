@@ -1,0 +1,83 @@
+"""Learn from the inputs' history how to read today's forecast, and say what follows from it."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Floats
+from fulfill_dagster.demand.belief import Reading
+from fulfill_dagster.demand.record import USUAL_ERROR
+from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.inputs.forecast_formats import quantile_columns
+from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.pipeline.demand.accuracy import Accuracy, accuracy_of
+from fulfill_dagster.pipeline.demand.history import Past, past_of
+from fulfill_dagster.settings import Settings, today
+
+NOTABLE_CHANGE = 0.1
+
+
+@dataclass(frozen=True)
+class Question:
+    """What a plan wants to know of history."""
+
+    now: date  # the first period that it may not learn from
+    aheads: list[int]  # rising from 0
+    window: int  # how many periods ahead a usual order has to last
+    points: bool  # whether it plans on rows without a spread
+    judged: bool  # whether to measure the forecast's accuracy too
+
+
+@dataclass(frozen=True)
+class Taught:
+    reading: Reading
+    warnings: list[str]
+    accuracy: Accuracy
+
+
+def taught(inputs: Inputs, settings: Settings, question: Question) -> Taught:
+    distribution, past = settings.distribution, Past()
+    if question.judged or question.points or distribution in ("auto", "empirical"):
+        past = _without_odd_periods(past_of(inputs, question.now, today(settings), question.aheads))
+    quantiles = bool(quantile_columns(inputs["forecast"]))
+    reading = Reading.of(past.record, distribution, question.window, question.points, quantiles)
+    if distribution == "empirical" and not reading.corrects:
+        cause = f'distribution "empirical" needs forecasts and actuals for a period before {question.now}'
+        raise InputError([Finding("; ".join([cause, *past.warnings]), "actuals")])
+    warnings = past.warnings + _point_warnings(inputs, reading) * question.points
+    return Taught(reading, warnings, accuracy_of(inputs, past, distribution) if question.judged else Accuracy())
+
+
+def bias_warnings(product_ids: pd.Index, given: Floats, expected: Floats, when: str) -> list[str]:
+    """`given` and `expected` are each product's units."""
+    if np.allclose(given, expected, rtol=1e-6):
+        return []
+    moved = np.abs(expected - given) > NOTABLE_CHANGE * given
+    line = (
+        f"history shows a bias in the forecast, which is corrected: {expected.sum():,.0f} units are expected in "
+        f"{when}, not {given.sum():,.0f}"
+    )
+    if moved.any():
+        most = product_ids[np.argsort(-np.abs(expected - given) * moved)[: min(3, moved.sum())]]
+        line += f"; {moved.sum():,} products move by over {NOTABLE_CHANGE:.0%}, most of all {', '.join(most)}"
+    return [line]
+
+
+def _without_odd_periods(past: Past) -> Past:
+    if past.record is None or not (odd := past.record.odd_periods()).any():
+        return past
+    named = ", ".join(str(past.periods[at]) for at in np.flatnonzero(odd))
+    line = f"actuals of {named} are unlike all others, as after a sale or a partial load, and teach nothing"
+    return replace(past, record=past.record.without(odd), warnings=[*past.warnings, line])
+
+
+def _point_warnings(inputs: Inputs, reading: Reading) -> list[str]:
+    if reading.lessons is not None:
+        return []
+    cure = "" if inputs.own_forecast_notes else "; give a variance or quantiles, or past forecasts and their actuals"
+    return [
+        "the forecast has rows without a spread, and too short a record to learn one from: their variance is taken "
+        f"to be mean + ({USUAL_ERROR} * mean)^2{cure}"
+    ]
