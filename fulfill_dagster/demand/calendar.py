@@ -74,3 +74,9 @@ def period_starts(forecast_periods: list[date], first: date, last: date) -> list
     while starts[-1] <= max(last, forecast_periods[-1]):
         starts.append(on.after(starts[-1]))
     return earlier[:0:-1] + starts
+
+
+def starts_between(cadence: list[date], first: date, before: date) -> list[date]:
+    """The periods from the one that holds `first` to the last that is over when `before` begins."""
+    starts = period_starts(cadence, min(first, before), max(first, before))
+    return starts[bisect_right(starts, first) - 1 : bisect_right(starts, before) - 1]

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from fulfill_dagster.arrays import Bools, Floats, Ints, Item
 from fulfill_dagster.errors import Finding
 from fulfill_dagster.inputs import dates
+from fulfill_dagster.inputs.distinct import days_and_times, encode, floats
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.limits import LARGEST_NUMBER, LONGEST_WAIT
 from fulfill_dagster.inputs.numbers import NOT_GIVEN, Written, take_apart
@@ -45,6 +46,7 @@ class CellReader:
 
     def __init__(self, table: str, raw: RawTable, numeric: list[str], settings: Settings, findings: Findings) -> None:
         self.table, self.raw, self.numeric, self.settings, self.findings = table, raw, numeric, settings, findings
+        self._last_encoded: tuple[str, tuple[pa.Array, Ints]] | None = None
 
     def ids(self, header: str, column: Column) -> pd.Categorical:
         texts, codes = self._distinct(header)
@@ -68,16 +70,14 @@ class CellReader:
     def numbers(self, header: str, column: Column) -> Floats:
         cells = self.raw.cells[header]
         unread = np.zeros(len(cells), bool)
-        if pa.types.is_float32(cells.type) or pa.types.is_decimal(cells.type):
-            values = cells.cast(pa.string()).cast(pa.float64()).to_numpy()  # so that 0.1 stays 0.1
-        elif _is_numeric(cells.type):
-            values = cells.cast(pa.float64(), safe=False).to_numpy()
+        if _is_numeric(cells.type):
+            values = floats(cells)
         elif self._is_plain(header):
             values = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()).to_numpy()
         else:
             values, unread = self._written_numbers(header, column)
         self._flag_empty(header, column, np.isnan(values) & ~unread)
-        huge = np.abs(values) > LARGEST_NUMBER
+        huge = (values > LARGEST_NUMBER) | (values < -LARGEST_NUMBER)
         out_of_range, rule = RANGES[column.kind]
         wrong = out_of_range(values) & ~huge
         flag, rows = self.findings.flag, self.raw.rows
@@ -101,7 +101,7 @@ class CellReader:
         return values.clip(0, 1)[codes]
 
     def dates(self, header: str, column: Column) -> pd.Categorical:
-        texts, codes = self._distinct(header)
+        texts, codes = self._distinct(header, as_days=True)
         found = [dates.readings(text) for text in texts]
         empty = np.array([text.strip().lower() in NOT_GIVEN | {"nat"} for text in texts], bool)
         if column.name == "sell_until":
@@ -124,15 +124,30 @@ class CellReader:
         distinct = pd.Categorical(pd.array([day and day.isoformat() for day in days], dtype="str"))
         return pd.Categorical.from_codes(distinct.codes[codes], dtype=distinct.dtype)
 
-    def _distinct(self, header: str) -> tuple[list[str], Ints]:
+    def times(self, header: str) -> Ints | None:
+        """A number for each row's time of day, or None where no day has several."""
+        values, codes = self._encoded(header)
+        days, times = days_and_times(values)
+        pairs = pa.table({"day": days, "time": times}).drop_null().group_by(["day", "time"]).aggregate([])
+        if len(pairs) == len(pc.unique(pairs["day"])):
+            return None
+        return np.append(encode(pa.chunked_array([times]))[1], 0)[codes]
+
+    def _encoded(self, header: str) -> tuple[pa.Array, Ints]:
+        if self._last_encoded is None or self._last_encoded[0] != header:
+            self._last_encoded = None  # frees it first
+            self._last_encoded = header, encode(self.raw.cells[header])
+        return self._last_encoded[1]
+
+    def _distinct(self, header: str, *, as_days: bool = False) -> tuple[list[str], Ints]:
         """A column's different values as text, and each row's position among them."""
-        encoded = pc.dictionary_encode(self.raw.cells[header])
-        if not len(encoded):
-            return [], np.zeros(0, np.int32)
-        encoded = encoded.unify_dictionaries().combine_chunks()
-        texts = [*map(_as_text, encoded.dictionary.to_pylist()), ""]
-        codes = encoded.indices.cast(pa.int32()).fill_null(len(texts) - 1).to_numpy()
-        used = np.bincount(codes, minlength=len(texts)) > 0
+        values, codes = self._encoded(header)
+        if as_days:  # millions of timestamps are a few hundred days
+            values, day = encode(pa.chunked_array([days_and_times(values)[0]]))
+            codes = np.append(day, np.array(len(values), day.dtype))[codes]
+        used = np.zeros(len(values) + 1, bool)
+        used[codes] = True
+        texts = [*map(_as_text, values.to_pylist()), ""]
         return [text if is_used else "" for text, is_used in zip(texts, used, strict=True)], codes
 
     def _is_plain(self, header: str) -> bool:

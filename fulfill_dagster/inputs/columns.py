@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.cells import CellReader
+from fulfill_dagster.inputs.distinct import encode
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.forecast_formats import find_layout
 from fulfill_dagster.inputs.forecast_numbers import forecast_numbers
@@ -20,6 +21,8 @@ from fulfill_dagster.settings import Settings
 from fulfill_dagster.spelling import hint, is_misspelling, squash
 
 ROW = "row"  # the column that remembers where each row stood in its file
+LINE = "line"  # of actuals that are order lines: a number for each row's order and time of day
+ORDER_ID = re.compile(r"(sales)?(order|invoice|receipt|transaction|ticket|(order)?line(item)?)(id|no|nr|number|ref)?")
 TYPED_AS_NUMBERS = "typed_as_numbers"  # a frame attribute: id columns that may have lost leading zeros
 
 
@@ -53,10 +56,23 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
                 values[column.name] = _read(reader, header, column)
         if faults or column.name not in values:
             values[column.name] = _nothing(column, len(raw.rows))
+    if table.name == "actuals" and "period" in given:
+        values |= _line_marks(reader, given["period"], unknown)
     frame = pd.DataFrame({name: values[name] for name in table.names} | values | {ROW: raw.rows}, copy=False)
     ids = [column.name for column in table.columns if column.kind == "id" and column.name in given]
     frame.attrs[TYPED_AS_NUMBERS] = [name for name in ids if reader.holds_numbers(given[name])]
     return frame
+
+
+def _line_marks(reader: CellReader, period: str, unknown: list[str]) -> dict[str, Any]:
+    orders = [encode(reader.raw.cells[header]) for header in unknown if ORDER_ID.fullmatch(squash(header))]
+    marks = [codes for ids, codes in orders if len(ids) > 1]
+    if (times := reader.times(period)) is not None:
+        marks.append(times)
+    line = np.zeros(len(reader.raw.rows) if marks else 0, np.uint64)
+    for codes in marks:
+        line = pd.util.hash_array(line + codes.astype(np.uint64))
+    return {LINE: line} if marks else {}
 
 
 def lacks_required_columns(table: Table, raw: RawTable) -> bool:

@@ -2,25 +2,29 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fulfill_dagster.demand.calendar import YEAR, starts_between
 from fulfill_dagster.errors import Finding, InputError
-from fulfill_dagster.inputs.columns import ROW, empty_frame, lacks_required_columns, typed_frame
+from fulfill_dagster.inputs.columns import LINE, ROW, empty_frame, lacks_required_columns, typed_frame
 from fulfill_dagster.inputs.findings import Findings
+from fulfill_dagster.inputs.forecast_periods import forecast_by_period
 from fulfill_dagster.inputs.limits import check_size
 from fulfill_dagster.inputs.raw import RawTable
-from fulfill_dagster.inputs.references import link_ids
+from fulfill_dagster.inputs.references import Frames, link_ids
 from fulfill_dagster.inputs.rules import check_duplicates, check_rules, key_numbers
+from fulfill_dagster.inputs.sales_calendar import SalesCalendar, first_weekday, sales_calendar
+from fulfill_dagster.inputs.sales_sums import sales_by_period
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.sources import read_tables
 from fulfill_dagster.inputs.tables import Inputs, periods_in
 from fulfill_dagster.inputs.vintages import check_undated, known_on, made_by
-from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.settings import PeriodLength, Settings, today
 from fulfill_dagster.spelling import hint
 
 NO_DEMAND = "this table is required unless actuals has rows to forecast from, and was not found"
@@ -52,7 +56,7 @@ def inputs_from_tables(tables: Mapping[str, pd.DataFrame | pa.Table], settings: 
 
 
 def read_periods(path: Path, settings: Settings) -> list[date]:
-    """The forecast's periods, without the cost of reading the other tables. None if no forecast is given."""
+    """The forecast's periods, without the cost of reading the other tables. Empty where no forecast is given."""
     raw_tables, findings = read_tables(path, settings, ["forecast"])
     raw = raw_tables.get("forecast")
     forecast = None if raw is None else typed_frame(TABLES["forecast"], raw, settings, findings)
@@ -61,8 +65,29 @@ def read_periods(path: Path, settings: Settings) -> list[date]:
         return []
     if forecast.empty:
         raise InputError([Finding("has no rows", "forecast")])
+    if length := settings.period_length:
+        sold = _sales_dates(path, settings)[0] if length == "week" else []
+        forecast = forecast_by_period(forecast, length, first_weekday(sold), findings)
     known = forecast.loc[made_by(forecast, today(settings)), "period"]
     return periods_in((known if len(known) else forecast["period"]).cat.remove_unused_categories().to_frame())
+
+
+def read_sales_periods(path: Path, settings: Settings, before: date) -> list[date]:
+    """Of a shop without a forecast: the periods from its first sales to the last that is over when `before` begins."""
+    sold, are_lines = _sales_dates(path, settings)
+    if not sold:
+        raise InputError([Finding(NO_DEMAND, "forecast")])
+    calendar = sales_calendar(sold, are_lines, [], settings.period_length)
+    return starts_between(calendar.cadence, min(calendar.pieces), before)
+
+
+def _sales_dates(path: Path, settings: Settings) -> tuple[list[date], bool]:
+    """The dates of `actuals`, and whether its rows are order lines."""
+    raw_tables, findings = read_tables(path, settings, ["actuals"])
+    raw, dates_only = raw_tables.get("actuals"), replace(TABLES["actuals"], columns=TABLES["actuals"].columns[:1])
+    frame = empty_frame(dates_only) if raw is None else typed_frame(dates_only, raw, settings, findings)
+    findings.raise_errors()
+    return periods_in(frame), LINE in frame
 
 
 def validate(raw_tables: dict[str, RawTable | None], settings: Settings, findings: Findings) -> Inputs:
@@ -83,26 +108,49 @@ def validate(raw_tables: dict[str, RawTable | None], settings: Settings, finding
                     (findings.errors if failed else findings.warnings).append(Finding("has no rows", name))
             if faults:
                 frames[name] = empty_frame(table)
+        del raw
+        pa.default_memory_pool().release_unused()
     if not has_forecast and frames["actuals"].empty and "actuals" not in unreadable:
         findings.errors.append(Finding(NO_DEMAND, "forecast"))
         unreadable.add("forecast")
+    calendar = SalesCalendar([], {}, True, settings.period_length)
     with findings.collecting():
         products = len(frames["products"])
         check_size("periods", len(frames["forecast"]["period"].cat.categories), "forecast")
         check_size("products x centers", products * len(frames["centers"]))
         errors_before = len(findings.errors)
-        unlinked = {name: frame.copy(deep=False) for name, frame in frames.items()}
+        unlinked = {name: frame.copy(deep=False) for name, frame in frames.items() if name != "actuals"}
         link_ids(frames, unreadable, findings)
         # Unknown ids lose their text when linked, and would then look alike.
-        for name, frame in (frames if len(findings.errors) == errors_before == 0 else unlinked).items():
+        for name in unlinked:
             with findings.about_timing(TABLES[name].timing):
-                check_duplicates(name, frame, findings)
+                check_duplicates(
+                    name, (frames if len(findings.errors) == errors_before == 0 else unlinked)[name], findings
+                )
         check_size("products x regions", products * len(frames["forecast"]["region_id"].cat.categories))
-        check_rules(frames, findings)
+        with findings.collecting():
+            calendar = _sum_into_periods(frames, settings.period_length, findings) or calendar
+        periods = periods_in(frames["forecast"])
+        if not has_forecast and calendar.pieces:
+            periods = starts_between(calendar.cadence, min(calendar.pieces), today(settings) + timedelta(2 * YEAR))
+        check_rules(frames, periods, findings)
     if settings.model == "replenish":
         findings.errors += findings.timing_errors
     findings.raise_errors()
-    return _as_inputs({name: _in_key_order(name, frame) for name, frame in frames.items()}, findings, today(settings))
+    tables = {name: _in_key_order(name, frame) if ROW in frame else frame for name, frame in frames.items()}
+    inputs = _as_inputs(tables, findings, today(settings))
+    return replace(inputs, period_length=calendar.length, sales_days=calendar.days)
+
+
+def _sum_into_periods(frames: Frames, length: PeriodLength | None, findings: Findings) -> SalesCalendar | None:
+    sold = periods_in(frames["actuals"])
+    if length and not findings.errors:
+        frames["forecast"] = forecast_by_period(frames["forecast"], length, first_weekday(sold), findings)
+    if not sold:
+        return None
+    calendar = sales_calendar(sold, LINE in frames["actuals"], periods_in(frames["forecast"]), length)
+    frames["actuals"] = sales_by_period(frames["actuals"], calendar, findings)
+    return calendar
 
 
 def _as_inputs(tables: dict[str, pd.DataFrame], findings: Findings, day: date) -> Inputs:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from fulfill_dagster.arrays import Ints
 from fulfill_dagster.errors import Finding
 from fulfill_dagster.inputs.columns import ROW, TYPED_AS_NUMBERS
 from fulfill_dagster.inputs.findings import Findings
@@ -30,21 +31,16 @@ def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
                 frame[column] = _respelled(frame[column], known, typed)
                 # History may name products that are no longer sold.
                 _flag_unknown(table, frame, column, known, f"in {master}", findings, warn=table == "actuals")
-                frame[column] = frame[column].cat.set_categories(known)
+                frame[column] = _among(frame[column], known)
         _flag_totals(master, key, frames, findings)
     _link_regions(frames, unreadable, findings)
     _link_categories(frames, findings)
     with findings.about_timing():
         _link_suppliers(frames, findings)
     actuals = frames["actuals"]
-    known_rows = actuals["product_id"].notna() & actuals["region_id"].notna()
-    if findings.errors or known_rows.all():
-        return
-    if _demand_table(frames) == "actuals" and not known_rows.any():
+    if not findings.errors and _demand_table(frames) == "actuals" and actuals["product_id"].isna().all():
         cause = "none of its products is in products, so there is nothing to forecast from"
         findings.errors.append(Finding(cause, "actuals", column="product_id"))
-    else:
-        frames["actuals"] = actuals[known_rows]
 
 
 def _flag_totals(master: str, key: str, frames: Frames, findings: Findings) -> None:
@@ -83,14 +79,25 @@ def _respelled(values: pd.Series, known: pd.Index, typed_as_numbers: bool) -> pd
             elif typed_as_numbers and match[1].lstrip("0") in by_number:
                 spelling[text] = by_number[match[1].lstrip("0")]
     renamed = pd.Categorical(pd.array([spelling.get(text, text) for text in values.cat.categories], dtype="str"))
-    return pd.Series(renamed.take(values.cat.codes.to_numpy(), allow_fill=True), values.index)
+    return pd.Series(_recoded(values, renamed.codes, renamed.dtype), values.index, copy=False)
+
+
+def _recoded(values: pd.Series, positions: Ints, kind: pd.CategoricalDtype) -> pd.Categorical:
+    """As `set_categories` does, without its 8 bytes a row."""
+    narrow = np.append(positions, -1).astype(np.min_scalar_type(-len(kind.categories) - 2))
+    return pd.Categorical.from_codes(narrow[values.array.codes], dtype=kind)
+
+
+def _among(values: pd.Series, known: pd.Index) -> pd.Series:
+    recoded = _recoded(values, known.get_indexer(values.cat.categories), pd.CategoricalDtype(known))
+    return pd.Series(recoded, values.index, copy=False)
 
 
 def _flag_unknown(
     table: str, frame: pd.DataFrame, column: str, known: pd.Index, where: str, findings: Findings, *, warn: bool
 ) -> None:
     values = frame[column]
-    unknown = np.append(known.get_indexer(values.cat.categories) < 0, False)[values.cat.codes]
+    unknown = np.append(known.get_indexer(values.cat.categories) < 0, False)[values.array.codes]
 
     def cause(at: int) -> str:
         return f"{values.iloc[at]!r} is not {where}{hint(values.iloc[at], known)}"
@@ -131,7 +138,7 @@ def _link_regions(frames: Frames, unreadable: set[str], findings: Findings) -> N
             _flag_regions(table, frames, strays.difference(slips), demanded, f"a region in {demand}", findings, True)
         _flag_unknown("actuals", frames["actuals"], "region_id", regions, "a known region", findings, warn=True)
     for table in tables:
-        frames[table]["region_id"] = frames[table]["region_id"].cat.set_categories(regions)
+        frames[table]["region_id"] = _among(frames[table]["region_id"], regions)
 
 
 def _flag_regions(

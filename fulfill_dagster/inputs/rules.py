@@ -1,5 +1,7 @@
 """What must hold across rows and columns, once each cell is known to be sound."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -42,7 +44,7 @@ def check_duplicates(table: str, frame: pd.DataFrame, findings: Findings) -> Non
     findings.flag(table, ", ".join(columns), frame[ROW], repeated, cause)
 
 
-def check_rules(frames: Frames, findings: Findings) -> None:
+def check_rules(frames: Frames, periods: list[date], findings: Findings) -> None:
     _check_products(frames, findings)
     _check_substitutions(frames["substitutions"], findings)
     rules = frames["assortment"]
@@ -53,7 +55,7 @@ def check_rules(frames: Frames, findings: Findings) -> None:
         rules["min_stock"] > rules["max_stock"],
         lambda at: f"{rules['min_stock'].iloc[at]:g} is above max_stock, {rules['max_stock'].iloc[at]:g}",
     )
-    _check_periods(frames, findings)
+    _check_inventory_dates(frames["inventory"], periods, findings)
     _check_open_orders(frames["open_orders"], findings)
 
 
@@ -136,28 +138,14 @@ def _check_open_orders(orders: pd.DataFrame, findings: Findings) -> None:
     )
 
 
-def _check_periods(frames: Frames, findings: Findings) -> None:
+def _check_inventory_dates(inventory: pd.DataFrame, starts: list[date], findings: Findings) -> None:
     """A row dated between two periods would be passed over, and the plan would buy what is already there."""
-    periods = frames["forecast"]["period"].cat.categories
-    if periods.empty:
+    if not starts:
         return
-    for table in ("inventory", "actuals"):
-        dated = frames[table]["period"]
-        days = dated.cat.categories
-        stray = ~days.isin(periods)
-        inside = stray & (days > periods[0]) & (days < periods[-1])
-        if table == "inventory":
-            stale = stray & (days < periods[0]) if stray.all() else np.zeros(len(days), bool)
-            findings.flag(
-                table,
-                "period",
-                frames[table][ROW],
-                np.append(inside | stale | (stray & (days > periods[-1]) & stray.all()), False)[dated.cat.codes],
-                lambda at, dated=dated: (  # type: ignore[misc]
-                    f"{dated.iloc[at]} is not the first day of a forecast period; "
-                    "leave the cell empty for the current period"
-                ),
-            )
-        elif inside.any():
-            cause = f"{days[inside][0]} is not the first day of a forecast period, so its rows are not used"
-            findings.warnings.append(Finding(cause, table, column="period"))
+    dated, periods = inventory["period"], [start.isoformat() for start in starts]
+    days = dated.cat.categories
+    stray = ~days.isin(periods)
+    wrong = stray if stray.all() else stray & (days > periods[0]) & (days < periods[-1])
+    cause = "is not the first day of a forecast period; leave the cell empty for the current period"
+    rows = np.append(wrong, False)[dated.cat.codes]
+    findings.flag("inventory", "period", inventory[ROW], rows, lambda at: f"{dated.iloc[at]} {cause}")

@@ -29,7 +29,7 @@ class Inputs:
     vintages: pd.DataFrame | None = None
     known_by: date | None = None  # the day that `forecast` was picked for
     timing_errors: tuple[Finding, ...] = ()  # these stop only `replenish`
-    period_length: PeriodLength | None = None  # the setting that they were read with
+    period_length: PeriodLength | None = None  # as set, or as the actuals show it where there is no forecast
     sales_days: tuple[date, ...] = ()  # the days that `actuals` had rows for, where those were summed into periods
     own_forecast_notes: tuple[str, ...] = ()  # only where the forecast is ours: that it is, and then any doubts
 

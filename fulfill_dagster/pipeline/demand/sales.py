@@ -1,6 +1,5 @@
 """What past sales say about demand, period by period."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -9,7 +8,7 @@ from itertools import compress, pairwise
 import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats, Ints
-from fulfill_dagster.demand.calendar import period_starts
+from fulfill_dagster.demand.calendar import starts_between
 from fulfill_dagster.demand.completeness import idle_periods, short_periods, shut_days, thin_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
 from fulfill_dagster.pipeline.periods import WEEK, known_periods
@@ -27,10 +26,7 @@ class Sales:
 def sales_periods(inputs: Inputs, before: date) -> list[date]:
     """The starts of the periods from the first with sales to the last that is over when `before` begins."""
     sold = periods_in(inputs["actuals"])
-    if not sold or sold[0] >= before:
-        return []
-    starts = period_starts(known_periods(inputs), sold[0], before)
-    return starts[bisect_right(starts, sold[0]) - 1 : bisect_right(starts, before) - 1]
+    return starts_between(known_periods(inputs), sold[0], before) if sold else []
 
 
 def sales_before(inputs: Inputs, starts: Sequence[date]) -> Sales:

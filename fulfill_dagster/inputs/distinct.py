@@ -1,0 +1,58 @@
+"""Long Arrow columns as NumPy arrays, a piece at a time, so that memory stays near the size of the result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fulfill_dagster.arrays import Floats, Ints
+
+PIECE = 2_000_000  # rows
+TIME = r"[T ](?P<time>\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)? ?(?:[AaPp][Mm])?) ?(?:Z|UTC|GMT)?(?:[-+][\d:]+)?$"
+MIDNIGHT = r"^[0:. ]*$"
+
+
+def encode(cells: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
+    """A column's different values, and each row's position among them. An empty cell comes after the last."""
+    if not len(cells) or pa.types.is_null(cells.type):
+        return pa.array([], pa.string()), np.zeros(len(cells), np.int8)
+    encoded = cells.unify_dictionaries() if pa.types.is_dictionary(cells.type) else pc.dictionary_encode(cells)
+    values = encoded.chunks[-1].dictionary
+    codes = np.empty(len(cells), np.min_scalar_type(-len(values) - 2))
+    for rows, piece in _pieces(encoded):
+        codes[rows] = piece.indices.cast(pa.int32()).fill_null(len(values)).to_numpy()
+    return values, codes
+
+
+def floats(cells: pa.ChunkedArray) -> Floats:
+    values = np.empty(len(cells))
+    for rows, piece in _pieces(cells):
+        values[rows] = piece.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        if pa.types.is_decimal(piece.type) or (
+            pa.types.is_float32(piece.type) and (np.modf(values[rows])[0] > 0).any()
+        ):
+            values[rows] = piece.cast(pa.string()).cast(pa.float64()).to_numpy(zero_copy_only=False)  # 0.1 stays 0.1
+    return values
+
+
+def days_and_times(values: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """Timestamps, typed or as text, taken apart. Other values are their own day."""
+    if pa.types.is_timestamp(values.type):
+        local = pc.local_timestamp(values) if values.type.tz else values
+        days = pc.floor_temporal(local, unit="day")
+        return days.cast(pa.date32()), pc.subtract(local, days).cast(pa.int64())
+    if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+        times = pc.struct_field(pc.extract_regex(values, TIME), "time").fill_null("")
+        return pc.replace_substring_regex(values, rf"(?:,| at)? *{TIME}", ""), pc.replace_substring_regex(
+            times, MIDNIGHT, ""
+        )
+    return values, pa.repeat(0, len(values))
+
+
+def _pieces(cells: pa.ChunkedArray) -> Iterator[tuple[slice, pa.Array]]:
+    end = 0
+    for chunk in cells.chunks:
+        for start in range(0, len(chunk), PIECE):
+            piece = chunk.slice(start, PIECE)
+            yield slice(end, end := end + len(piece)), piece
