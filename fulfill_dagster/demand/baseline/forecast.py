@@ -13,9 +13,9 @@ from fulfill_dagster.demand.baseline.stages import STAGES, corrections, stage_of
 
 MONTH_DAYS = 365.25 / 12
 TREND_WEEKS = 26.0  # a trend fades so that it adds this many weeks' growth in all
-WEEKDAY_REFITS = (14, 21, 28, 42, 56, 91, 182, 273)  # days, before there is a year
-BATCH = 30_000  # series followed together, about as many as a processor's cache holds
-TALLIED_BATCHES = 2
+WEEKDAY_REFITS = (14, 21, 28, 56, 91, 182)  # days, before there is a year
+BATCH = 15_000  # series followed together, about as many as a processor's cache holds
+TALLIED_BATCHES, TALLIED_DAYS = 2, 5  # the stages learn from so many batches, and of days from each fifth
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,9 @@ def fit_baseline(sales: Floats, starts: Sequence[date], category: Ints, regions:
 
 def _refits(periods: int, period_days: float) -> list[int]:
     """The origins at which seasons are found anew. They count from the first period, so later sales move none."""
-    quarter = max(round(91 / period_days), 1)
+    half_year = max(round(182 / period_days), 1)
     early = [day for day in WEEKDAY_REFITS if period_days == 1 and day <= periods]
-    return [0, *early, *range(4 * quarter, periods + 1, quarter)]
+    return [0, *early, *range(2 * half_year, periods + 1, half_year)]
 
 
 def _follow(sales: Floats, season: Floats, origins: range, regions: int, weeks: float) -> tuple[Floats, Floats]:
@@ -81,14 +81,15 @@ def _follow(sales: Floats, season: Floats, origins: range, regions: int, weeks: 
         launch = (~np.logical_or.accumulate(sold > 0)).sum(axis=0).reshape(-1, regions)
         follower = (launch > launch.min(axis=1, keepdims=True)).ravel()
         for period in range(origins[-1] + 1):
-            if period in origins or first in tallied:
+            counts = first in tallied and (weeks >= 1 or period % TALLIED_DAYS == 0)
+            if period in origins or counts:
                 (rate, slope), stage = levels.outlook(), stage_of(levels, follower)
             if period in origins:
                 at = period - origins[0]
                 rates[at, series], slopes[at, series], stages[at, series] = rate, slope, stage
             if period < origins[-1]:
                 now = seasons[period].repeat(regions)
-                if first in tallied:
+                if counts:
                     tallies[period] = tally(stage, rate * now, sold[period], levels.rates[-1])
                 levels.learn(sold[period], now)
         return tallies

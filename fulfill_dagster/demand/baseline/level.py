@@ -15,6 +15,10 @@ LEAST_SALES = 4  # periods with a sale, before one can be called an outlier
 DEATH = 0.01  # the odds that a product is gone, before its silence is counted
 
 
+def flag(holds: Bools) -> Floats:
+    return holds.astype(np.float32)
+
+
 class Levels:
     """A rate is in units per period of season 1."""
 
@@ -31,15 +35,19 @@ class Levels:
         self.jumped = np.zeros(series, bool)
 
     def learn(self, sold: Floats, season: Floats) -> None:
-        sale, none, launched = sold > 0, sold <= 0, self.sales > 0
-        seen, passed = sale | (none & launched), np.minimum(season, 1)
+        # Flags as numbers: NumPy is several times faster when it need not mix types or choose.
+        sale, none, launched = flag(sold > 0), flag(sold <= 0), np.minimum(self.sales, 1)
+        seen, passed = sale + none * launched, np.minimum(season, 1)
         sold, season = np.fmax(sold, 0), season * seen
-        swing = season * np.maximum(season, 1)  # of the variance
-        usual = self._without_outliers(sold, season, swing, seen)
+        high = np.maximum(season, 1)
+        usual = self._without_outliers(sold, season, high, seen > 0)
 
-        known = seen & launched
+        known, missed = seen * launched, self.rates * season
+        missed -= usual
+        missed *= missed
+        missed *= known / (season * high + TINY)
         self.errors *= self.error_kept
-        self.errors += (usual - self.rates * season) ** 2 * (known / (swing + TINY))
+        self.errors += missed
         self.scored = self.error_kept * self.scored + known
 
         self.ages += self.exposure
@@ -47,21 +55,22 @@ class Levels:
             total *= self.kept
         self.units += usual
         self.exposure += season
-        self.rates = (self.units + ANCHOR * self.units[-1] / (self.exposure[-1] + TINY)) / (self.exposure + ANCHOR)
+        np.add(self.units, ANCHOR * self.units[-1] / (self.exposure[-1] + TINY), out=self.rates)
+        self.rates /= self.exposure + ANCHOR
         self.excess = self.kept[-1] * self.excess + (sold - usual)
-        self.outliers = self.kept[-1] * self.outliers + (sold > usual)
-        self.selling = self.kept[-1] * self.selling + sale * np.maximum(season, 1)
-        self.trend.learn(usual, season)
+        self.outliers = self.kept[-1] * self.outliers + flag(sold > usual)
+        self.selling = self.kept[-1] * self.selling + sale * high
+        self.trend.learn(usual, season, sale)
 
         self.sales += sale
-        self.wait += passed * (none & ~launched)
+        self.wait += passed * none * (1 - launched)
         self.life += sale * (self.silence + 1)
-        self.silence = (self.silence + passed * seen) * ~sale
+        self.silence = (self.silence + passed * seen) * (1 - sale)
 
     def outlook(self) -> tuple[Floats, Floats]:
         """The rate at the last period, NaN before a launch, and its change per period."""
         worse = np.log((self.errors + TINY) / (self.errors.min(axis=0) + TINY))
-        shares = SHARES.astype(np.float32)[:, None] * np.exp(-EVIDENCE * self.scored * worse)
+        shares = SHARES.astype(np.float32)[:, None] * np.exp(np.maximum(-EVIDENCE * self.scored * worse, -20))
         shares /= shares.sum(axis=0)
         rate = (shares * self.rates).sum(axis=0)
         # Averages lag behind a trend. They are brought up to the line, but not past it: a step has a slope too.
@@ -73,11 +82,11 @@ class Levels:
         kept = self._after_the_wait() * self._alive()
         return np.where(self.sales > 0, rate * kept, np.nan), slope * kept
 
-    def _without_outliers(self, sold: Floats, season: Floats, swing: Floats, seen: Bools) -> Floats:
+    def _without_outliers(self, sold: Floats, season: Floats, high: Floats, seen: Bools) -> Floats:
         """A jump is cut, unless it follows another or is the size of the series' usual sale."""
-        spread = np.sqrt(self.errors[1] / (self.scored + TINY) * swing)
+        spread = np.sqrt(self.errors[1] / (self.scored + TINY) * season * high)
         usual_sale = self.units[-1] / (self.selling + TINY)
-        limit = np.maximum(self.rates[1] * season + OUTLIER * spread, 1.2 * usual_sale * np.maximum(season, 1))
+        limit = np.maximum(self.rates[1] * season + OUTLIER * spread, 1.2 * usual_sale * high)
         jumped = (sold > limit) & (self.sales >= LEAST_SALES)
         usual = np.where(jumped & ~self.jumped, limit, sold)
         self.jumped = jumped | (self.jumped & ~seen)
@@ -91,4 +100,4 @@ class Levels:
     def _alive(self) -> Floats:
         """The chance of that, given the sales that a silence should have held. No more than one a week is counted."""
         missed = self.silence * np.minimum(self.sales / (self.life + 2), self.weeks)
-        return 1 / (1 + DEATH * np.expm1(np.minimum(missed, 50)))
+        return 1 / (1 + DEATH * (np.exp(np.minimum(missed, 30)) - 1))

@@ -12,7 +12,7 @@ LOWEST = 0.02  # of an average period
 LEAST_SALES = 8  # periods with a sale, for a season of one's own
 LEAST_SEEN = 0.6  # of the periods
 YEARS_READ, WEEKDAY_WEEKS = 4, 26
-BATCH = 2_000  # products
+BATCH = 500  # products
 
 
 def find_season(sales: Floats, edges: Ints, lengths: Floats, category: Ints, regions: int) -> Floats:
@@ -30,7 +30,7 @@ def find_season(sales: Floats, edges: Ints, lengths: Floats, category: Ints, reg
         step = 7 if daily else 1
         days, sold = _in_blocks(middles[past], step) / step, _in_blocks(sold, step)
         for groups in layers:
-            season *= _yearly(sold, _in_blocks(usual * season[past], step), groups, days, middles)[:, groups]
+            season *= _yearly(sold, _in_blocks(usual * season[past], step), groups, days, middles).take(groups, axis=1)
     return season
 
 
@@ -86,12 +86,12 @@ def _like_for_like(sold: Floats, expected: Floats, groups: Ints) -> tuple[Floats
         return index, np.zeros(len(groups))
     totals, index = _by_group(sold, groups), np.ones((len(sold), groups.max() + 1), np.float32)
     for _ in range(3):  # a product that has lived only through the high season is no best seller
-        expected = expected * _over(sold.sum(axis=0), (expected * index[:, groups]).sum(axis=0))
+        expected = expected * _over(sold.sum(axis=0), (expected * index.take(groups, axis=1)).sum(axis=0))
         all_expected = _by_group(expected, groups)
         index = _over(totals, all_expected)
     seen = all_expected > 0
     concentration = _over(_by_group(expected**2, groups), all_expected**2)
-    scatter = _over(_by_group((sold - expected * index[:, groups]) ** 2, groups), all_expected**2)
+    scatter = _over(_by_group((sold - expected * index.take(groups, axis=1)) ** 2, groups), all_expected**2)
     by_chance = _over(scatter.sum(axis=0), (seen * (1 - concentration)).sum(axis=0))
     moved = _over((seen * (index - 1) ** 2).sum(axis=0), seen.sum(axis=0))
     several = _over(concentration.sum(axis=0), seen.sum(axis=0)) < 0.7

@@ -35,7 +35,7 @@ def corrections(tallies: Floats, weeks: float) -> Floats:
     for period, counted in enumerate(tallies):
         record[period + 1] = 0.5 ** (weeks / HALF_LIFE) * record[period] + counted
     sold, forecast, count = record.transpose(1, 0, 2)
-    doubt = DOUBT / min(weeks, 1) * forecast / (count + 1e-9) + 1e-9
+    doubt = DOUBT * forecast / (count + 1e-9) + 1e-9
     factors = ((sold + doubt) / (forecast + doubt)).clip(max=2)
     factors[:, 0] = 1  # a settled series that is selling speaks for itself
     return factors.astype(np.float32)

@@ -5,7 +5,7 @@ import numpy as np
 from fulfill_dagster.arrays import Floats
 
 HALF_LIFE = 13.0  # weeks
-LEAST_PERIODS = 8.0  # a year of months has no more than this within reach, so its memory is stretched to hold them
+LEAST_PERIODS = 8.0  # in a half life, so that months too can show a trend
 CLEAR = 9.0  # the slope's t statistic, squared
 TINY = 1e-12
 
@@ -18,7 +18,7 @@ class Trend:
         self.weight, self.age, self.age_squared = np.zeros((3, series), np.float32)
         self.units, self.units_by_age, self.units_squared, self.periods = np.zeros((4, series), np.float32)
 
-    def learn(self, sold: Floats, season: Floats) -> None:
+    def learn(self, sold: Floats, season: Floats, sale: Floats) -> None:
         kept = self.kept
         self.age_squared = kept * (self.age_squared + 2 * self.age + self.weight)
         self.age = kept * (self.age + self.weight)
@@ -26,7 +26,7 @@ class Trend:
         self.units_by_age = kept * (self.units_by_age + self.units)
         self.units = kept * self.units + sold
         self.units_squared = kept * self.units_squared + sold**2 / (season + TINY)
-        self.periods = kept * self.periods + (sold > 0)
+        self.periods = kept * self.periods + sale
 
     def line(self) -> tuple[Floats, Floats]:
         """Its height at the last period, and its slope, which is 0 where there is no clear one."""
