@@ -11,7 +11,7 @@ from fulfill_dagster.arrays import Bools, Floats, Ints
 NEARBY, FEWEST_NEARBY = 8, 3  # periods on one side
 THIN = 0.6  # of what is usual
 FEWEST_ABSENT, DEVIATIONS = 3, 3.0  # a smaller drop is chance
-NEARLY_ALWAYS, NEARLY_NEVER = 0.8, 0.1
+NEARLY_ALWAYS, NEARLY_NEVER, HARDLY_EVER = 0.8, 0.1, 0.03
 FEW = 5  # rows or units in a period; with fewer, a period without any is no surprise
 
 
@@ -30,6 +30,16 @@ def _far_below(count: int, others: Ints) -> bool:
     usual = np.median(others)
     deviation = 1.48 * np.median(np.abs(others - usual))
     return bool(count <= THIN * usual and usual - count >= max(FEWEST_ABSENT, DEVIATIONS * deviation))
+
+
+def absent_regions(selling: Ints, judged: Bools) -> Bools:
+    """Period x region: where a region sold nothing, though it sells many products in all but a very few periods."""
+    absent, counts = (selling == 0) & judged[:, None], selling[judged]
+    if len(counts) <= NEARBY:
+        return np.zeros_like(absent)
+    usual = np.median(counts, axis=0)
+    is_steady = (usual >= 2 * FEW) & ((counts < THIN / 2 * usual).sum(0) <= max(1, HARDLY_EVER * len(counts)))
+    return absent & is_steady
 
 
 def short_periods(days: Sequence[date], starts: Sequence[date]) -> Bools:

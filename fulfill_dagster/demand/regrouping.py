@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
+from math import gcd
 from statistics import median_low
 
 from fulfill_dagster.demand.cadence import Step
@@ -32,6 +33,12 @@ def period_dates(days: Sequence[date]) -> list[date]:
     usual_gap = median_low(gaps)
     is_even = usual_gap > UNLIKE * WEEK and all(abs(gap - usual_gap) <= 2 * JITTER for gap in gaps)
     return list(days) if is_even and len(days) >= FEWEST_TO_TELL else []
+
+
+def row_length(named: Sequence[date]) -> int:
+    """In days, of the rows with these `period_dates`. Weekly rows of a shop that seldom sells may never be adjacent."""
+    gaps = gaps_between(named)
+    return WEEK if gcd(*gaps) == WEEK and min(gaps) < SHORTEST_MONTH else min(gaps, default=0)
 
 
 def gaps_between(days: Sequence[date]) -> list[int]:

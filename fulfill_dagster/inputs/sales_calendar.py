@@ -17,6 +17,7 @@ from fulfill_dagster.demand.regrouping import (
     period_dates,
     pieces_of,
     regular_starts,
+    row_length,
 )
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.settings import PeriodLength
@@ -38,7 +39,7 @@ class SalesCalendar:
 def first_weekday(sold: list[date]) -> int:
     """Weeks that are made of days start as those of the actuals do, or else on Monday."""
     named = period_dates(sold)
-    return named[-1].weekday() if named and min(gaps_between(named)) == WEEK else MONDAY
+    return named[-1].weekday() if named and row_length(named) == WEEK else MONDAY
 
 
 def sales_calendar(
@@ -58,7 +59,7 @@ def sales_calendar(
             return SalesCalendar(known, as_days, period_days > 1, length)
         is_odd = len(sold) >= FEWEST_DATES and len({day.weekday() for day in sold}) <= FEW_WEEKDAYS
         return SalesCalendar(known, as_days, False, length, tuple(sold), _counted(strays) if is_odd else None)
-    row_days, fit = min(gaps_between(named)), len(set(named).intersection(starts)) * 2 > len(named)
+    row_days, fit = row_length(named), len(set(named).intersection(starts)) * 2 > len(named)
     if row_days > UNLIKE * period_days and (len(named) > 2 or period_days == 1 or not fit) and known != named:
         cause = f"its dates are {row_days} days or more apart, but a period lasts {period_days}"
         if not forecast:
@@ -91,7 +92,7 @@ def sales_calendar(
 
 def _own_length(named: list[date]) -> PeriodLength | None:
     """So that weeks or months without any row do not pass for long periods."""
-    shortest = min(gaps_between(named), default=0)
+    shortest = row_length(named)
     if shortest == WEEK:
         return "week"
     return "month" if 0 < shortest <= 31 and all(day.day == 1 for day in named) else None
@@ -106,7 +107,7 @@ def _cadence(sold: list[date], named: list[date], forecast: list[date], length: 
         earlier = [day for day in named if day < forecast[0]]
         goes_on = bool(earlier) and forecast[0] in period_starts(named, forecast[0], forecast[0])
         return sorted({*named, *forecast}) if goes_on else forecast
-    if not length or (length == "month" and named and min(gaps_between(named)) >= 4 * WEEK and named[0].day > 1):
+    if not length or (length == "month" and named and row_length(named) >= 4 * WEEK and named[0].day > 1):
         return named or sold
     return regular_starts(STEPS[length], first_weekday(sold), sold[0], sold[-1] + timedelta(days=62))
 

@@ -159,10 +159,9 @@ def test_nothing_is_learned_from_the_future_or_from_actuals_by_other_periods():
     assert fitted(history(sold), on=-67).outlook.mean == approx(100)
     tables = history(100 + 10 * noise())
     weekly = tables["actuals"]
-    daily = pd.concat(weekly.assign(period=weekly["period"] + (day(n) - day(0)), units=14) for n in range(7))
-    case = fitted(tables | {"actuals": daily})
+    case = fitted(tables | {"actuals": weekly.assign(period=weekly["period"] + (day(3) - day(0)), units=50)})
     assert case.outlook.mean == approx(100)
-    assert "nothing is learned" in case.warnings[0]
+    assert "Nothing is learned" in str(case.inputs.warnings[0])
 
 
 def test_a_named_distribution_is_taken_as_given_and_empirical_needs_history():

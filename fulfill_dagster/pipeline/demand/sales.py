@@ -9,7 +9,7 @@ import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.calendar import starts_between
-from fulfill_dagster.demand.completeness import idle_periods, short_periods, shut_days, thin_periods
+from fulfill_dagster.demand.completeness import absent_regions, idle_periods, short_periods, shut_days, thin_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
 from fulfill_dagster.pipeline.periods import WEEK, known_periods
 
@@ -38,7 +38,7 @@ def sales_before(inputs: Inputs, starts: Sequence[date]) -> Sales:
     days, dated = periods_in(actuals), actuals["period"].array.codes
     ends = np.searchsorted(dated, np.arange(len(days), dtype=dated.dtype), side="right")
     spans = {day: span for day, span in zip(days, pairwise([0, *ends]), strict=True) if span[0] < span[1]}
-    rows, selling = np.zeros((2, count), np.int64)
+    rows, selling = np.zeros(count, np.int64), np.zeros((count, regions), np.int64)
     totals, lists_zeros = np.zeros(count), False
     for at, start in enumerate(starts[:-1]):
         if start in spans:
@@ -46,23 +46,31 @@ def sales_before(inputs: Inputs, starts: Sequence[date]) -> Sales:
             sold, share = part["units"].to_numpy(), part["in_stock"].to_numpy()
             demand = np.where(share >= MOSTLY_IN_STOCK, sold / np.maximum(share, MOSTLY_IN_STOCK), np.nan)
             units[at, codes(part, "product_id") * regions + codes(part, "region_id")] = demand
-            rows[at], selling[at], totals[at] = len(part), np.count_nonzero(demand), sold.sum()
-            lists_zeros |= bool(selling[at] < rows[at])
+            rows[at], totals[at] = len(part), sold.sum()
+            selling[at] = np.count_nonzero(units[at].reshape(-1, regions), axis=0)
+            lists_zeros |= bool(selling[at].sum() < rows[at])
     is_daily = starts[-1] - starts[0] == timedelta(days=count)
     none_sold = np.zeros(count, bool) if lists_zeros else idle_periods(rows, totals)
     if is_daily:
         none_sold |= shut_days(rows)
     short = short_periods(inputs.sales_days, starts) & (rows > 0)
-    thin = _thin(selling, (rows > 0) & ~short, WEEK if is_daily else 1)
+    thin = _thin(selling.sum(1), (rows > 0) & ~short, WEEK if is_daily else 1)
     missing = (rows == 0) & ~none_sold
     units[missing | short | thin] = np.nan
+    absent = absent_regions(selling, (rows > 0) & ~short & ~thin)
+    for at, region in np.argwhere(absent):
+        units[at, region::regions] = np.nan
     first = min(spans, default=date.max)
     faults = (
-        (missing & np.array([start > first for start in starts[:-1]]), "have no rows for {}"),
-        (short, "lack days of {}, as when a load is unfinished or the shop was shut"),
-        (thin, "show far fewer products selling than usual in {}, as when a load is partial or the shop was shut"),
+        (missing & np.array([start > first for start in starts[:-1]]), "have no rows for"),
+        (short, "lack days, as after an unfinished load or a closure, of"),
+        (thin, "show far fewer products selling than usual, as after a partial load or a closure, in"),
     )
-    return Sales(units, tuple(_warning(cause, list(compress(starts, found))) for found, cause in faults if found.any()))
+    warnings = [_warning(cause, list(compress(starts, found))) for found, cause in faults if found.any()]
+    for region, found in zip(inputs.region_ids, absent.T, strict=True):
+        if found.any():
+            warnings.append(_warning(f"show no sale to {region!r} in", list(compress(starts, found))))
+    return Sales(units, tuple(warnings))
 
 
 def _thin(selling: Ints, judged: Bools, cycle: int) -> Bools:
@@ -78,4 +86,4 @@ def _warning(cause: str, periods: list[date]) -> str:
     if len(periods) > NAMED:
         named += f" and {len(periods) - NAMED:,} more since {periods[0]}"
     which, them = ("the period", "it") if len(periods) == 1 else ("the periods", "them")
-    return f"actuals {cause.format(f'{which} of {named}')}, so nothing is learned from {them}"
+    return f"actuals {cause} {which} of {named}, so nothing is learned from {them}"
