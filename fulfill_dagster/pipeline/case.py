@@ -27,8 +27,8 @@ class Case:
         object.__setattr__(self, "inputs", known_on(self.inputs, today(self.settings)))
 
     @staticmethod
-    def fitted(inputs: Inputs, period: date, settings: Settings, opening: Opening) -> "Case":
-        return Case(inputs, period, settings, fit_targets(inputs, period, settings), opening)
+    def fitted(inputs: Inputs, period: date, settings: Settings, opening: Opening, judged: bool = True) -> "Case":
+        return Case(inputs, period, settings, fit_targets(inputs, period, settings, judged), opening)
 
     def problem(self) -> Problem:
         return assemble(self.inputs, self.targets, self.opening, self.settings)

@@ -27,7 +27,7 @@ def backtest(inputs: Inputs, period: date, settings: Settings, models: Iterable[
     actual = by_product_and_region(inputs, rows_of(inputs["actuals"], period), "units")
     then = override(settings, {"as_of": period, "on_infeasible": "relax"})
     inputs = with_forecast(as_given(inputs), then)
-    fitted, rows = Case.fitted(inputs, period, then, Opening(rows_of(inputs["inventory"], period))), []
+    fitted, rows = Case.fitted(inputs, period, then, Opening(rows_of(inputs["inventory"], period)), judged=False), []
     kinds = np.bincount(fitted.targets.demand.kind[fitted.targets.demand.mean > 0], minlength=1)
     for model in models:
         case = replace(fitted, settings=override(then, {"model": model}))

@@ -98,7 +98,7 @@ def rolling_backtest(
         return rows.assign(scored=rows["period"] >= history.periods[warm_up])
 
     tried = run(policies or [Replenish(), *usual_rules(int(history.bounds[1]))])
-    result = Rolling(tried, tuple(history.warnings()))
+    result = Rolling(tried, (*map(str, inputs.warnings), *history.warnings()))
     if not policies and _a_promise_may_have_lost(result.rows):
         report("A rule earned more, so replenish runs again without its service promise")
         return replace(result, tried=pd.concat([tried, run([Replenish(keeps_promise=False)])], ignore_index=True))
@@ -159,7 +159,7 @@ class _Replay:
 
     def _case(self, period: int) -> HorizonCase:
         then = override(self.settings, {"as_of": self.history.periods[period]})
-        return fit_horizon(self.history.known_at(period, then), then)
+        return fit_horizon(self.history.known_at(period, then), then, judged=False)
 
     def _orders(self, case: HorizonCase, period: int) -> Floats:
         stock = self.operation.stock

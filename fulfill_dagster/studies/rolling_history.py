@@ -10,6 +10,7 @@ import pandas as pd
 
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.demand.calendar import YEAR, period_starts
+from fulfill_dagster.demand.completeness import short_periods
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, days_from, periods_in, rows_of
 from fulfill_dagster.inputs.vintages import known_on
@@ -105,6 +106,8 @@ def replayable_periods(inputs: Inputs, today: date) -> list[date]:
         for start, end in pairwise(starts)
         if recorded and first_forecast <= start <= recorded[-1] and recorded[0] < end <= today
     ]
+    if periods and short_periods(inputs.sales_days, starts[starts.index(periods[-1]) :][:2])[0]:
+        periods.pop()  # its last days are not loaded yet
     if not periods:
         cause = "a rolling backtest needs rows for a finished period, and a forecast that was made by its first day"
         raise InputError([Finding(cause, "actuals")])

@@ -42,8 +42,9 @@ def sweep_values(parameter: str, values: Sequence[float] | None) -> list[float]:
 
 def case_to_sweep(store: Store, inputs: Inputs, scenario: str, period: date, settings: Settings) -> Case | HorizonCase:
     if not steps_for(settings).plans_together:
-        return Case.fitted(inputs, period, settings, published_opening(store, inputs, scenario, period, settings))
-    case = fit_horizon(inputs, settings)
+        opening = published_opening(store, inputs, scenario, period, settings)
+        return Case.fitted(inputs, period, settings, opening, judged=False)
+    case = fit_horizon(inputs, settings, judged=False)
     check_in_horizon([period], case.calendar.periods, case.calendar.today)
     return with_published_plans(case, store, scenario)
 
@@ -85,8 +86,8 @@ def _horizon_summary(case: HorizonCase, solver: Solver) -> pd.DataFrame:
 def _with_level(case: Case | HorizonCase, level: float) -> Case | HorizonCase:
     settings = override(case.settings, {"service_level": level})
     if isinstance(case, Case):
-        return Case.fitted(case.inputs, case.period, settings, case.opening)
-    return replace(fit_horizon(case.inputs, settings), previous=case.previous)
+        return Case.fitted(case.inputs, case.period, settings, case.opening, judged=False)
+    return replace(fit_horizon(case.inputs, settings, judged=False), previous=case.previous)
 
 
 def _with_capacity(case: Case | HorizonCase, parameter: str, value: float) -> Case | HorizonCase:

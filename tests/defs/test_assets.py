@@ -7,6 +7,7 @@ from fulfill_dagster.defs import assets
 from fulfill_dagster.defs.runs import failure_of
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.warehouse.schema import OUTPUTS
+from tests.shop import actuals, forecast
 from tests.support import rows, tiny, write_tables
 
 
@@ -38,6 +39,22 @@ def test_a_run_records_row_counts_profit_and_gap(materialize):
     assert made["kpi_summary"]["profit"].value == rows("out", "select profit from kpi_summary")[0][0]
     assert made["kpi_summary"]["gap"].value < 0.0001
     assert failed_checks(result) == {}
+
+
+def test_a_selection_may_leave_out_the_forecasts_assets(materialize):
+    newer = {dg.AssetKey("demand_forecast"), dg.AssetKey("kpi_forecast")}
+    assert materialize([key for key in from_step("inputs") if key not in newer]).success
+    assert rows("out", "select mean, made_by from demand_forecast") == [(100, "user")]
+
+
+def test_a_forecast_that_was_far_off_fails_its_check_and_is_still_planned(materialize, tmp_path):
+    past = {"forecast": forecast([100] * 24, 100, first=-20), "actuals": actuals([200, 220] * 10)}
+    write_tables(tiny() | past, tmp_path / "inputs")
+    result = materialize()
+    assert result.success
+    doubt = failed_checks(result)["forecast_is_accurate"]
+    assert "-52%" in doubt
+    assert set(doubt.splitlines()) <= set(rows("out", "select warnings from runs")[0][0])
 
 
 def test_a_later_step_can_be_rerun_with_other_settings_on_the_same_snapshot(materialize, shop, tmp_path):

@@ -1,10 +1,13 @@
 import shutil
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from fulfill_dagster.report import content
-from tests.support import MARKUP
+from tests.shop import actuals, day, rows
+from tests.shop import shop as one_product
+from tests.support import MARKUP, write_tables
 
 
 @pytest.fixture
@@ -62,3 +65,17 @@ def test_a_horizon_opens_on_todays_orders_and_what_needs_attention(browse, horiz
     page.get_by_label("Search purchases").fill("=sum")
     expect(page.locator("#found")).to_have_text("Showing 1 of 1, which cost 700.00 together.")
     expect(page.locator("#purchases td").nth(1)).to_have_text(MARKUP)
+
+
+def test_past_forecasts_are_charted_by_segment(browse, fulfill, tmp_path):
+    regions = ["R", MARKUP]
+    sold = pd.concat(actuals([60, 70, 80] * 10).assign(region_id=region) for region in regions)
+    tables = one_product(forecast=None, actuals=sold, lanes=rows(center_id="C", region_id=regions, cost_per_unit=1.0))
+    inputs = write_tables(tables, tmp_path / "in")
+    fulfill("run", "--inputs", inputs, "--out", "out", "--set", f"as_of={day(0)}", "--set", "horizon=1")
+    page = browse(375, tmp_path / "out")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    expect(page.locator("#coverage-chart")).to_contain_text(MARKUP)
+    segments = page.locator("#accuracy tbody tr").count()
+    expect(page.locator("#coverage-chart .scatterlayer .point")).to_have_count(2 * segments)
+    expect(page.locator("#bias-chart .point")).to_have_count(segments)

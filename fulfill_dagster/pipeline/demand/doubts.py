@@ -1,19 +1,20 @@
 """All that needs saying about the inputs and the forecast, gathered once for every way to plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from fulfill_dagster.inputs.tables import Inputs, current_period
 from fulfill_dagster.pipeline.demand.own_forecast import STALE
 from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.pipeline.horizon.planner import position_warnings
 from fulfill_dagster.pipeline.targets import Targets
 from fulfill_dagster.settings import Settings, today
 
 
 @dataclass(frozen=True)
 class Doubts:
-    notices: tuple[str, ...]  # the inputs' warnings, and that the forecast is ours
+    notices: tuple[str, ...]  # about the inputs and stock, and that the forecast is ours
     stale: tuple[str, ...]
     off_history: tuple[str, ...]
     assumed: tuple[str, ...]
@@ -27,15 +28,26 @@ class Doubts:
 def period_doubts(inputs: Inputs, period: date, settings: Settings, fit: Targets | HorizonCase) -> Doubts:
     stale, off_history = forecast_warnings(inputs, period, settings)
     own = inputs.own_forecast_notes
+    # Our forecast has read all the sales, and the fit their last part, so the fit would name the same faults again.
+    named = {_fault(note) for note in own}
+    learned = [warning for warning in fit.warnings if _fault(warning) not in named]
     return Doubts(
         notices=(*map(str, inputs.warnings), *own[:1]),
         stale=(*stale, *(note for note in own if note.startswith(STALE))),
         off_history=tuple(off_history),
-        assumed=(*(note for note in own[1:] if not note.startswith(STALE)), *fit.warnings),
+        assumed=(*(note for note in own[1:] if not note.startswith(STALE)), *learned),
         inaccurate=fit.accuracy_doubts,
     )
 
 
 def horizon_doubts(case: HorizonCase) -> Doubts:
     """Today may lie outside the forecast, so its nearest period is judged."""
-    return period_doubts(case.inputs, current_period(case.inputs.periods, today(case.settings)), case.settings, case)
+    doubts = period_doubts(case.inputs, current_period(case.inputs.periods, today(case.settings)), case.settings, case)
+    of_stock = position_warnings(case)
+    of_demand = tuple(warning for warning in doubts.assumed if warning not in of_stock)
+    return replace(doubts, notices=(*doubts.notices, *of_stock), assumed=of_demand)
+
+
+def _fault(warning: str) -> str:
+    """Without the periods that it names."""
+    return warning.partition(" the period")[0]

@@ -27,6 +27,7 @@ FORMAT_VERSION = 1
 FOLDER, ABOUT = "forecasts", b"fulfill"
 MOST_NIGHTS, MOST_BYTES = 400, 500_000_000
 WHOLE_PERIODS = 2  # kept for all products: today's, and the next in case its own nights are missed
+MISSED_DAYS = 14
 CELL = ["period", "product_id", "region_id"]
 UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, pa.ArrowException)
 
@@ -38,7 +39,12 @@ class KeptForecasts:
     def keep(self, inputs: Inputs, settings: Settings) -> list[str]:
         """Returns warnings: a forecast that cannot be kept does not stop the plan."""
         day = today(settings)
-        if needs_forecast(inputs) or self._is_rerun(day, settings):
+        if needs_forecast(inputs):
+            lately = [night for night in self._nights() if 0 <= (day - night).days <= MISSED_DAYS]
+            return [
+                f"a forecast was given on {night} and none today: check that its file came" for night in lately[-1:]
+            ]
+        if self._is_rerun(day, settings):
             return []
         try:
             if (table := _tonights(known_on(inputs, day), day)).num_rows:

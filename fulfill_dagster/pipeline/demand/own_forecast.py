@@ -13,7 +13,7 @@ from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.demand.baseline.forecast import Baseline, fit_baseline
 from fulfill_dagster.demand.calendar import YEAR
 from fulfill_dagster.errors import Finding, InputError
-from fulfill_dagster.inputs.loading import read_inputs, read_periods
+from fulfill_dagster.inputs.loading import read_periods, read_sales_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from, rows_of
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.reach import needed_periods, origin_count, sampled_products, studied_periods
@@ -38,7 +38,7 @@ def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:
     sales = sales_before(inputs, starts[: now + 1])
     with_sales = [at for at, units in enumerate(sales.units) if (units > 0).any()]
     if not with_sales:
-        raise nothing_sold(day)
+        raise _nothing_sold(day)
     regions, sold_until = len(inputs.region_ids), with_sales[-1] + 1
     count = origin_count(inputs, starts[now:])
     origins = [*range(with_sales[0] + 1, sold_until)[-count:], *range(sold_until, now)[-UNSOLD_ORIGINS:]]
@@ -76,8 +76,9 @@ def plannable_periods(settings: Settings) -> list[date]:
     path = Path(settings.inputs or "")
     if periods := read_periods(path, settings):
         return periods
-    starts, now = _calendar(read_inputs(path, settings), settings)
-    return starts[now : now + max(settings.horizon, 2)]  # two show the cadence
+    day = today(settings)
+    starts = read_sales_periods(path, settings, day + timedelta(days=2 * YEAR))
+    return starts[_todays_period(starts, day) :][: max(settings.horizon, 2)]  # two show the cadence
 
 
 def first_forecast_day(inputs: Inputs, day: date) -> date:
@@ -86,10 +87,10 @@ def first_forecast_day(inputs: Inputs, day: date) -> date:
     for at in range(len(starts) - 1):
         if starts[at + 1] <= day and (rows_of(inputs["actuals"], starts[at])["units"] > 0).any():
             return starts[at + 1]
-    raise nothing_sold(day)
+    raise _nothing_sold(day)
 
 
-def nothing_sold(day: date) -> InputError:
+def _nothing_sold(day: date) -> InputError:
     cause = f"nothing was sold in a period that was over by {day}, so there is nothing to forecast from"
     return InputError([Finding(f"{cause}; give a forecast, or check as_of", "actuals")])
 
@@ -98,12 +99,17 @@ def _calendar(inputs: Inputs, settings: Settings) -> tuple[list[date], int]:
     """The periods from the first sales to the last that is forecast, the day after them, and which is today's."""
     day = today(settings)
     starts = sales_periods(inputs, day + timedelta(days=2 * YEAR))
-    if (now := bisect_right(starts, day) - 1) < 1:
-        raise nothing_sold(day)
+    now = _todays_period(starts, day)
     year = bisect_right(starts, day + timedelta(days=YEAR)) - now
     cheap = CHEAP_CELLS // (len(inputs.product_ids) * len(inputs.region_ids))
     count = max(needed_periods(inputs, starts[now:], settings), min(year, cheap))
     return starts[: now + count + 1], now
+
+
+def _todays_period(starts: Sequence[date], day: date) -> int:
+    if (now := bisect_right(starts, day) - 1) < 1:
+        raise _nothing_sold(day)
+    return now
 
 
 def _vintages(

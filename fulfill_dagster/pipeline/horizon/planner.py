@@ -15,10 +15,12 @@ from fulfill_dagster.pipeline.horizon.checking import audit_horizon
 from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
 from fulfill_dagster.pipeline.horizon.exceptions import exceptions_of
 from fulfill_dagster.pipeline.horizon.orders import order_lines, schedule_rows
+from fulfill_dagster.pipeline.horizon.position import inventory_warnings
 from fulfill_dagster.pipeline.horizon.runway import runway_of
 from fulfill_dagster.pipeline.horizon.shortfalls import Causes
 from fulfill_dagster.pipeline.horizon.tables import period_tables
 from fulfill_dagster.pipeline.kpis import Worth, kpi_tables
+from fulfill_dagster.pipeline.open_orders import order_warnings
 from fulfill_dagster.pipeline.plan_tables import shortfalls_table
 from fulfill_dagster.pipeline.planner import Draft, describe_shortfalls
 from fulfill_dagster.planning.solve import solve
@@ -72,6 +74,11 @@ def horizon_kpis(case: HorizonCase, draft: HorizonDraft) -> dict[date, dict[str,
     }
 
 
+def position_warnings(case: HorizonCase) -> tuple[str, ...]:
+    """Those of the case's warnings that are about stock and open orders."""
+    return (*inventory_warnings(case.inputs, case.calendar), *order_warnings(case.position.open_orders, case.settings))
+
+
 def _draft_period(case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, at: int) -> Draft:
     period, causes = solution.periods[at], Causes(case, problem, solution, at)
     tables = period_tables(case, problem, period, at)
@@ -107,4 +114,4 @@ def _warnings(case: HorizonCase, problem: HorizonProblem, solution: HorizonSolut
     ]
     if solution.timed_out:
         warnings.append("the search stopped at time_limit with the best plan so far, so space may be used less well")
-    return (*case.warnings, *warnings)
+    return (*position_warnings(case), *warnings)
