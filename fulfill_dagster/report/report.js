@@ -125,7 +125,7 @@ function showAccuracy() {
   });
   const reach = 1.1 * Math.max(0.1, ...column("bias").map(Math.abs));
   chart("bias-chart", [{ type: "bar", orientation: "h", marker: { color: "#2166ac" }, y, x: column("bias"), hovertemplate }], height,
-    { xaxis: { tickformat: "+.0%", range: [Math.max(-reach, -1), reach], title: { text: "Bias" } }, yaxis: yaxis(), margin: margin() });
+    { xaxis: { tickformat: ".0%", range: [Math.max(-reach, -1), reach], title: { text: "Bias" } }, yaxis: yaxis(), margin: margin() });
 }
 
 showPurchases();

@@ -2,5 +2,5 @@
 select * exclude (scenario, period, run_id)
 from kpi_forecast
 where run_id = $run_id and forecast_rows > 0
-order by demand_units desc, segment asc
+order by segment like 'region %' asc, demand_units desc, segment asc
 limit 30
