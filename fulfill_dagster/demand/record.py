@@ -39,8 +39,9 @@ class Record:
         odd, judged = np.zeros(len(self.actual), bool), np.flatnonzero(self.rows >= FEWEST_FOR_ODD)
         if len(judged) < FEWEST_FOR_ODD:
             return odd
-        mean = self.latest.mean[judged]
-        off = np.log((np.where(mean > 0, self.actual[judged], 0).sum(1) + 1) / (np.nansum(mean, 1) + 1))
+        mean, actual = self.latest.mean[judged], self.actual[judged]
+        rows = (mean > 0) & ~np.isnan(actual)
+        off = np.log((actual.sum(1, where=rows) + 1) / (mean.sum(1, where=rows) + 1))
         off -= np.median(off)
         usual = 1.48 * np.median(np.abs(off))  # the deviation, were it normal
         side = np.pad(np.sign(off) * (np.abs(off) > max(ODD_DEVIATIONS * usual, np.log(ODD_FACTOR))), 1)

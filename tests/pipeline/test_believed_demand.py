@@ -35,6 +35,15 @@ def test_a_lone_products_point_forecast_learns_its_spread(distribution):
     assert not found.warnings
 
 
+def test_stock_outs_here_and_there_leave_the_rest_to_learn_from():
+    tables = as_points(history(100 + 10 * noise()))
+    in_stock = noise(1).ravel() < 1
+    tables["actuals"] = tables["actuals"].assign(units=tables["actuals"]["units"] * in_stock, in_stock=in_stock)
+    found = targets(tables)
+    assert found.quantile.mean() == approx(112.8, abs=1.5)
+    assert not found.warnings
+
+
 def test_the_default_spread_is_the_stated_one():
     found = targets(as_points(shop()))
     assert found.forecast.variance.item() == approx(70 + 21**2)
