@@ -25,6 +25,20 @@ def encode(cells: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     return values, codes
 
 
+def compact(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The same values in as few bytes as they need."""
+    kind = cells.type
+    if cells.null_count == len(cells):
+        return cells
+    if pa.types.is_signed_integer(kind):
+        largest = max(abs(end.as_py()) for end in pc.min_max(cells).values())
+        return cells.cast(pa.from_numpy_dtype(np.min_scalar_type(-largest - 1))) if largest < 2**31 else cells
+    if pa.types.is_dictionary(kind) or pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        values, codes = encode(cells)
+        return pa.chunked_array([pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes == len(values)), values)])
+    return cells
+
+
 def floats(cells: pa.ChunkedArray) -> Floats:
     values = np.empty(len(cells))
     for rows, piece in _pieces(cells):

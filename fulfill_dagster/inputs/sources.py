@@ -17,6 +17,7 @@ from pyarrow import parquet
 from python_calamine import CalamineError
 
 from fulfill_dagster.errors import BusyError, Finding, InputError
+from fulfill_dagster.inputs.distinct import compact
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.forecast_formats import header_names
 from fulfill_dagster.inputs.limits import check_size
@@ -192,7 +193,7 @@ def _read_parquet(path: Path, table: Table) -> RawTable:
     for part in parts:
         text_columns = [field.name for field in parquet.read_schema(part) if "string" in str(field.type)]
         with parquet.ParquetFile(part, read_dictionary=text_columns if len(parts) == 1 else None) as file:
-            piece = file.read().replace_schema_metadata()
+            piece = _compact_table(file) if len(parts) == 1 else file.read().replace_schema_metadata()
         # Folder names such as product_id=007 are read here, since guessing their type would lose the zeros.
         for folder in part.relative_to(path).parts[:-1] if path.is_dir() else ():
             key, is_hive, value = map(unquote, folder.partition("="))
@@ -201,6 +202,17 @@ def _read_parquet(path: Path, table: Table) -> RawTable:
                 piece = piece.append_column(key, pa.repeat(cell, piece.num_rows))
         pieces.append(piece)
     return RawTable.numbered(pieces[0] if len(pieces) == 1 else pa.concat_tables(pieces, promote_options="permissive"))
+
+
+def _compact_table(file: parquet.ParquetFile) -> pa.Table:
+    """A column at a time, so that only one is ever held at its full size."""
+    names, columns = [], []
+    for name in dict.fromkeys(file.schema_arrow.names):
+        found = [compact(cells) for cells in file.read([name]).columns]
+        names += [name] * len(found)
+        columns += found
+        pa.default_memory_pool().release_unused()
+    return pa.Table.from_arrays(columns, names)
 
 
 def _database_tables(path: Path, open_files: ExitStack) -> Iterator[Candidate]:

@@ -198,3 +198,11 @@ def test_the_periods_are_known_without_reading_every_table(tmp_path):
 def test_inventory_dated_between_the_periods_of_the_sales_is_refused():
     with pytest.raises(InputError, match="not the first day"):
         read(shop(forecast=None, actuals=actuals([5] * 8), inventory=stock(5, period=day(2))))
+
+
+def test_a_parquet_file_of_many_row_groups_reads_as_the_table_in_memory(tmp_path):
+    lines = order_lines().assign(units=lambda lines: lines.units * 128, order_id=None, shipped=pd.NaT)
+    lines.loc[::2, ["order_id", "shipped"]] = "A1", pd.Timestamp(day(0))
+    folder = write_tables(catalog(None), tmp_path)
+    lines.to_parquet(folder / "actuals.parquet", row_group_size=97)
+    pd.testing.assert_frame_equal(read(folder)["actuals"], read(catalog(lines))["actuals"])
