@@ -11,6 +11,7 @@ TRUSTS = (1.0, 0.9, 0.5, 0.0)  # in the given variance, against one that follows
 DOUBTS = (1e9, 30.0, 8.0, 2.0, 0.5)  # periods for which a series is taken to have erred as its like do
 PRIOR_ROWS = 3.0  # at the given variance, so that a very short history cannot make demand certain
 PRIOR_PULL = 4.0  # the most that each of those counts for, since the given variance may be far too large
+NEXT_TO_NOTHING = 0.2  # units; one sale under a forecast far below this would outweigh all other errors
 CLEAR_GAIN = 12.0  # in deviance; less would not be worth leaving the simpler choice
 
 # Tuned on vn2's weeks before 2023-09-18.
@@ -57,6 +58,7 @@ def fit_spread(misses: Misses, trust: float, own: Floats | float = 1.0) -> Sprea
     bands = Bands.of(misses.mean)
     shares = bands.shares(misses.mean)
     informs = shares.T * ((shape > 1e-12) | (misses.error != 0))  # known demand that came as known says nothing
+    informs *= misses.mean / (misses.mean + NEXT_TO_NOTHING)
     prior = PRIOR_ROWS * float(misses.variance.any())
     squares, scale = misses.error**2, np.ones(len(bands.knots))
     for step in range(4):

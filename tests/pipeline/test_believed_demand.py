@@ -44,6 +44,12 @@ def test_stock_outs_here_and_there_leave_the_rest_to_learn_from():
     assert not found.warnings
 
 
+def test_a_launch_under_a_forecast_of_next_to_nothing_leaves_other_slow_movers_alone():
+    mean, sold = np.ones((COUNT, 1, PAST + 8)), np.random.default_rng(0).poisson(1.0, (COUNT, 1, PAST))
+    mean[0, 0, :PAST], sold[0] = 1e-6, 3
+    assert targets(as_points(history(sold, mean))).demand.variance[1:].mean() == approx(1, abs=0.25)
+
+
 def test_the_default_spread_is_the_stated_one():
     found = targets(as_points(shop()))
     assert found.forecast.variance.item() == approx(70 + 21**2)
