@@ -64,12 +64,20 @@ def vn2_tables(folder: Path, start: date = START) -> dict[str, pd.DataFrame]:
     }
 
 
-def costs(folder: Path, start: date = START) -> pd.DataFrame:
+def sales_alone(folder: Path, start: date = START) -> dict[str, pd.DataFrame]:
+    """No forecast, but the weeks without stock."""
+    tables = vn2_tables(folder, start)
+    in_stock = read_sales(folder)[1].notna().to_numpy().ravel()
+    del tables["forecast"]
+    return tables | {"actuals": tables["actuals"].assign(in_stock=in_stock)}
+
+
+def costs(folder: Path, start: date = START, own_forecast: bool = False) -> pd.DataFrame:
     """Holding and lost margin in the scored weeks, by policy and setting."""
     end = start + timedelta(weeks=WARM_UP_WEEKS + SCORED_WEEKS)
     settings = Settings(model="replenish", service_level=0, as_of=end)
     tried = rolling_backtest(
-        load_inputs(vn2_tables(folder, start), settings),
+        load_inputs((sales_alone if own_forecast else vn2_tables)(folder, start), settings),
         settings,
         start,
         end - timedelta(weeks=1),
@@ -85,9 +93,11 @@ def costs(folder: Path, start: date = START) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--weeks-earlier", type=int, default=0, help="30 or more keeps clear of the scored weeks")
-    start = START - timedelta(weeks=parser.parse_args().weeks_earlier)
+    parser.add_argument("--own-forecast", action="store_true", help="from sales alone, not the organizer's forecast")
+    given = parser.parse_args()
+    start = START - timedelta(weeks=given.weeks_earlier)
     if folder := public_data("vn2"):
-        print(tabulate(costs(folder, start), "keys", "github", floatfmt=",.0f"))
+        print(tabulate(costs(folder, start, given.own_forecast), "keys", "github", floatfmt=",.0f"))
 
 
 if __name__ == "__main__":
