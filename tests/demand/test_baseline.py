@@ -5,8 +5,10 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
+from benchmarks import forecasting
 from fulfill_dagster.demand.baseline import forecast as module
 from fulfill_dagster.demand.baseline.forecast import fit_baseline
+from tests.support import public_data
 
 pytestmark = pytest.mark.filterwarnings("error")
 MONDAY = date(2021, 1, 4)
@@ -184,3 +186,9 @@ def test_batches_do_not_matter(monkeypatch):
     whole = forecast(sales, 4, category=category, regions=2)
     monkeypatch.setattr(module, "BATCH", 10)
     np.testing.assert_allclose(forecast(sales, 4, category=category, regions=2), whole, rtol=1e-4)
+
+
+def test_real_sales_are_ordered_for_at_less_cost_than_by_a_seasonal_average():
+    shop = forecasting.vn2(public_data("vn2"), later=False)
+    ours, average = forecasting.compare(["ours", "13-week average"], {"cost": shop})
+    assert ours["cost"] < 0.95 * average["cost"]
