@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import dagster as dg
+import pytest
 
 from fulfill_dagster.definitions import defs
 from fulfill_dagster.defs import assets
@@ -53,7 +54,8 @@ def test_a_forecast_that_was_far_off_fails_its_check_and_is_still_planned(materi
     result = materialize()
     assert result.success
     doubt = failed_checks(result)["forecast_is_accurate"]
-    assert "-52%" in doubt
+    assert "0% in all" in doubt
+    assert rows("out", "select bias from kpi_forecast limit 1") == [(pytest.approx(100 / 210 - 1),)]
     assert set(doubt.splitlines()) <= set(rows("out", "select warnings from runs")[0][0])
 
 

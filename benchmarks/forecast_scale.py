@@ -1,0 +1,80 @@
+"""Time and memory of forecasting a large catalog from two years of weekly sales, loading included.
+
+python -m benchmarks.forecast_scale [PRODUCTS]
+"""
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
+
+from benchmarks.measuring import write_network
+from fulfill_dagster import Settings, load_inputs
+from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
+from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
+
+TODAY, REGIONS, WEEKS = date(2027, 1, 4), 10, 104
+
+
+def write_shop(folder: Path, count: int) -> int:
+    """Seasonal Poisson sales, a row for every product, region and week. Returns the number of rows."""
+    random = np.random.default_rng(0)
+    products, regions = [f"P{n:06}" for n in range(count)], [f"R{n}" for n in range(REGIONS)]
+    category = random.integers(50, size=count)
+    catalog = {"product_id": products, "category": category.astype(str), "lead_time_days": 14}
+    tables = {
+        "products": pd.DataFrame(catalog | {"price": 20.0, "unit_cost": 10.0, "volume": 1.0, "holding_cost": 0.1}),
+        "centers": pd.DataFrame({"center_id": ["C"], "capacity": 1e9}),
+        "lanes": pd.DataFrame({"center_id": "C", "region_id": regions, "cost_per_unit": 1.0}),
+    }
+    write_network(tables, folder)
+    rate = random.lognormal(0.5, 1.2, (count, 1)) * random.uniform(0.3, 1.7, REGIONS)
+    product, region = np.divmod(np.arange(rate.size, dtype=np.int32), REGIONS)
+    ids = {"product_id": pa.array(products).take(product), "region_id": pa.array(regions).take(region)}
+
+    def sales(week: int) -> pa.Table:
+        season = 1 + 0.4 * np.sin(2 * np.pi * (week / 52 + category / 50))
+        period = pa.repeat(TODAY - timedelta(weeks=WEEKS - week), rate.size)
+        return pa.table({"period": period, **ids, "units": random.poisson(rate * season[:, None]).ravel()})
+
+    with parquet.ParquetWriter(folder / "actuals.parquet", sales(0).schema) as writer:
+        for week in range(WEEKS):
+            writer.write_table(sales(week))
+    return rate.size * WEEKS
+
+
+def measure(folder: Path) -> None:
+    settings, started = Settings(model="replenish", as_of=TODAY), time.monotonic()
+
+    def done(step: str) -> None:
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+        print(f"{step:<24} {time.monotonic() - started:6.1f} s so far, peak {peak:.2f} GB", flush=True)
+
+    inputs = load_inputs(folder, settings)
+    done("loaded")
+    inputs = with_forecast(inputs, settings)
+    done("forecast")
+    fit_horizon(inputs, settings)
+    done("spread and bias learned")
+
+
+def main() -> None:
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch) / "inputs"
+        print(f"{count:,} products, {REGIONS} regions, {write_shop(folder, count):,} rows of sales", flush=True)
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as apart:  # so that the peak is its own
+            apart.submit(measure, folder).result()
+
+
+if __name__ == "__main__":
+    main()
