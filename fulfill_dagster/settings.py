@@ -78,9 +78,7 @@ class Settings(BaseModel):
     encoding: str | None = _setting(None, "inputs", "Encoding of text files that are not Unicode")
     forecast_columns: dict[ForecastRole, str] = _setting({}, "inputs", "The forecast's own column for each role")
     series_separator: str = _setting("/", "inputs", "What joins product and region in a series id", min_length=1)
-    interval_level: float | None = _setting(
-        None, "inputs", "Coverage of a forecast interval that names none; 0.8, with a warning, if not set", gt=0, lt=1
-    )
+    interval_level: float = _setting(0.8, "inputs", "Coverage of a forecast interval that names none", gt=0, lt=1)
     period_length: PeriodLength | None = _setting(None, "inputs", "day, week or month; finer rows are summed")
     lock_wait: float = _setting(60.0, "inputs", "Seconds to wait for inputs that are being written", ge=0)
 
@@ -149,7 +147,7 @@ def stage_of(key: str) -> str:
 
 def override(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """A validated copy with `changes` on top."""
-    return Settings(**{**settings.model_dump(), **changes})
+    return Settings(**{**settings.model_dump(exclude_unset=True), **changes})
 
 
 def today(settings: Settings) -> date:

@@ -28,7 +28,6 @@ OF_A_MODEL = re.compile(
     r"|-q-(?P<percent>\d{1,2})|_ql?(?P<level>0\.\d+))",  # TimeGPT; darts and neuralforecast
     re.IGNORECASE,
 )
-USUAL_INTERVAL = 0.8  # Prophet's
 KEPT_QUANTILE = "quantile_"
 
 
@@ -74,9 +73,9 @@ def find_layout(headers: list[str], settings: Settings) -> ForecastLayout:
     if not chosen >= {"lower", "upper"} and (quantiles := _model_quantiles(headers, roles)):
         return ForecastLayout(roles, quantiles)
     if "lower" in roles and "upper" in roles:
-        width = settings.interval_level or USUAL_INTERVAL
+        width = settings.interval_level
         ends = {roles["lower"]: 0.5 - width / 2, roles["upper"]: 0.5 + width / 2}
-        return ForecastLayout(roles, ends, width_is_guessed=settings.interval_level is None)
+        return ForecastLayout(roles, ends, width_is_guessed="interval_level" not in settings.model_fields_set)
     matches = [match for header in headers if (match := QUANTILE.fullmatch(header))]
     levels = {m.string: float(m[1].replace(",", ".")) if m[1] else float(m[2]) / 100 for m in matches}
     levels |= {header: 0.5 for header in headers if squash(header) == "median" and 0.5 not in levels.values()}

@@ -6,7 +6,7 @@ from fulfill_dagster.arrays import Floats
 from fulfill_dagster.demand.quantiles import curves_for
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.cells import CellReader
-from fulfill_dagster.inputs.forecast_formats import USUAL_INTERVAL, ForecastLayout, quantile_column
+from fulfill_dagster.inputs.forecast_formats import ForecastLayout, quantile_column
 from fulfill_dagster.inputs.schema import Column
 
 NOTICEABLE = 0.02  # of a mean; a smaller change to it is not worth a warning
@@ -29,7 +29,7 @@ def forecast_numbers(layout: ForecastLayout, reader: CellReader) -> dict[str, Fl
         cause = "this column is required, and was not found; if it has another name, set forecast_columns.mean"
         raise InputError([Finding(cause, "forecast", column="mean")])
     if layout.width_is_guessed:
-        cause = f"the interval is taken to hold {USUAL_INTERVAL:.0%} of demand; set interval_level to its real coverage"
+        cause = "the interval is taken to hold 80% of demand; set interval_level to its real coverage"
         reader.findings.warnings.append(Finding(cause, "forecast", column=", ".join(layout.quantiles)))
     mean = None if center is None else _not_negative(signed(center), center, reader)
     if mean is None or quantiles.keys() - {0.5}:
