@@ -8,12 +8,13 @@ import pandas as pd
 from tabulate import tabulate
 
 from benchmarks.measuring import public_data
-from benchmarks.vn2 import vn2_tables
+from benchmarks.vn2 import sales_alone
 from fulfill_dagster import Inputs, Settings, load_inputs
 from fulfill_dagster.demand.segments import segments_of
 from fulfill_dagster.evaluation.simulation import replay, simulate
 from fulfill_dagster.inputs.tables import by_product_and_region, periods_in, rows_of
 from fulfill_dagster.pipeline.case import Case
+from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.demand.sales import sales_before
 from fulfill_dagster.pipeline.opening import Opening
 from fulfill_dagster.pipeline.targets import fit_targets
@@ -34,7 +35,7 @@ def coverage(inputs: Inputs, weeks: list[date], distribution: str = "auto") -> p
     sold, regions, found = sales_before(inputs, starts).units, len(inputs.region_ids), []
     for week in weeks:
         settings, at = Settings(distribution=distribution, as_of=week), starts.index(week)
-        targets = fit_targets(inputs, week, settings, judged=False)
+        targets = fit_targets(with_forecast(inputs, settings), week, settings, judged=False)
         rows = (targets.forecast.mean.ravel() > 0) & ~np.isnan(sold[at])
         largest = np.nansum(sold[:at], 0).reshape(-1, regions).sum(0).argmax()
         segments = {"all": rows, "largest region": np.arange(len(rows)) % regions == largest}
@@ -72,7 +73,7 @@ def main() -> None:
     if folder := public_data("online_retail"):
         shops["online_retail"] = load_inputs(folder)
     if folder := public_data("vn2"):
-        shops["vn2"] = load_inputs(vn2_tables(folder))
+        shops["vn2"] = load_inputs(sales_alone(folder))
     for name, inputs in shops.items():
         weeks = last_weeks(inputs, options.weeks_earlier)
         print(name, tabulate(coverage(inputs, weeks, options.distribution), "keys", "github", floatfmt=".3f"), sep="\n")

@@ -66,8 +66,10 @@ def fit_bias(actual: Floats, mean: Floats, recent: Floats, ahead: int) -> Bias:
     by_run, size = weights[-len(recent) :], mean[judged]
     by_size -= np.average(bands.at(size, by_size) + by_run @ recent[:, judged], weights=size)  # the total stays
     bias = Bias(bands, np.where(np.abs(by_size) < SMALLEST_BIAS, 0, by_size), by_run, ShopLevel(np.ones(0)))
-    totals = (np.where(judged, values, 0).sum(1, dtype=float) for values in (actual, bias.within_shop(mean, recent)))
-    return replace(bias, shop=fit_shop_level(*totals, ahead))
+    sold, expected = (
+        np.where(judged, values, 0).sum(1, dtype=float) for values in (actual, bias.within_shop(mean, recent))
+    )
+    return replace(bias, shop=fit_shop_level(sold, expected, ahead))
 
 
 def _products_of_terms(actual: Floats, mean: Floats, recent: Floats, bands: Bands) -> tuple[Floats, Floats]:

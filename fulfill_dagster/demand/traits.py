@@ -24,7 +24,7 @@ class Traits:
     @staticmethod
     def of(actual: Floats, mean: Floats, regions: int) -> "Traits":
         age = np.repeat(_ages(actual, mean, regions), regions, axis=1)
-        share = ratio(*(fading_sums(values, HALF_LIFE) for values in (actual > 0, ~np.isnan(actual))))
+        share = ratio(fading_sums(actual > 0, HALF_LIFE), fading_sums(~np.isnan(actual), HALF_LIFE))
         group = np.select([age <= NEW_PERIODS, share > REGULAR_SHARE, share > RARE_SHARE], GROUPS[:3], RARE)
         youth = np.where(age > 0, 1 / np.maximum(age, 1) - 1 / YOUNG_PERIODS, 0).clip(0)
         return Traits(group.astype(np.int8), youth.astype(np.float32))
@@ -33,7 +33,7 @@ class Traits:
 def _ages(actual: Floats, mean: Floats, regions: int) -> Floats:
     """Period x product: periods since the first sale, 0 until then. Endless for those there from the start."""
     periods = len(actual)
-    sold, forecast = ((values > 0).reshape(periods, -1, regions).any(2) for values in (actual, mean))
+    sold, forecast = (np.asarray((values > 0).reshape(periods, -1, regions).any(2)) for values in (actual, mean))
     first_sale = np.where(sold.any(0), sold.argmax(0), periods)
     start = max(sold.any(1).argmax(), forecast.any(1).argmax())
     established = (sold | forecast)[: start + 1].any(0)

@@ -47,7 +47,7 @@ class Sampler:
         self.clock = np.zeros(len(outlook.mean), np.int64)  # the day up to which each product's demand is drawn
         self.level = None
         if outlook.persistence.any():
-            lasting = luck and SharedLuck(float(luck.correlation.mean()), luck.level)
+            lasting = SharedLuck(float(luck.correlation.mean()), luck.level) if luck else None
             self.level = self._scores(np.arange(len(outlook.mean)), lasting)
 
     def __call__(self, products: Ints, period: int, days: Ints) -> Floats:
@@ -60,7 +60,7 @@ class Sampler:
         variance = outlook.variance[products, period] * (lasting + passing)[:, None] * (mean > 0)
         first = np.maximum(self.clock[products], self.bounds[period])
         self.clock[products] = first + days
-        scores = self._scores(products, self.luck and self.luck.over(period, first, days))
+        scores = self._scores(products, self.luck.over(period, first, days) if self.luck else None)
         if self.level is not None:
             part = ratio(lasting, lasting + passing)[:, None, None]
             scores = np.sqrt(1 - part) * scores + np.sqrt(part) * self.level[products]

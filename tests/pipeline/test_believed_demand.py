@@ -82,7 +82,9 @@ def test_given_quantiles_are_sampled_and_ordered_for_as_given(level):
     assert draws.mean() == approx(demand.mean.item(), rel=0.015)
     # Stock is so dear to hold that only the promise buys it.
     tables = skewed_shop() | {"products": products(holding_cost=100.0)}
-    result = plan_horizon(load_inputs(tables), Settings(model="replenish", as_of=day(0), service_level=level, horizon=1))
+    result = plan_horizon(
+        load_inputs(tables), Settings(model="replenish", as_of=day(0), service_level=level, horizon=1)
+    )
     assert result.tables["plan_orders"]["units"].sum() == approx({0.5: 30, 0.9: 120}[level], rel=0.05)
 
 

@@ -19,7 +19,7 @@ REFITTED_CELLS = 150_000  # each judged period's targets are fitted anew, so a l
 MOST_REGIONS = 20
 LEVELS = {"coverage_90": 0.9, "coverage_99": 0.99}
 LOW_COVERAGE, LARGE_BIAS = 0.85, 0.2
-CLEAR = 3.0  # standard errors
+CLEAR, FEWEST_ROWS = 3.0, 6  # standard errors
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,8 @@ def _doubts(table: pd.DataFrame, sums: pd.DataFrame) -> tuple[str, ...]:
     if len(low := table["coverage_90"][table["coverage_90"] < np.minimum(LOW_COVERAGE, level - CLEAR * noise)]):
         shown = ", ".join(f"{share:.0%} in {segment}" for segment, share in low.items())
         found.append(f"90% targets have lately covered too little of the demand that came: {shown}")
-    is_clear = (sums["forecast_units"] - sums["demand_units"]).abs() > CLEAR * np.sqrt(sums["squares"])
+    surplus, rows = sums["forecast_units"] - sums["demand_units"], sums["forecast_rows"]
+    is_clear = (rows >= FEWEST_ROWS) & (surplus**2 > CLEAR**2 * (sums["squares"] - surplus**2 / rows))
     if len(off := table["bias"][is_clear & (table["bias"].abs() > LARGE_BIAS)]):
         shown = ", ".join(f"{bias:+.0%} in {segment}" for segment, bias in off.items())
         found.append(f"the forecast has lately been far above (+) or below (-) demand: {shown}")
