@@ -14,6 +14,7 @@ from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.opening import Opening
 from fulfill_dagster.pipeline.targets import Targets
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.stocking.replenish.buying import Buying
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest
 
 
@@ -32,8 +33,9 @@ def horizon_problem(case: HorizonCase) -> HorizonProblem:
     may_order[calendar.bounds[:periods].clip(0)] = True
     coming = position.open_orders[position.open_orders["counted"] & (position.open_orders["day"] < days)]
     places = coming["product"].to_numpy(int), (coming["day"] * centers + coming["center"]).to_numpy(int)
+    goods = _goods(case)
     return HorizonProblem(
-        goods=_goods(case),
+        goods=goods,
         outlook=case.outlook,
         bounds=calendar.bounds,
         published=calendar.published,
@@ -49,6 +51,7 @@ def horizon_problem(case: HorizonCase) -> HorizonProblem:
         carried_before=_carried_before(case),
         capacity=inputs["centers"]["capacity"].to_numpy(float),
         served_share=served_shares(inputs)["min_served_share"].to_numpy(float),
+        buying=Buying.plain(goods.price, goods.unit_cost, len(calendar.bounds) - 1, centers),
     )
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fulfill_dagster.arrays import Bools, Floats, Ints, on_all_cores
 from fulfill_dagster.demand.curves import Curves
@@ -44,6 +45,9 @@ class Batch:
     eventful: Bools
     open_orders: Floats
     open_starts: Ints
+
+
+Digest = Callable[[Batch, Books], Any]
 
 
 class Catalog:
@@ -88,7 +92,7 @@ class Catalog:
         batches = [batch for batch in self.batches if chosen[batch.families].any()]
         on_all_cores(lambda batch: self._play(batch, outcome, terms, effort, chosen, 0), batches[::-1])
 
-    def books(self, outcome: Outcome, effort: Effort, digest: Callable[[Batch, Books], Any]) -> list[Any]:
+    def books(self, outcome: Outcome, effort: Effort, digest: Digest) -> list[Any]:
         """Play out every schedule, and digest each batch's books, which are too large to keep."""
         terms, wanted, given = self.free_terms(), np.ones(len(self.families), bool), replace(effort, given=True)
         return on_all_cores(
@@ -96,11 +100,21 @@ class Catalog:
             self.batches,
         )
 
+    def wants(self, outcome: Outcome, terms: Terms, effort: Effort, wanted: Bools, digest: Digest) -> list[Any]:
+        """Plan the families wanted by the rule alone, and digest what each batch's windows ask for."""
+        by_rule, turns = replace(effort, trials=np.zeros_like(effort.trials)), outcome.schedule.shape[1]
+        return on_all_cores(
+            lambda batch: digest(batch, self._play(batch, outcome, terms, by_rule, wanted, 0, turns)),
+            [batch for batch in self.batches if wanted[batch.families].any()],
+        )
+
     def by_product(self, values: Floats) -> Floats:
         """Each family's value, for each of its products."""
         return np.repeat(values, self.families.sizes, axis=0)
 
-    def _play(self, batch: Batch, outcome: Outcome, terms: Terms, effort: Effort, wanted: Bools, periods: int) -> Books:
+    def _play(
+        self, batch: Batch, outcome: Outcome, terms: Terms, effort: Effort, wanted: Bools, periods: int, turns: int = 0
+    ) -> Books:
         problem, paths = self.problem, effort.samples[batch.kind]
         _, regions, centers = problem.goods.shape
         members, stretches = int(np.diff(batch.starts).max()), int(batch.eventful.sum(1).max())
@@ -128,7 +142,7 @@ class Catalog:
             batch.open_orders,
             batch.open_starts,
         )
-        books = new_books(periods, len(part.dropped), members, regions, centers, paths)
+        books = new_books(periods, turns, len(part.dropped), members, regions, centers, paths)
         trials = effort.trials[batch.families].copy()
         trials[:, -1] = effort.given
         plan_families(search, sampler, books, batch.starts, wanted[batch.families], trials)
@@ -149,7 +163,8 @@ class Catalog:
             curves.scores,
             np.ascontiguousarray(curves.table, float),
         )
-        incoming = problem.incoming[members]
+        incoming = sparse.hstack([problem.arriving[members], -problem.moved_out[members]], format="csr")
+        day, center = np.divmod(incoming.indices, len(problem.capacity))
         return Batch(
             families,
             slice(self.families.starts[families.start], self.families.starts[families.stop]),
@@ -158,6 +173,6 @@ class Catalog:
             *facts_of(problem, members, self.penalty),
             beliefs,
             np.ascontiguousarray(self.eventful[families]),
-            np.column_stack([*np.divmod(incoming.indices, len(problem.capacity)), incoming.data]).astype(float),
+            np.column_stack([day % problem.days, center, incoming.data]).astype(float),
             incoming.indptr.astype(np.int64),
         )

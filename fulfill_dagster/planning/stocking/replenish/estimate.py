@@ -11,7 +11,8 @@ from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish.catalog import Batch, Catalog
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Books, Outcome
-from fulfill_dagster.planning.stocking.replenish.problem import NEVER, PeriodPlan
+from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders, on_the_road, transfer_costs
+from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, PeriodPlan
 
 
 def expected_periods(
@@ -26,21 +27,23 @@ def expected_periods(
     }
     schedule, dropped = outcome.schedule[back], outcome.dropped[back]
     arrives_in = problem.period_of(problem.order_days[:, :, None] + problem.lead_days[:, None])
-    open_orders, centers = problem.incoming.tocoo(), len(problem.capacity)
+    ordering, moving, road = PurchaseOrders.of(problem, schedule).costs(), transfer_costs(problem), on_the_road(problem)
     space = np.einsum("i,ikd->kd", catalog.volume, outcome.daily)
     periods, opening = [], problem.goods.on_hand
     for t in range(problem.published):
         now, days = {name: values[t] for name, values in whole.items() if name != "early"}, _days_of(catalog, t)
-        due = problem.period_of(open_orders.col // centers) == t
-        incoming = np.zeros_like(opening)
-        np.add.at(incoming, (open_orders.row[due], open_orders.col[due] % centers), open_orders.data[due])
-        purchase = (schedule * (arrives_in == t)).sum(1)
+        incoming, firm, now["moved_in"], now["moved_out"] = (
+            _in_period(problem, units, t)
+            for units in (problem.incoming, problem.firm_arrivals, problem.moved_in, problem.moved_out)
+        )
+        now |= {"ordering_cost": ordering[:, t], "transfer_cost": moving[:, t], "on_the_road": road[:, t]}
+        purchase = (schedule * (arrives_in == t)).sum(1) + firm
         listed = problem.carried_before[:, t] & (problem.goods.assortment_cost < problem.goods.change_cost)
         flows = sparse.vstack([digest["flows"][t] for digest in digests], format="csr")[back]
-        carried = (opening + incoming + purchase > 0) | listed
+        carried = (opening + incoming + purchase + now["moved_in"] > 0) | listed
         plan = Plan(carried, purchase, flows, now.pop("dropship"), now.pop("shortage"), dropped)
         now["held"] = np.where(listed, 1.0, now["held"]) * carried
-        now["profit"] -= (problem.goods.assortment_cost * now["held"]).sum(1)
+        now["profit"] -= (problem.goods.assortment_cost * now["held"]).sum(1) + ordering[:, t] + moving[:, t]
         if t == 0:  # stock that could no longer be sold was written off before today
             loss = problem.goods.unit_cost - problem.goods.salvage_value
             now["profit"] += (problem.selling_days <= 0) * loss * opening.sum(1)
@@ -52,6 +55,13 @@ def expected_periods(
         )
         opening = now["closing"] * (problem.last_period > t)[:, None]
     return periods, whole["early"][0]
+
+
+def _in_period(problem: HorizonProblem, by_day: sparse.csr_array, period: int) -> Floats:
+    rows, units = by_day.tocoo(), np.zeros(problem.lead_days.shape)
+    day, center = np.divmod(rows.col, len(problem.capacity))
+    np.add.at(units, (rows.row, center), rows.data * (problem.period_of(day) == period))
+    return units
 
 
 def _days_of(catalog: Catalog, period: int) -> slice:
@@ -73,6 +83,8 @@ def _digest(catalog: Catalog, batch: Batch, books: Books, hindered: Bools) -> di
     cut_off = facts.promised & (facts.reach == NEVER) & can_be_bought & ~open_lanes.any(2)
     stranded = cut_off * books.region[at.UNMET] * (1 - ratio(risk, misses, 1.0)).clip(0)
     lacking = books.region[at.LACKING] * hindered[batch.rows, None] + stranded
+    earned = (books.flow[..., :-1] * np.where(np.isfinite(gain), gain, 0)).sum((2, 3))
+    earned += facts.ahead[:, : len(books.flow), 2].T * books.flow[..., :-1].sum((2, 3))
     return {
         "flows": [sparse.csr_array(flow[:, :, :-2].reshape(len(flow), -1)) for flow in books.flow],
         "dropship": books.flow[..., -2].copy(),
@@ -85,7 +97,7 @@ def _digest(catalog: Catalog, batch: Batch, books: Books, hindered: Bools) -> di
         "held": books.shelf[at.HELD_CHANCE],
         "stockout_chance": books.shelf[at.DRY_CHANCE],
         "under_minimum": books.shelf[at.UNDER_MINIMUM] * hindered[batch.rows, None],
-        "profit": (books.flow[..., :-1] * np.where(np.isfinite(gain), gain, 0)).sum((2, 3)) - keep * closing.sum(2),
+        "profit": earned - keep * closing.sum(2),
         "excused": books.excused,
         "early": books.early[None],
     }

@@ -17,6 +17,7 @@ STOCK, URGE, RECEIVED, GAP, HELD = range(5)  # of `Paths.shelves`
 FIRST, MEMBERS, STRETCHES = range(3)  # of `Paths.family`
 CLOSING, HELD_CHANCE, DRY_CHANCE, UNDER_MINIMUM = range(4)  # of `Books.shelf`
 DEMAND, UNMET, MISSES, LACKING = range(4)  # of `Books.region`
+ON_SHELF, BUYS, ASSIGNED, ADVANTAGE, LATERAL, SPARE, OWN_SPREAD, AFTER_PEAK, PROMISED = range(9)  # of `Books.wants`
 
 
 class Facts(NamedTuple):
@@ -28,7 +29,7 @@ class Facts(NamedTuple):
     timing: Ints  # layer x product
     shelf: Floats  # layer x product x center
     by_period: Floats  # product x period x center x (carrying charge, mean demand that the center can serve)
-    ahead: Floats  # product x the calendar's period x (mean, variance) of its demand in all regions
+    ahead: Floats  # product x the calendar's period x (mean, variance) of all its demand, and price above the usual
     reach: Ints  # product x region: the first day that an order can reach it
     promised: Bools  # product x region: the service level rests on stock
     turn: Ints  # product x day: which of its order days this is, or -1
@@ -53,6 +54,7 @@ class Paths(NamedTuple):
     demand: Floats  # stretch x member x path x region
     expected: Floats  # stretch x member x region
     incoming: Floats  # stretch x member x center
+    leaving: Floats  # likewise, by transfer
     shelves: Floats  # copy x layer x member x center x path
     missed: Ints  # copy x member x path x region
     chosen: Bools  # copy x member x center: where the product is being stocked
@@ -82,6 +84,9 @@ class Books(NamedTuple):
     dry: Bools  # member x center x path: whether demand has found it empty in this period
     excused: Bools  # period x product
     early: Floats  # product x region: lost before an order can reach it
+    # What each order's window asks of it, for sizing lots. With no turns, none is kept.
+    wants: Floats  # product x turn x center x layer
+    needs: Floats  # product x turn x center x path: the stock after the arrival that would just see the window through
 
 
 def facts_of(problem: HorizonProblem, members: Ints, penalty: float) -> tuple[Facts, Network]:
@@ -103,12 +108,13 @@ def facts_of(problem: HorizonProblem, members: Ints, penalty: float) -> tuple[Fa
     )
     shelf = goods.on_hand, problem.min_stock[members], problem.max_stock[members], problem.lead_days[members]
     may_order = problem.may_order[members]
+    premium = problem.buying.price[members] - goods.price[:, None]
     return Facts(
         product=np.array(product, float),
         timing=np.array(timing, np.int64),
         shelf=np.array([*shelf, first_arrival], float),
         by_period=np.stack([charge, outlook.mean[members, :periods] @ lanes.astype(float)], axis=3),
-        ahead=np.stack([outlook.total_mean[members], outlook.total_variance[members]], axis=2).astype(float),
+        ahead=np.stack([outlook.total_mean[members], outlook.total_variance[members], premium], axis=2).astype(float),
         reach=np.where(lanes, first_arrival[:, None], NEVER).min(2).astype(np.int64),
         promised=promised,
         turn=np.where(may_order, may_order.cumsum(1) - 1, -1).astype(np.int64),
@@ -128,7 +134,7 @@ def eventful_days(problem: HorizonProblem) -> Bools:
         arrival = problem.order_days + problem.lead_days[:, k, None]
         possible = problem.may_buy[:, k, None] & (arrival < problem.selling_days[:, None])
         events[np.arange(count)[:, None], np.where(possible, arrival, days).clip(0, days)] = True
-    open_orders = problem.incoming.tocoo()
+    open_orders = (problem.arriving + problem.moved_out).tocoo()
     events[open_orders.row, open_orders.col // len(problem.capacity)] = True
     return events[:, :days]
 
@@ -141,6 +147,7 @@ def new_paths(stretches: int, turns: int, members: int, regions: int, centers: i
         demand=np.empty((stretches, members, paths, regions)),
         expected=np.zeros((stretches, members, regions)),
         incoming=np.zeros((stretches, members, centers)),
+        leaving=np.zeros((stretches, members, centers)),
         shelves=np.zeros((2, 5, members, centers, paths)),
         missed=np.zeros((2, members, paths, regions), np.int16),
         chosen=np.zeros((2, members, centers), bool),
@@ -151,7 +158,7 @@ def new_paths(stretches: int, turns: int, members: int, regions: int, centers: i
     )
 
 
-def new_books(periods: int, products: int, members: int, regions: int, centers: int, paths: int) -> Books:
+def new_books(periods: int, turns: int, products: int, members: int, regions: int, centers: int, paths: int) -> Books:
     return Books(
         flow=np.zeros((periods, products, regions, centers + 2)),
         region=np.zeros((4, periods, products, regions)),
@@ -160,4 +167,6 @@ def new_books(periods: int, products: int, members: int, regions: int, centers: 
         dry=np.zeros((members, centers, paths), bool),
         excused=np.zeros((periods, products), bool),
         early=np.zeros((products, regions)),
+        wants=np.zeros((products, turns, centers, 9)),
+        needs=np.zeros((products, turns, centers, paths)),
     )

@@ -30,7 +30,7 @@ class Limits:
         owed = share[:, None] * self._by_category(demand) * (1 - 1e-9)
         self.capacity = np.append(np.repeat(problem.capacity, problem.days), -owed)
         self.available = self.capacity.copy()
-        coming = (problem.goods.volume @ problem.incoming).reshape(-1, self.shape[0]).sum(0)
+        coming = (problem.goods.volume @ problem.arriving).reshape(-1, self.shape[0]).sum(0)
         self._may_overflow = bool((problem.goods.volume @ problem.goods.on_hand + coming > problem.capacity).any())
 
     def terms(self, prices: Floats, room: Floats | None = None) -> Terms:

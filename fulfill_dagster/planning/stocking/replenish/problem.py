@@ -1,6 +1,6 @@
 """A horizon's planning problem and its answer, as arrays. It loads no solver, so that a run can hand it on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.planning.plan import Plan
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.stocking.replenish.buying import Buying, Lines, Moves
 
 NEVER = 1_000_000  # days
 
@@ -38,6 +39,10 @@ class HorizonProblem:
     carried_before: Bools  # product x published period x center: in the plan that `change_cost` compares with
     capacity: Floats  # center
     served_share: Floats  # category
+    buying: Buying
+    # Settled by the solver before it plans the orders.
+    moves: Moves = field(default_factory=Moves)
+    shunned: Bools | None = None  # product x center: too small to carry its supplier's terms
 
     @property
     def periods(self) -> int:
@@ -57,7 +62,41 @@ class HorizonProblem:
     @cached_property
     def may_buy(self) -> Bools:
         """Product x center: `max_stock` has room for the smallest order."""
-        return (self.max_stock > 0) & (self.goods.least_purchase[:, None] <= self.max_stock + 1e-9)
+        fits = (self.max_stock > 0) & (self.goods.least_purchase[:, None] <= self.max_stock + 1e-9)
+        return fits if self.shunned is None else fits & ~self.shunned
+
+    @cached_property
+    def firm(self) -> Lines:
+        """The firm orders that bring something."""
+        return self.buying.firm.only(self.buying.firm.units > 0)
+
+    @cached_property
+    def move_arrivals(self) -> Ints:
+        return self.moves.day + self.buying.transfer_days[self.moves.source, self.moves.target]
+
+    @cached_property
+    def firm_arrivals(self) -> sparse.csr_array:
+        firm = self.firm
+        return self.by_day(firm.product, firm.center, firm.day + self.lead_days[firm.product, firm.center], firm.units)
+
+    @cached_property
+    def moved_in(self) -> sparse.csr_array:
+        return self.by_day(self.moves.product, self.moves.target, self.move_arrivals, self.moves.units)
+
+    @cached_property
+    def moved_out(self) -> sparse.csr_array:
+        return self.by_day(self.moves.product, self.moves.source, self.moves.day, self.moves.units)
+
+    @cached_property
+    def arriving(self) -> sparse.csr_array:
+        """All that comes whatever is ordered."""
+        return self.incoming + self.firm_arrivals + self.moved_in
+
+    def by_day(self, product: Ints, center: Ints, day: Ints, units: Floats) -> sparse.csr_array:
+        """Laid out as `incoming`, without what falls after `days`."""
+        soon, centers = day < self.days, len(self.capacity)
+        places = product[soon], (day * centers + center)[soon]
+        return sparse.csr_array((units[soon], places), shape=(len(self.key), self.days * centers))
 
     @cached_property
     def first_arrival(self) -> Ints:
@@ -93,7 +132,7 @@ class HorizonRequest:
 
 @dataclass(frozen=True)
 class PeriodPlan:
-    """One period's expectations. `plan.shortage` includes demand that moved to substitutes."""
+    """One period's expectations. `plan.shortage` includes what moved to substitutes, `plan.purchase` firm orders."""
 
     plan: Plan
     # Product x region.
@@ -102,6 +141,8 @@ class PeriodPlan:
     # Product x center.
     opening: Floats
     incoming: Floats
+    moved_in: Floats
+    moved_out: Floats
     closing: Floats
     closing_p10: Floats
     closing_p90: Floats
@@ -113,12 +154,18 @@ class PeriodPlan:
     space_price: Floats
     # Product.
     profit: Floats
+    ordering_cost: Floats  # of lines and purchase orders, and what units cost above their book value
+    transfer_cost: Floats  # freight, and holding on the road
+    on_the_road: Floats  # units at the period's end
     excused: Bools  # its promise would have forced a minimum order that does not sell
 
 
 @dataclass(frozen=True)
 class HorizonSolution:
-    schedule: Floats  # product x turn x center
+    schedule: Floats  # product x turn x center, without the firm orders
+    filled: Floats  # likewise: the part that is there to reach a supplier's minimum
+    moves: Moves
+    budget_price: Floats  # the calendar's period: what one more unit of budget would earn
     periods: list[PeriodPlan]
     lost_before_arrival: Floats  # product x region
     is_tight: Bools  # center: whether its space held any order back

@@ -49,11 +49,14 @@ def order_by_rule(
     now: int,
     end: int,
     rounded: bool,
-) -> None:
-    """Schedule the orders that arrive now, for the centers chosen. The window must be open."""
+) -> bool:
+    """Schedule the orders that arrive now, for the centers chosen. The window must be open.
+
+    Returns whether those centers can stand in for each other.
+    """
     i, day, center, buying = paths.family[at.FIRST] + m, paths.cuts[now], window.center, window.buying
     assign_regions(facts, network, paths, window, m)
-    buying[0] = 0
+    buying[0], together = 0, False
     for k in range(center.shape[1]):
         center[w.UNITS, k] = 0.0
         if paths.chosen[0, m, k] and arriving_turn(facts, i, k, day) >= 0:
@@ -62,7 +65,7 @@ def order_by_rule(
     if buying[0]:
         _find_needs(facts, paths, window, m, now, end)
         together = _find_neighbors(facts, network, paths, window, m, now)
-        penalty = _promise_weight(facts, paths, window, i, now)
+        penalty = promise_weight(facts, paths, window, i, now)
         _raise_together(facts, paths, window, m, now, end, together, penalty)
         if rounded:
             _round_orders(facts, paths, window, m, now, end, together, penalty)
@@ -71,6 +74,7 @@ def order_by_rule(
         if turn >= 0:
             units = center[w.UNITS, k]
             outcome.schedule[i, turn, k] = min(units, center[w.FLOOR, k]) if outcome.dropped[i] and units else units
+    return together
 
 
 @step
@@ -83,8 +87,9 @@ def _find_needs(facts: Facts, paths: Paths, window: Window, m: int, now: int, en
         for s in range(len(need)):
             running[s] = need[s] = -stock[s]
         for stretch in range(now, end):
-            for s in range(len(need) if stretch > now else 0):
-                running[s] -= paths.incoming[stretch, m, k]
+            change = paths.leaving[stretch, m, k] - paths.incoming[stretch, m, k] * (stretch > now)
+            for s in range(len(need) if change else 0):
+                running[s] += change
             for j in range(len(window.source)):
                 if window.source[j] == k:
                     for s in range(len(need)):
@@ -96,7 +101,8 @@ def _find_needs(facts: Facts, paths: Paths, window: Window, m: int, now: int, en
             squares += (need[s] - gap[s] - mean) ** 2
         center[w.NEED, k] = mean
         center[w.SPREAD, k] = np.sqrt(squares / len(need)) + 0.01 * center[w.ASSIGNED, k]
-        lacking = facts.shelf[at.MIN_STOCK, i, k] + mean_of(running)
+        center[w.AFTER_PEAK, k] = mean - mean_of(running)
+        lacking = facts.shelf[at.MIN_STOCK, i, k] + mean - center[w.AFTER_PEAK, k]
         wanted = facts.shelf[at.MIN_STOCK, i, k] > 0 and paths.cuts[end] < facts.timing[at.SELLING_DAYS, i]
         center[w.FLOOR, k] = min(max(lacking, 0.0), center[w.MOST, k]) if wanted else 0.0
 
@@ -143,7 +149,7 @@ def _find_neighbors(facts: Facts, network: Network, paths: Paths, window: Window
 
 
 @step
-def _promise_weight(facts: Facts, paths: Paths, window: Window, i: int, now: int) -> float:
+def promise_weight(facts: Facts, paths: Paths, window: Window, i: int, now: int) -> float:
     stock, promised = 0.0, False
     for k in range(window.center.shape[1]):
         stock += window.center[w.ON_SHELF, k] + still_coming(paths, i - paths.family[at.FIRST], k, now + 1)

@@ -15,6 +15,7 @@ from fulfill_dagster.planning.stocking.replenish.family import Books, Facts, Out
 from fulfill_dagster.planning.stocking.replenish.last_order import add_the_tail
 from fulfill_dagster.planning.stocking.replenish.rule import order_by_rule
 from fulfill_dagster.planning.stocking.replenish.trials import GIVEN, Search, improve_order, value_of_the_rest
+from fulfill_dagster.planning.stocking.replenish.wants import note_wants
 
 
 class Sampler(NamedTuple):
@@ -23,7 +24,7 @@ class Sampler(NamedTuple):
     stretches: Stretches
     scores: Scores
     eventful: Bools  # family x day
-    open_orders: Floats  # row x (day, center, units), product by product
+    open_orders: Floats  # row x (day, center, units), product by product; below 0 where they leave
     open_starts: Ints
 
 
@@ -69,10 +70,12 @@ def _lay_out(facts: Facts, paths: Paths, sampler: Sampler, first: int, members: 
             for j in range(paths.expected.shape[2]):
                 paths.expected[now, m, j] = part * sampler.beliefs.mean[i, period, j]
             for k in range(paths.incoming.shape[2]):
-                paths.incoming[now, m, k] = 0.0
+                paths.incoming[now, m, k] = paths.leaving[now, m, k] = 0.0
             for row in range(sampler.open_starts[i], sampler.open_starts[i + 1]):
                 if sampler.open_orders[row, 0] == day:
-                    paths.incoming[now, m, int(sampler.open_orders[row, 1])] += sampler.open_orders[row, 2]
+                    k, units = int(sampler.open_orders[row, 1]), sampler.open_orders[row, 2]
+                    paths.incoming[now, m, k] += max(units, 0.0)
+                    paths.leaving[now, m, k] += max(-units, 0.0)
             crucial = crucial if crucial > 0 else walk.next_arrival(facts, paths, m, now)
         design, scores = sampler.design, sampler.scores
         draw_paths(sampler.beliefs, i, sampler.stretches, count, max(crucial, 1), design, scores, paths.demand[:, m])
@@ -99,7 +102,9 @@ def _plan_family(search: Search, books: Books, trials: Ints) -> float:
                 else:
                     w.open_window(facts, network, terms, paths, outcome, window, m, now, end)
                     w.choose_centers(facts, network, paths, window, m, now)
-                    order_by_rule(facts, network, paths, outcome, window, m, now, end, True)
+                    together = order_by_rule(facts, network, paths, outcome, window, m, now, end, True)
+                    if books.wants.shape[1]:
+                        note_wants(facts, paths, window, books, m, now, together)
                 paths.decided[m] = now
         value += walk.pass_stretch(facts, network, terms, paths, served, routes, outcome, now)
         for m in range(members):

@@ -45,7 +45,17 @@ def solve_horizon(request: HorizonRequest, report: Report) -> HorizonSolution:
     schedule = outcome.schedule[np.argsort(catalog.order)]
     tight = space_price.any(1) | is_overused
     return HorizonSolution(
-        schedule, periods, early, tight, final.samples[PLAIN], SOLVER, clock.timed_out, clock.seconds
+        schedule,
+        0 * schedule,
+        problem.moves,
+        np.zeros(len(problem.buying.budget)),
+        periods,
+        early,
+        tight,
+        final.samples[PLAIN],
+        SOLVER,
+        clock.timed_out,
+        clock.seconds,
     )
 
 

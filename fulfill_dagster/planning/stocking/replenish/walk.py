@@ -147,6 +147,8 @@ def pass_stretch(
             turn = arriving_turn(facts, first + m, k, day)
             if turn >= 0 and outcome.schedule[first + m, turn, k] > 0:
                 _receive(facts, shelves, first + m, m, k, period, outcome.schedule[first + m, turn, k])
+            if paths.leaving[now, m, k] > 0:
+                paths.left[now, m, k] = _send(stock, paths.leaving[now, m, k])
             total = newly_held = 0.0
             for s in range(count):
                 if stock[s] > 0:
@@ -160,11 +162,24 @@ def pass_stretch(
         value += mean_of(served.earned[m]) - _space_cost(facts, terms, served, outcome, i, m, day, days)
         for j in range(served.flow.shape[1]):
             paths.losses[now, m, j, 0], paths.losses[now, m, j, 1] = served.unmet[m, j] / count, served.misses[m, j]
+        if facts.ahead[i, period, 2]:
+            value += facts.ahead[i, period, 2] * sold(served, m)
         if period >= facts.timing[at.COUNTED_FROM, i]:
             value += terms.sales_price[facts.timing[at.CATEGORY, i], period] * sold(served, m)
         for k in range(shelves.shape[2]):
+            sent = paths.left[now, m, k] if paths.leaving[now, m, k] > 0 else 0.0
             paths.left[now, m, k] = mean_of(shelves[at.STOCK, m, k]) if outcome.daily[i, k, day] > 0 else 0.0
+            outcome.daily[i, k, day] += sent  # it had its space until it left
     return value
+
+
+@step
+def _send(stock: Floats, units: float) -> float:
+    """Every path gives the same part of what it has. Returns the units, or what there was if that is less."""
+    there = mean_of(stock)
+    for s in range(len(stock)):
+        stock[s] *= 1 - units / there if there > units + 1e-9 else 0.0
+    return min(units, there)
 
 
 @step

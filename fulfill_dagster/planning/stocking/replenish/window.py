@@ -12,7 +12,7 @@ from fulfill_dagster.planning.stocking.replenish.walk import arriving_turn, ends
 from fulfill_dagster.planning.stocking.serving import Network
 
 MEAN, FALLBACK, PROMISED = range(3)  # of `Window.region`
-CARRY_SOLD, CHARGE, MOST, ON_SHELF, ASSIGNED, ADVANTAGE, LATERAL, NEED, SPREAD, UNITS, FLOOR = range(11)
+CARRY_SOLD, CHARGE, MOST, ON_SHELF, ASSIGNED, ADVANTAGE, LATERAL, NEED, SPREAD, UNITS, FLOOR, AFTER_PEAK = range(12)
 LARGEST_WATCHED = 16  # members; in a larger family each passes on too little to be worth the time
 LEAST_CARRY = 1e-6  # of the price; so that of two equal plans, the later wins
 
@@ -33,7 +33,7 @@ class Window(NamedTuple):
 def new_window(regions: int, centers: int, days: int, paths: int) -> Window:
     return Window(
         np.zeros((3, regions)),
-        np.zeros((11, centers)),
+        np.zeros((12, centers)),
         np.zeros((centers, days + 1)),
         np.zeros(regions, np.int64),
         np.zeros(centers + 1, np.int64),
@@ -69,9 +69,9 @@ def open_window(
 ) -> None:
     i, day, centers = paths.family[at.FIRST] + m, paths.cuts[now], window.center.shape[1]
     days, period = paths.cuts[end] - day, paths.period[now]
-    bonus = 0.0
+    bonus = facts.ahead[i, paths.period[(now + end - 1) // 2], 2]
     if period >= facts.timing[at.COUNTED_FROM, i]:
-        bonus = terms.sales_price[facts.timing[at.CATEGORY, i], paths.period[(now + end - 1) // 2]]
+        bonus += terms.sales_price[facts.timing[at.CATEGORY, i], paths.period[(now + end - 1) // 2]]
     _expect_inflow(facts, network, paths, window, m, now, end)
     for j in range(window.region.shape[1]):
         mean = mean_of(window.inflow[j])
