@@ -18,7 +18,7 @@ def spec(name: str, description: str, group: str, deps: Iterable[str], kind: str
 
 def input_spec(name: str) -> dg.AssetSpec:
     table = TABLES[name]
-    types = dict.fromkeys(NUMERIC, "double") | {"date": "date"}
+    types = dict.fromkeys(NUMERIC, "double") | {"date": "date", "mark": "boolean"}
     columns = [dg.TableColumn(c.name, types.get(c.kind, "varchar"), c.meaning) for c in table.columns]
     return spec(name, table.meaning, "inputs", [], "pandas", metadata=_schema(columns))
 

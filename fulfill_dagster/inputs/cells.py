@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from fulfill_dagster.arrays import Bools, Floats, Ints, Item
 from fulfill_dagster.errors import Finding
-from fulfill_dagster.inputs import dates
+from fulfill_dagster.inputs import dates, weekdays
 from fulfill_dagster.inputs.distinct import days_and_times, encode, floats
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.limits import LARGEST_NUMBER, LONGEST_WAIT
@@ -26,8 +26,10 @@ PLAIN_NUMBER = r"^(-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?)?$"
 SHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|NOT CALCULATED)")
 NO_END = re.compile(r"^9999-?12-?31|^(31[./]12|12/31)[./]9999")  # how ERP systems write "never"
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff" + NUMBER_MARK))
-YES = {"true", "t", "yes", "y", "in", "instock", "available", "wahr", "ja", "vrai", "oui", "verdadero", "si", "sí"}
-NO = {"false", "f", "no", "n", "out", "outofstock", "oos", "soldout", "falsch", "nein", "faux", "non", "falso"}
+TRUE = {"true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "verdadero", "si", "sí"}
+FALSE = {"false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso"}
+YES, NO = TRUE | {"in", "instock", "available"}, FALSE | {"out", "outofstock", "oos", "soldout"}
+MARKED, UNMARKED = TRUE | {"1", "1.0", "-1", "x", "discontinued"}, FALSE | NOT_GIVEN | {"0", "0.0", "active"}
 RANGES = {
     "number": (lambda x: np.zeros(len(x), bool), ""),
     "amount": (lambda x: x < 0, "must not be negative"),
@@ -99,6 +101,27 @@ class CellReader:
             self.findings.warnings.append(Finding(cause, self.table, column=header))
             values = np.sign(values)
         return values.clip(0, 1)[codes]
+
+    def marks(self, header: str) -> Bools:
+        texts, codes = self._distinct(header)
+        words = [text.translate(INVISIBLE).strip().lower() for text in texts]
+        unread = [word not in MARKED and word not in UNMARKED for word in words]
+        self._flag_texts(header, texts, codes, unread, "is neither true nor false; write yes or no, or 1 or 0")
+        return np.array([word in MARKED for word in words])[codes]
+
+    def weekdays(self, header: str) -> pd.Categorical:
+        """Each in the one spelling `Mon,Thu`."""
+        texts, codes = self._distinct(header)
+        words = [text.translate(INVISIBLE).strip().lower() for text in texts]
+        found = [weekdays.weekdays_in(word) for word in words]
+        unread = [days is None and word not in NOT_GIVEN for days, word in zip(found, words, strict=True)]
+        self._flag_texts(header, texts, codes, unread, "is not a list of weekdays; write it as Mon,Thu or Mon-Fri")
+        if any(days and re.search(r"\d", word) for days, word in zip(found, words, strict=True)):
+            cause = "holds numbers, which are read as days of the week, from 1 for Monday to 7 for Sunday"
+            self.findings.warnings.append(Finding(cause, self.table, column=header))
+        spelled = [days and ",".join(weekdays.NAMES[day] for day in days) for days in found]
+        distinct = pd.Categorical(pd.array(spelled, dtype="str"))
+        return pd.Categorical.from_codes(distinct.codes[codes], dtype=distinct.dtype)
 
     def dates(self, header: str, column: Column) -> pd.Categorical:
         texts, codes = self._distinct(header, as_days=True)

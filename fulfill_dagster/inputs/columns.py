@@ -35,7 +35,8 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
         given, numeric = dict(layout.roles), layout.numeric
     else:
         given = {name: header for name in table.names for header in headers if _key(header) == _key(name)}
-        numeric = [given[c.name] for c in table.columns if c.kind in NUMERIC and c.name in given and not c.timing]
+        trusted = [column for column in table.columns if table.timing or not column.timing]
+        numeric = [given[column.name] for column in trusted if column.kind in NUMERIC and column.name in given]
     reader = CellReader(table.name, raw, numeric, settings, findings)
     values: dict[str, Any] = {}
     if table.name == "forecast":
@@ -81,8 +82,8 @@ def lacks_required_columns(table: Table, raw: RawTable) -> bool:
 
 
 def _read(reader: CellReader, header: str, column: Column) -> Any:
-    if column.kind == "flag":
-        return reader.flags(header)
+    if column.kind in ("flag", "mark", "weekdays"):
+        return {"flag": reader.flags, "mark": reader.marks, "weekdays": reader.weekdays}[column.kind](header)
     read = reader.numbers if column.kind in NUMERIC else reader.dates if column.kind == "date" else reader.ids
     return read(header, column)
 
@@ -94,6 +95,8 @@ def empty_frame(table: Table) -> pd.DataFrame:
 def _nothing(column: Column, rows: int) -> Any:
     if column.kind == "flag":
         return np.broadcast_to(np.float32(1), rows)  # takes no memory
+    if column.kind == "mark":
+        return np.zeros(rows, bool)
     if column.kind in NUMERIC:
         return np.full(rows, np.nan)
     return pd.Categorical.from_codes(np.full(rows, -1, np.int8), pd.Index([], dtype="str"))
@@ -131,8 +134,9 @@ def _without_empty_rows(raw: RawTable) -> RawTable:
 def _note_absence(table: Table, column: Column, unknown: list[str], findings: Findings) -> None:
     alike = [h for h in unknown if is_misspelling(re.split(r"[(\[]", h)[0], column.name)]
     if column.kind == "days":  # such as lead_time_weeks
+        is_spread = "std" in column.name
         alike += [header for header in unknown if squash(header).startswith(("leadtime", "leaddays"))]
-        alike = [header for header in alike if not re.search("std|dev|var", squash(header))]
+        alike = [header for header in alike if bool(re.search("std|dev|var", squash(header))) == is_spread]
     if column.required:
         cause = f"this column is required, and was not found{hint(column.name, alike or unknown)}"
     elif alike and column.kind != "text" and column.name != "supplier_id":  # see `_link_suppliers`

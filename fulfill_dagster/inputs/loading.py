@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from fulfill_dagster.demand.calendar import YEAR, starts_between
 from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.inputs.buying_rules import check_buying, drop_promises_of_discontinued
 from fulfill_dagster.inputs.columns import LINE, ROW, empty_frame, lacks_required_columns, typed_frame
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.forecast_periods import forecast_by_period
@@ -27,6 +28,7 @@ from fulfill_dagster.inputs.vintages import check_undated, known_on, made_by
 from fulfill_dagster.settings import PeriodLength, Settings, today
 from fulfill_dagster.spelling import hint
 
+OFTEN_EMPTY = ("open_orders", "firm_orders", "closures")
 NO_DEMAND = "this table is required unless actuals has rows to forecast from, and was not found"
 
 
@@ -103,7 +105,7 @@ def validate(raw_tables: dict[str, RawTable | None], settings: Settings, finding
             with findings.about_timing(timing) as faults:
                 frames[name] = typed_frame(table, raw, settings, findings)
                 unreadable.remove(name)
-                if frames[name].empty and name != "open_orders":  # on some nights nothing is on order
+                if frames[name].empty and name not in OFTEN_EMPTY:
                     failed = table.required or name == "forecast"  # our own must not stand in for a failed load
                     (findings.errors if failed else findings.warnings).append(Finding("has no rows", name))
             if faults:
@@ -124,9 +126,8 @@ def validate(raw_tables: dict[str, RawTable | None], settings: Settings, finding
         # Unknown ids lose their text when linked, and would then look alike.
         for name in unlinked:
             with findings.about_timing(TABLES[name].timing):
-                check_duplicates(
-                    name, (frames if len(findings.errors) == errors_before == 0 else unlinked)[name], findings
-                )
+                is_linked = len(findings.errors) == errors_before == 0 and not findings.timing_errors
+                check_duplicates(name, (frames if is_linked else unlinked)[name], findings)
         check_size("products x regions", products * len(frames["forecast"]["region_id"].cat.categories))
         with findings.collecting():
             calendar = _sum_into_periods(frames, settings.period_length, findings) or calendar
@@ -134,9 +135,12 @@ def validate(raw_tables: dict[str, RawTable | None], settings: Settings, finding
         if not has_forecast and calendar.pieces:
             periods = starts_between(calendar.cadence, min(calendar.pieces), today(settings) + timedelta(2 * YEAR))
         check_rules(frames, periods, findings)
+        with findings.about_timing():
+            check_buying(frames, findings)
     if settings.model == "replenish":
         findings.errors += findings.timing_errors
     findings.raise_errors()
+    drop_promises_of_discontinued(frames)
     tables = {name: _in_key_order(name, frame) if ROW in frame else frame for name, frame in frames.items()}
     inputs = _as_inputs(tables, findings, today(settings))
     return replace(inputs, period_length=calendar.length, sales_days=calendar.days)

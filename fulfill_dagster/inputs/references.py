@@ -14,6 +14,7 @@ from fulfill_dagster.inputs.schema import LISTED_IN, TABLES
 from fulfill_dagster.spelling import hint, nearest, squash
 
 Frames = dict[str, pd.DataFrame]
+SUPPLIER_TERMS = ["lead_time_std_days", "order_days", "order_cost", "min_order_value"]
 TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum"}
 
 
@@ -30,7 +31,8 @@ def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
                 typed = _typed(frame, column) or _typed(frames[master], key)
                 frame[column] = _respelled(frame[column], known, typed)
                 # History may name products that are no longer sold.
-                _flag_unknown(table, frame, column, known, f"in {master}", findings, warn=table == "actuals")
+                with findings.about_timing(TABLES[table].timing and table != "open_orders"):
+                    _flag_unknown(table, frame, column, known, f"in {master}", findings, warn=table == "actuals")
                 frame[column] = _among(frame[column], known)
         _flag_totals(master, key, frames, findings)
     _link_regions(frames, unreadable, findings)
@@ -159,13 +161,23 @@ def _link_suppliers(frames: Frames, findings: Findings) -> None:
         products["supplier_id"] = _respelled(products["supplier_id"], listed, typed)
         # Where the supplier's lead time is the one that would apply, a slip would make it 0.
         relies = products["lead_time_days"].isna() & suppliers["lead_time_days"].notna().any()
+        has_terms = suppliers[SUPPLIER_TERMS].notna().any(axis=None)
+        if has_terms:  # a slip would shed them
+            twins = {squash(name) for name in listed}
+            slips = [name for name in products["supplier_id"].cat.categories if squash(name) in twins]
+            relies |= products["supplier_id"].isin(slips)
         for rows, warn in ((products[relies], False), (products[~relies], True)):
             _flag_unknown("products", rows, "supplier_id", listed, "in suppliers", findings, warn=warn)
-        if relies.any() and products["supplier_id"].isna().all():
-            cause = "not given for any product, so the lead times in suppliers apply to none"
+        if (relies.any() or has_terms) and products["supplier_id"].isna().all():
+            what = "terms" if has_terms else "lead times"
+            cause = f"not given for any product, so the {what} in suppliers apply to none"
             findings.errors.append(Finding(cause, "products", column="supplier_id"))
     every = listed.union(products["supplier_id"].cat.categories)
-    for frame in (products, suppliers):
+    closures = frames["closures"]
+    typed = any(_typed(frame, "supplier_id") for frame in (products, suppliers, closures))
+    closures["supplier_id"] = _respelled(closures["supplier_id"], every, typed)
+    _flag_unknown("closures", closures, "supplier_id", every, "a known supplier", findings, warn=False)
+    for frame in (products, suppliers, closures):
         frame["supplier_id"] = frame["supplier_id"].cat.set_categories(every)
 
 

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["id", "text", "date", "number", "amount", "positive", "share", "level", "days", "flag"]
+Kind = Literal[
+    "id", "text", "date", "number", "amount", "positive", "share", "level", "days", "flag", "mark", "weekdays"
+]
 NUMERIC: tuple[Kind, ...] = ("number", "amount", "positive", "share", "level", "days")
 
 
 @dataclass(frozen=True)
 class Column:
-    """An amount is 0 or more, a share is from 0 to 1, and a level is from 0 to under 1. A flag is yes or no.
+    """An amount is 0 or more, a share is from 0 to 1, and a level is from 0 to under 1. Flags and marks are yes or no;
+    an empty flag is yes, and an empty mark is no.
 
     A project made for the one-period models may use the name of a `timing` column or table for something else, so a
     fault in one stops only `replenish`.
@@ -46,6 +49,7 @@ def _timing(name: str, kind: Kind, meaning: str) -> Column:
 
 PRODUCT = Column("product_id", "id", "The product")
 CENTER = Column("center_id", "id", "The fulfillment center")
+SUPPLIER = Column("supplier_id", "id", "The supplier")
 REGION = Column("region_id", "id", "The region that orders come from")
 PERIOD = Column("period", "date", "The period's first day")
 LANE_COSTS = (
@@ -81,6 +85,8 @@ TABLES = {
                 _timing("supplier_id", "id", "Who it is bought from"),
                 _timing("lead_time_days", "days", "Days from an order until it is on the shelf"),
                 _timing("sell_until", "date", "The last day of selling"),
+                _timing("order_cost", "amount", "Cost of each order line"),
+                _timing("discontinued", "mark", "Yes if it is sold off and never bought"),
             ),
             required=True,
         ),
@@ -173,9 +179,71 @@ TABLES = {
             "Who products are bought from",
             ("supplier_id",),
             (
-                Column("supplier_id", "id", "The supplier"),
+                SUPPLIER,
                 _optional("name", "text", "Shown in reports"),
                 _optional("lead_time_days", "days", "Lead time of its products that have none of their own"),
+                _timing("lead_time_std_days", "days", "Standard deviation of its lead times"),
+                _timing("order_days", "weekdays", "The days of the week on which it takes orders, such as Mon,Thu"),
+                _timing("order_cost", "amount", "Cost of each purchase order"),
+                _timing("min_order_value", "amount", "Least value of a purchase order"),
+            ),
+            timing=True,
+        ),
+        Table(
+            "closures",
+            "When a supplier takes no orders",
+            (),
+            (
+                SUPPLIER,
+                Column("first_day", "date", "The first day that it is closed"),
+                Column("last_day", "date", "The last day that it is closed"),
+            ),
+            timing=True,
+        ),
+        Table(
+            "budgets",
+            "The most that a period's orders may be worth",
+            ("period",),
+            (
+                PERIOD,
+                Column("amount", "amount", "The limit on all orders placed in the period"),
+                _optional("spent", "amount", "What has gone; by default, the open orders placed in the period"),
+            ),
+            timing=True,
+        ),
+        Table(
+            "prices",
+            "Prices and costs that differ from a product's own",
+            ("period", "product_id"),
+            (
+                PERIOD,
+                PRODUCT,
+                _optional("price", "amount", "Selling price in the period"),
+                _optional("unit_cost", "amount", "Cost per unit ordered in the period"),
+            ),
+            timing=True,
+        ),
+        Table(
+            "transfer_lanes",
+            "Moving stock between centers",
+            ("from_center_id", "to_center_id"),
+            (
+                Column("from_center_id", "id", "The center that gives"),
+                Column("to_center_id", "id", "The center that receives"),
+                *LANE_COSTS[:2],
+                _optional("lead_time_days", "days", "Days on the road"),
+            ),
+            timing=True,
+        ),
+        Table(
+            "firm_orders",
+            "Orders that the buyer has decided on",
+            ("product_id", "center_id", "order_date"),
+            (
+                PRODUCT,
+                CENTER,
+                Column("order_date", "date", "The day that it is to be placed"),
+                Column("units", "amount", "Units to order; 0 forbids an order on that day"),
             ),
             timing=True,
         ),
@@ -211,4 +279,6 @@ LISTED_IN = {
     "to_product_id": "products",
     "center_id": "centers",
     "local_center_id": "centers",
+    "from_center_id": "centers",
+    "to_center_id": "centers",
 }

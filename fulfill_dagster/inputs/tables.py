@@ -123,4 +123,6 @@ def fingerprint(inputs: Inputs) -> str:
 
 
 def _says_nothing(values: pd.Series, column: Column) -> bool:
-    return bool((values == 1).all() if column.kind == "flag" else values.isna().all())
+    if column.kind in ("flag", "mark"):
+        return bool((values == (column.kind == "flag")).all())
+    return bool(values.isna().all())

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.errors import Finding, FulfillError, InputError
+from fulfill_dagster.inputs.references import SUPPLIER_TERMS
 from fulfill_dagster.inputs.tables import Inputs, current_period, rows_of
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.open_orders import expected_orders, lead_days, order_warnings
@@ -60,6 +61,8 @@ def opening_for(
     notes = list(opening.warnings)
     if lead_days(inputs).any():
         notes.append(f'{settings.model} takes orders to arrive at once; only model = "replenish" uses lead times')
+    if terms := _buying_terms(inputs):
+        notes.append(f'{settings.model} plans without {", ".join(terms)}; only model = "replenish" uses these terms')
     if inputs["open_orders"].empty or period not in inputs.periods:
         return replace(opening, warnings=tuple(notes))
     orders = expected_orders(inputs, settings)
@@ -69,6 +72,13 @@ def opening_for(
     ids = {"product_id": inputs.product_ids[orders["product"]], "center_id": inputs.center_ids[orders["center"]]}
     incoming = _summed(pd.DataFrame({**ids, "on_hand": orders["units"].to_numpy()}))
     return replace(opening, on_hand=_summed(opening.on_hand, incoming), warnings=tuple(notes), incoming=incoming)
+
+
+def _buying_terms(inputs: Inputs) -> list[str]:
+    columns = [("products", "order_cost"), *(("suppliers", name) for name in SUPPLIER_TERMS)]
+    given = [f"{table}.{name}" for table, name in columns if any(inputs[table][name].dropna())]
+    tables = ("closures", "budgets", "prices", "transfer_lanes", "firm_orders")
+    return given + [table for table in tables if len(inputs[table])]
 
 
 def _summed(*stocks: pd.DataFrame) -> pd.DataFrame:

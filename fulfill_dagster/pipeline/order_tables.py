@@ -1,5 +1,6 @@
 """A one-period plan as order lines, a projection and exceptions: the tables that every model fills."""
 
+import hashlib
 from datetime import date
 
 import numpy as np
@@ -12,6 +13,7 @@ from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.open_orders import expected_orders
 from fulfill_dagster.pipeline.periods import period_end
 from fulfill_dagster.settings import today
+from fulfill_dagster.warehouse.schema import OUTPUTS
 
 REASONS = {
     "deterministic": "Covers the period's forecast",
@@ -29,10 +31,20 @@ def order_tables(case: Case, stock: pd.DataFrame) -> dict[str, pd.DataFrame]:
     day = case.period if case.period < current else max(case.period, today(case.settings))
     unknown = dict.fromkeys(("closing_stock_p10", "closing_stock_p90", "stockout_chance"), np.nan)
     return {
-        "plan_orders": _lines(case, stock, orders[orders["counted"]], day),
+        "plan_orders": with_line_ids(_lines(case, stock, orders[orders["counted"]], day)),
+        "plan_transfers": OUTPUTS["plan_transfers"].arrow.empty_table().to_pandas(),
         "plan_projection": stock[["product_id", "center_id", "closing_stock"]].assign(**unknown),
         "plan_exceptions": overdue_orders(case.inputs, orders[(orders["days_late"] > 0) & (case.period == current)]),
     }
+
+
+def with_line_ids(lines: pd.DataFrame) -> pd.DataFrame:
+    """An id rests on nothing but its line's day, product and center, so an import can tell what it has seen."""
+    keys = zip(*(lines[name].tolist() for name in ("order_date", "product_id", "center_id")), strict=True)
+    texts = ("\0".join(map(str, key)).encode(errors="replace") for key in keys)
+    # The letter keeps a spreadsheet from reading an id such as 12e45 as a number.
+    ids = [f"L{hashlib.blake2b(text, digest_size=8).hexdigest().upper()}" for text in texts]
+    return lines.assign(line_id=pd.array(ids, dtype="str"))
 
 
 def _lines(case: Case, stock: pd.DataFrame, orders: pd.DataFrame, day: date) -> pd.DataFrame:
@@ -59,6 +71,8 @@ def _lines(case: Case, stock: pd.DataFrame, orders: pd.DataFrame, day: date) -> 
             "on_order": on_order[cells],
             "days_of_cover": ratio(on_hand.sum(1), _daily_demand(case), np.nan)[product],
             "reason": pd.Categorical.from_codes((for_minimum & (least > 0)).astype(int), pd.Index(reasons)),
+            "firm": False,
+            "order_cost": 0.0,
         }
     )
 

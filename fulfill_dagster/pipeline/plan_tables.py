@@ -77,6 +77,8 @@ def _stock(inputs: Inputs, opening: Opening, problem: Problem, plan: Plan, unsol
             "stock": stock[cells],
             "closing_stock": np.where(left > NOISE, left, 0)[cells],  # dust would be charged an assortment cost
             "incoming": by_product_and_center(inputs, arriving, "on_hand")[cells],
+            "moved_in": 0.0,
+            "moved_out": 0.0,
         }
     )
 

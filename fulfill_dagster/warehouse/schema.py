@@ -67,12 +67,15 @@ ORDER_LINE = (
     CENTER,
     ("supplier_id", TEXT, "The product's supplier"),
     ("units", NUMBER, "Units to order"),
-    ("value", NUMBER, "Unit cost times units"),
+    ("value", NUMBER, "Units times the unit cost in the period of the order"),
     NAME,
     ("on_hand", NUMBER, "Units at the center today"),
     ("on_order", NUMBER, "Units of the center's open orders that are counted on"),
     ("days_of_cover", NUMBER, "Days that the product's stock in all centers lasts at forecast demand"),
     ("reason", TEXT, "Why it is ordered"),
+    ("line_id", TEXT, "The same whenever this order date, product and center are planned again"),
+    ("firm", FLAG, "Whether the line is from `firm_orders`"),
+    ("order_cost", NUMBER, "The line's own cost, and its share by value of its purchase order's"),
 )
 
 OUTPUTS = {
@@ -83,13 +86,31 @@ OUTPUTS = {
             CENTER,
             ("on_hand", NUMBER, "Units there when the period opens"),
             ("purchase", NUMBER, "Units to buy; in `replenish`, what newly planned orders bring in the period"),
-            ("stock", NUMBER, "On hand plus purchase plus incoming"),
+            ("stock", NUMBER, "On hand plus purchase plus incoming, plus moved in less moved out"),
             ("closing_stock", NUMBER, "Units left at the end: idle stock and its part of each region's excess"),
             ("incoming", NUMBER, "Units that open orders bring in the period, in `replenish`"),
+            ("moved_in", NUMBER, "Units that transfers bring in the period"),
+            ("moved_out", NUMBER, "Units that transfers take away in the period"),
         ),
-        formerly={"incoming": "0"},
+        formerly={"incoming": "0", "moved_in": "0", "moved_out": "0"},
     ),
-    "plan_orders": Output("What to order: one row per order line, in the period of its order date", ORDER_LINE),
+    "plan_orders": Output(
+        "What to order: one row per order line, in the period of its order date",
+        ORDER_LINE,
+        formerly={"firm": "false", "order_cost": "0"},
+    ),
+    "plan_transfers": Output(
+        "What to move between centers: one row per move, in the period of its ship date",
+        (
+            ("ship_date", DATE, "The day that it leaves"),
+            ("arrival_date", DATE, "The day that it is on the shelf"),
+            PRODUCT,
+            ("from_center_id", TEXT, "The center that gives"),
+            ("to_center_id", TEXT, "The center that receives"),
+            ("units", NUMBER, "Units to move"),
+            ("cost", NUMBER, "The freight"),
+        ),
+    ),
     "plan_projection": Output(
         "Where stock is heading, in `replenish`: one row per product and center",
         (
@@ -191,8 +212,19 @@ OUTPUTS = {
             ("shortfall_units", NUMBER, "Units in `plan_shortfalls`"),
             *SHARES,
             ("incoming_cost", NUMBER, "Unit cost times what open orders bring, in `replenish`"),
+            ("order_cost", NUMBER, "Cost of the order lines and purchase orders that are placed in the period"),
+            ("transfer_cost", NUMBER, "Freight of the transfers that leave in the period"),
         ),
-        formerly={"incoming_cost": "0"},
+        formerly={"incoming_cost": "0", "order_cost": "0", "transfer_cost": "0"},
+    ),
+    "kpi_budgets": Output(
+        "The period's budget, in `replenish`: one row if it has one",
+        (
+            ("amount", NUMBER, "The limit on the period's orders"),
+            ("spent", NUMBER, "What had gone before this plan"),
+            ("planned", NUMBER, "Value of the plan's orders in the period, firm ones included"),
+            ("marginal_return", NUMBER, "Profit from one more unit of budget"),
+        ),
     ),
     "kpi_centers": Output(
         "One row per center",

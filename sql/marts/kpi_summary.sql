@@ -30,6 +30,8 @@ select
     solution.solve_seconds,
     solution.change_cost,
     totals.*,
+    (select coalesce(sum(order_cost), 0) from plan_orders) as order_cost,
+    (select coalesce(sum(cost), 0) from plan_transfers) as transfer_cost,
     (select count(*) from plan_changes where change <> 'quantity') as assortment_changes,
     (select coalesce(sum(units), 0) from plan_shortfalls) as shortfall_units
 from solution

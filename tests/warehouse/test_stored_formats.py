@@ -25,7 +25,16 @@ from tests.warehouse.marked import WEEKS, publish_horizon, publish_marked
 from tests.warehouse.released import STORES, released_store
 from tests.warehouse.test_store import HOLD
 
-NEW_TABLES = ["plan_orders", "plan_projection", "plan_exceptions", "kpi_rolling", "demand_forecast", "kpi_forecast"]
+NEW_TABLES = [
+    "plan_transfers",
+    "kpi_budgets",
+    "plan_orders",
+    "plan_projection",
+    "plan_exceptions",
+    "kpi_rolling",
+    "demand_forecast",
+    "kpi_forecast",
+]
 
 
 def test_there_is_a_store_for_every_format():

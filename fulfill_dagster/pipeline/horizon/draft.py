@@ -14,9 +14,11 @@ class HorizonDraft:
 
     periods: dict[date, Draft]
     # Every order that the plan counts on, also those after the published periods, which arrive in none of them:
-    # `product` and `center` as positions, `order_day` and `arrival_day` in days from today, and `units`.
+    # `product` and `center` as positions, `order_day` and `arrival_day` in days from today, `units`, and `firm`.
     schedule: pd.DataFrame
     samples: int  # how many paths of demand its expectations rest on
+    # Every transfer, likewise: `product`, `source`, `target`, `ship_day`, `arrival_day` and `units`.
+    moves: pd.DataFrame
 
     @property
     def profit(self) -> float:

@@ -6,7 +6,9 @@ import pandas as pd
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.runway import Runway, center_runs_out
+from fulfill_dagster.pipeline.order_tables import with_line_ids
 from fulfill_dagster.pipeline.plan_tables import named
+from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 
 REASONS = (  # the first that applies is given
@@ -20,30 +22,45 @@ REASONS = (  # the first that applies is given
     "For demand that other products or centers cannot serve, {span}",
 )
 RUNS_OUT, CENTER_RUNS_OUT = 3, 4
+FIRM = "A firm order"
 
 
 def schedule_rows(problem: HorizonProblem, schedule: Floats) -> pd.DataFrame:
-    """As `HorizonDraft.schedule` has them, with `next_arrival`: the day on which the order after could come."""
-    product, turn, center = np.nonzero(schedule)
-    days = np.column_stack([problem.order_days, problem.order_days[:, -1] + 7])
-    lead = problem.lead_days[product, center]
+    """As `HorizonDraft.schedule` has them, with `value`, `order_cost` and `next_arrival`: the day on which the order
+    after could come."""
+    orders, buying = PurchaseOrders.of(problem, schedule), problem.buying
+    product, center, day = orders.lines.product, orders.lines.center, orders.lines.day
+    lead, weight = problem.lead_days[product, center], orders.value + 1e-9
+    shared = buying.by_product(buying.order_cost)[product] * weight / orders.total(weight)
     rows = pd.DataFrame(
         {
             "product": product,
             "center": center,
-            "order_day": days[product, turn],
-            "arrival_day": days[product, turn] + lead,
-            "units": schedule[product, turn, center],
-            "next_arrival": np.minimum(days[product, turn + 1] + lead, problem.selling_days[product]),
+            "order_day": day,
+            "arrival_day": day + lead,
+            "units": orders.lines.units,
+            "firm": orders.is_firm,
+            "value": orders.value,
+            "order_cost": buying.line_cost[product] + shared,
+            "next_arrival": np.minimum(_next_order_day(problem, product, day) + lead, problem.selling_days[product]),
         }
     )
     return rows.sort_values(["order_day", "product", "center"], ignore_index=True)
 
 
+def _next_order_day(problem: HorizonProblem, product: Ints, day: Ints) -> Ints:
+    """A week on, where the plan looks at no later one."""
+    chances, wanted = np.append(np.flatnonzero(problem.may_order), np.iinfo(np.int64).max), product * problem.days
+    following = chances[np.searchsorted(chances, wanted + day, side="right")] - wanted
+    return np.where(following < problem.days, following, day + 7)
+
+
 def order_lines(case: HorizonCase, problem: HorizonProblem, runway: Runway, rows: pd.DataFrame) -> pd.DataFrame:
     product, center = cells = rows["product"].to_numpy(), rows["center"].to_numpy()
     about = case.inputs["products"].iloc[product]
-    return pd.DataFrame(
+    reasons = _reasons(case, problem, runway, rows).add_categories([FIRM])
+    reasons[rows["firm"].to_numpy()] = FIRM
+    lines = pd.DataFrame(
         {
             "order_date": dates_of(case, rows["order_day"].to_numpy()),
             "arrival_date": dates_of(case, rows["arrival_day"].to_numpy()),
@@ -51,14 +68,17 @@ def order_lines(case: HorizonCase, problem: HorizonProblem, runway: Runway, rows
             "center_id": named(center, case.inputs.center_ids),
             "supplier_id": about["supplier_id"].array,
             "units": rows["units"].to_numpy(),
-            "value": rows["units"].to_numpy() * about["unit_cost"].to_numpy(),
+            "value": rows["value"].to_numpy(),
             "name": about["name"].array,
             "on_hand": case.position.on_hand[cells],
             "on_order": runway.on_order[cells],
             "days_of_cover": runway.days_of_cover[product],
-            "reason": _reasons(case, problem, runway, rows),
+            "reason": reasons,
+            "firm": rows["firm"].to_numpy(),
+            "order_cost": rows["order_cost"].to_numpy(),
         }
     )
+    return with_line_ids(lines)
 
 
 def dates_of(case: HorizonCase, days: Ints) -> Ints:

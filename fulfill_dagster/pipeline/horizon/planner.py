@@ -1,6 +1,7 @@
 """Plan a horizon in memory: solve, turn the solution into tables, and audit them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -19,6 +20,7 @@ from fulfill_dagster.pipeline.horizon.position import inventory_warnings
 from fulfill_dagster.pipeline.horizon.runway import runway_of
 from fulfill_dagster.pipeline.horizon.shortfalls import Causes
 from fulfill_dagster.pipeline.horizon.tables import period_tables
+from fulfill_dagster.pipeline.horizon.transfers import move_rows, transfer_lines
 from fulfill_dagster.pipeline.kpis import Worth, kpi_tables
 from fulfill_dagster.pipeline.open_orders import order_warnings
 from fulfill_dagster.pipeline.plan_tables import shortfalls_table
@@ -46,20 +48,22 @@ def orders_now(case: HorizonCase) -> Floats:
 
 def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
     """Raises `InfeasibleError` if promises are missed and the settings say to fail."""
-    problem, runway = horizon_problem(case), runway_of(case)
-    schedule = schedule_rows(problem, solution.schedule)
+    problem, runway = replace(horizon_problem(case), moves=solution.moves), runway_of(case)
+    schedule, moves = schedule_rows(problem, solution.schedule), move_rows(problem)
     exceptions = exceptions_of(case, problem, solution, runway, schedule)
     lines = order_lines(case, problem, runway, schedule[schedule["order_day"] < problem.bounds[problem.published]])
     ordered_in, periods = case.calendar.period_of(schedule["order_day"].to_numpy()[: len(lines)]), {}
     for at, period in enumerate(case.calendar.periods):
         periods[period] = draft = _draft_period(case, problem, solution, at)
         draft.tables["plan_orders"] = lines[ordered_in == at].reset_index(drop=True)
+        draft.tables["plan_transfers"] = transfer_lines(case, moves, at)
         draft.tables["plan_exceptions"] = exceptions.iloc[: 0 if at else None]
         if draft.claims.status == "relaxed" and case.settings.on_infeasible == "fail":
             raise InfeasibleError(
                 f"in the period from {period}, {describe_shortfalls(draft.tables['plan_shortfalls'])}"
             )
-    return HorizonDraft(periods, schedule.drop(columns="next_arrival"), solution.samples)
+    schedule = schedule[["product", "center", "order_day", "arrival_day", "units", "firm"]]
+    return HorizonDraft(periods, schedule, solution.samples, moves.drop(columns="cost"))
 
 
 def horizon_kpis(case: HorizonCase, draft: HorizonDraft) -> dict[date, dict[str, pd.DataFrame]]:

@@ -16,12 +16,15 @@ def period_tables(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan
     inputs, plan = case.inputs, period.plan
     cells = np.nonzero(plan.carried)
     place = {"product_id": named(cells[0], inputs.product_ids), "center_id": named(cells[1], inputs.center_ids)}
+    without_orders = period.opening + period.incoming + period.moved_in - period.moved_out
     stock = {
         "on_hand": period.opening,
         "purchase": plan.purchase,
-        "stock": period.opening + period.incoming + plan.purchase,
+        "stock": without_orders + plan.purchase,
         "closing_stock": period.closing,
         "incoming": period.incoming,
+        "moved_in": period.moved_in,
+        "moved_out": period.moved_out,
         "held": period.held,
     }
     projection = {
@@ -30,9 +33,7 @@ def period_tables(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan
         "closing_stock_p90": period.closing_p90,
         "stockout_chance": period.stockout_chance,
     }
-    opened = replace(
-        problem.goods, on_hand=period.opening + period.incoming, carried_before=problem.carried_before[:, at]
-    )
+    opened = replace(problem.goods, on_hand=without_orders, carried_before=problem.carried_before[:, at])
     previous = Opening(inputs["inventory"].iloc[:0], case.previous.get(case.calendar.periods[at]))
     return {
         "plan_stock": pd.DataFrame(place | {name: values[cells] for name, values in stock.items()}),
