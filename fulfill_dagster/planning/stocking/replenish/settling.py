@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, ratio
+from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Outcome
@@ -16,27 +16,30 @@ CUTS = (0.3, 0.7)  # all orders lose the first part before any loses the second
 REFILL_PRICES = (0.8, 0.0)  # as parts of the prices found: one sweep for each
 
 
-def trim(limits: Limits, outcome: Outcome, effort: Effort) -> Bools:
-    """Cut orders until every center fits on every day. Returns the products that were cut.
+def trim(limits: Limits, outcome: Outcome, effort: Effort, kept: Floats | None = None) -> None:
+    """Cut orders until every center fits on every day, or until none is above what is to be `kept` of it.
 
     Each round cuts something, ever more boldly, and nothing is overused once no order is left.
     """
     catalog, goods = limits.catalog, limits.catalog.problem.goods.subset(limits.catalog.order)
     margin = np.minimum(goods.price, goods.dropship_cost) - goods.unit_cost
     order = np.lexsort((ratio(margin, goods.volume, np.inf), catalog.is_bound))
-    order, trimmed, rounds = order[goods.volume[order] > 0], np.zeros(len(order), bool), 0
+    order, rounds = order[goods.volume[order] > 0], 0
     while (over := limits.overuse(outcome)[: limits.places].reshape(limits.shape)).max() > 0:
         before = outcome.schedule.copy()
         for center in np.flatnonzero(over.max(1) > 0):
-            _trim_center(limits, outcome, order, int(center), over[center] * 1.5 ** max(0, rounds - GENTLE_ROUNDS))
+            floor = 0 * before[:, :, center] if kept is None else kept[:, :, center]
+            excess = over[center] * 1.5 ** max(0, rounds - GENTLE_ROUNDS)
+            _trim_center(limits, outcome, order, int(center), excess, floor)
         cut = (outcome.schedule != before).any((1, 2))
+        if kept is not None and not cut.any():
+            return
         changed = catalog.families.totals(cut.astype(int)) > 0
         catalog.play(outcome, catalog.free_terms(), replace(effort, given=True), changed)
-        trimmed, rounds = trimmed | cut, rounds + 1
-    return trimmed
+        rounds += 1
 
 
-def _trim_center(limits: Limits, outcome: Outcome, order: Floats, center: int, over: Floats) -> None:
+def _trim_center(limits: Limits, outcome: Outcome, order: Floats, center: int, over: Floats, kept: Floats) -> None:
     """Day by day, from the latest order to have arrived, of the products that earn least on their space first."""
     catalog, schedule = limits.catalog, outcome.schedule[:, :, center]
     order = order[schedule[order].any(1)]
@@ -45,12 +48,12 @@ def _trim_center(limits: Limits, outcome: Outcome, order: Floats, center: int, o
     for day in range(len(over)):
         if over[day] <= 1e-9:
             continue
-        turn = np.where((schedule[order] > 0) & (arrival <= day), np.arange(arrival.shape[1]), -1).max(1)
+        turn = np.where((schedule[order] > kept[order]) & (arrival <= day), np.arange(arrival.shape[1]), -1).max(1)
         units = np.where((turn >= 0) & (stock[:, day] > 0), schedule[order, turn], 0)
         # Stock that is nearly gone by then shrinks by much less than the order does.
         on_arrival = np.take_along_axis(stock, np.take_along_axis(arrival, turn[:, None], 1).clip(0, day), 1)[:, 0]
         effect = np.sqrt(ratio(stock[:, day], on_arrival)).clip(1e-3, 1)
-        cuttable = np.minimum(units * effect, stock[:, day]) * goods.volume
+        cuttable = np.minimum((units - kept[order, turn]).clip(0) * effect, stock[:, day]) * goods.volume
         offered = np.concatenate([cuttable * part * who for who in (~is_bound, is_bound) for part in CUTS])
         taken = np.diff(np.minimum(np.cumsum(offered), over[day]), prepend=0).reshape(4, -1).sum(0)
         for place in np.flatnonzero(taken > 0):
@@ -58,6 +61,7 @@ def _trim_center(limits: Limits, outcome: Outcome, order: Floats, center: int, o
             if wanted <= 1e-12:
                 continue
             left = nearest_purchase(units[place] - max(wanted, 1e-6), goods.pack[place], least[place], False)
+            left = max(left, kept[order[place], turn[place]])
             freed = np.minimum(stock[place, day:], (units[place] - left) * effect[place])
             schedule[order[place], turn[place]] = left
             stock[place, day:] -= freed

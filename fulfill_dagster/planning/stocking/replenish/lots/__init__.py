@@ -1,0 +1,1 @@
+"""Size orders under order costs, minimums, budgets and changing prices."""

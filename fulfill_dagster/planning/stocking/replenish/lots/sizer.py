@@ -1,0 +1,87 @@
+"""Run the compiled sizing of lots over many groups, on all cores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fulfill_dagster.arrays import Bools, Floats, Ints, on_all_cores
+from fulfill_dagster.planning.stocking.replenish.lots import layout as at
+from fulfill_dagster.planning.stocking.replenish.lots.layout import Lots, Prices, Tries, new_work
+from fulfill_dagster.planning.stocking.replenish.lots.turns import size_groups
+
+SHELVES_PER_CALL = 400
+SAME_TURNS = -1  # for `trials`
+ALL_PERIODS = 1_000_000
+
+
+@dataclass
+class Sizer:
+    """It keeps the orders settled so far, and the turns that each group uses."""
+
+    lots: Lots
+    days: int  # for which space is counted
+
+    def __post_init__(self) -> None:
+        shelves, turns = self.lots.window.shape[:2]
+        self.group = np.repeat(np.arange(len(self.lots.group)), self.lots.group[:, at.SHELVES])
+        self.period = self.lots.turn[self.group, :, at.PERIOD].astype(np.int64)
+        self.is_open: Bools = np.ones((len(self.lots.group), turns), bool)
+        self.units, self.filled = np.zeros((2, shelves, turns))
+        self.short: Bools = np.zeros(shelves, bool)
+
+    def plan(self, prices: Prices, trials: int, since: int = 0) -> Floats:
+        """Settles all orders from a period on. Returns roughly the space that they take, center x day."""
+        tries = self.tried(prices, range(since, ALL_PERIODS), np.array([[0.0, 1.0]]), trials=trials)
+        self.short &= since > 0
+        self.take(tries, 0, np.ones(len(self.is_open), bool), range(since, ALL_PERIODS))
+        return tries.space
+
+    def tried(
+        self,
+        prices: Prices,
+        periods: range,
+        terms: Floats,
+        cap: Floats | float = np.inf,
+        groups: Ints | None = None,
+        trials: int = SAME_TURNS,
+    ) -> Tries:
+        lots, count = self.lots, len(terms)
+        groups = np.arange(len(lots.group)) if groups is None else groups
+        tries = Tries(
+            terms,
+            np.zeros((count, len(lots.group))) + cap,
+            *np.zeros((2, count, *self.units.shape)),
+            *np.zeros((2, count, len(lots.group))),
+            np.zeros((count, len(self.units)), bool),
+            np.zeros((len(prices.space), self.days)),
+        )
+        asked, sizes = np.array([periods.start, periods.stop, trials]), lots.group[groups, at.SHELVES]
+
+        def run(part: Ints) -> Floats:
+            own = tries._replace(space=np.zeros_like(tries.space))
+            work = new_work(int(lots.group[part, at.SHELVES].max()), self.units.shape[1])
+            size_groups(lots, prices, work, part, self.is_open, self.units, asked, own)
+            return own.space
+
+        parts = np.split(groups, np.flatnonzero(np.diff(np.cumsum(sizes) // SHELVES_PER_CALL)) + 1)
+        return tries._replace(space=np.sum(on_all_cores(run, parts), axis=0) if len(parts) > 1 else run(groups))
+
+    def take(self, tries: Tries, number: int, groups: Bools, periods: range) -> None:
+        shelves = groups[self.group]
+        turns = shelves[:, None] & (self.period >= periods.start) & (self.period < periods.stop)
+        self.units[turns], self.filled[turns] = tries.units[number][turns], tries.filled[number][turns]
+        self.short |= tries.short[number] & shelves
+
+    def spent(self, periods: int) -> Floats:
+        return np.bincount(self.period.ravel(), (self.units * self.lots.window[..., at.COST]).ravel(), periods).astype(
+            float
+        )
+
+
+def load_sizer() -> None:
+    """Load or compile the code, by sizing no groups."""
+    lots = Lots(
+        np.zeros((1, 1)), np.zeros((1, 1, 1)), np.zeros((1, 1, 1)), np.ones((1, 4), np.int64), np.zeros((1, 1, 6))
+    )
+    prices = Prices(np.zeros(1), np.ones(1, bool), np.zeros((1, 1, 2)))
+    Sizer(lots, 1).tried(prices, range(0), np.zeros((1, 2)))

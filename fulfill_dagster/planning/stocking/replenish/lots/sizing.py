@@ -1,0 +1,153 @@
+"""Plan the orders of the families that have buying terms, at prices on money and space at which they fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fulfill_dagster.arrays import Bools, Floats, ratio
+from fulfill_dagster.planning.sharing.steering import Steering
+from fulfill_dagster.planning.stocking.replenish.effort import Effort
+from fulfill_dagster.planning.stocking.replenish.family import Outcome
+from fulfill_dagster.planning.stocking.replenish.limits import Limits
+from fulfill_dagster.planning.stocking.replenish.lots import layout as at
+from fulfill_dagster.planning.stocking.replenish.lots.cash import Cash
+from fulfill_dagster.planning.stocking.replenish.lots.layout import Prices
+from fulfill_dagster.planning.stocking.replenish.lots.sizer import SAME_TURNS, Sizer
+from fulfill_dagster.planning.stocking.replenish.lots.wanted import wanted_by
+from fulfill_dagster.planning.stocking.replenish.lots.windows import Shelves
+from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
+
+# Effort falls with the number of shelves.
+TRIAL_WORK, FEWEST_TRIALS, MOST_TRIALS = 20_000, 4, 60
+ROUND_WORK, FEWEST_ROUNDS, MOST_ROUNDS = 60_000, 10, 32
+NEW_TURNS_EVERY, RAISING_ROUNDS = 4, 6
+TYPICAL_RETURN, HIGHEST_RETURN = 0.03, 1e3  # on a unit of money
+ROOMY = 0.01  # of the space: an overflow that is left to be trimmed
+
+
+@dataclass(frozen=True)
+class Sized:
+    """By product, in the catalog's order."""
+
+    filled: Floats  # product x turn x center
+    hindered: Bools  # its promises gave way to the budget, or to the space
+    excused: Bools  # its promises would have forced a supplier's minimum that does not sell
+    budget_price: Floats  # period
+    space_price: Floats  # center x day
+
+
+class Sizing:
+    def __init__(self, limits: Limits, outcome: Outcome, effort: Effort, prices: Floats, families: Bools) -> None:
+        """`outcome` has every family's schedule without buying terms, at the `prices` of `Limits`."""
+        catalog, problem, terms = limits.catalog, limits.catalog.problem, limits.terms(prices)
+        self.limits, self.outcome, self.families, self.given = limits, outcome, families, replace(effort, given=True)
+        self.rows, self.space_price = catalog.by_product(families), terms.space_price
+        self.hindered = (outcome.figures[:, 2] > 0) & self.rows & bool(self.space_price.any())
+        wanted = wanted_by(catalog, outcome, terms, effort, families)
+        outcome.schedule[self.rows & ~outcome.dropped] = 0
+        others = PurchaseOrders.of(problem, outcome.schedule[np.argsort(catalog.order)]).spent()
+        self.budget = (problem.buying.budget - others).clip(0)
+        self.money, self.promising = np.zeros(len(others)), np.ones(len(others), bool)
+        self.shelves = Shelves.of(problem, wanted, catalog.order) if len(wanted.row) else None
+
+    def solve(self, go_on: Callable[[str], bool]) -> Sized:
+        """Leaves the schedules in the outcome, played out."""
+        filled, excused = np.zeros_like(self.outcome.schedule), np.zeros_like(self.hindered)
+        if (shelves := self.shelves) is None:
+            return Sized(filled, self.hindered, excused, self.money, self.space_price)
+        catalog, problem, row = self.limits.catalog, self.limits.catalog.problem, shelves.wanted.row
+        sizer = Sizer(shelves.lots(catalog.penalty, ~self.hindered[np.argsort(catalog.order)]), problem.days)
+        self._steer(sizer, go_on)
+        earns = self._spend(sizer)
+        self._play(sizer)
+        self._write(filled, sizer.filled)
+        is_published = sizer.period < problem.published
+        excused[row[((sizer.lots.turn[sizer.group, :, at.EXCUSED] > 0) & is_published).any(1)]] = True
+        hindered = self.hindered | excused | (self.rows & ~self.promising[: problem.periods].all())
+        hindered[row[sizer.short]] = True
+        return Sized(filled, hindered, excused, earns, self.space_price)
+
+    def _prices(self) -> Prices:
+        """Past the simulated days, space costs what it did in their second half."""
+        days, known = self.limits.catalog.problem.bounds[-1], self.space_price
+        later = np.repeat(known[:, known.shape[1] // 2 :].mean(1, keepdims=True), days - known.shape[1], axis=1)
+        price = np.hstack([known, later])
+        sums = np.stack([price, price * np.arange(days)], axis=2).cumsum(1)
+        return Prices(self.money, self.promising, np.pad(sums, [(0, 0), (1, 0), (0, 0)]))
+
+    def _highest_return(self, sizer: Sizer) -> float:
+        window, book = sizer.lots.window, sizer.lots.shelf[:, at.UNIT_COST, None]
+        return float(min(ratio(window[..., at.ADVANTAGE] + book, window[..., at.COST]).max() + 1, HIGHEST_RETURN))
+
+    def _steer(self, sizer: Sizer, go_on: Callable[[str], bool]) -> None:
+        limits, shelves, places = self.limits, len(sizer.units), self.limits.places
+        trials = int(np.clip(TRIAL_WORK // shelves, FEWEST_TRIALS, MOST_TRIALS))
+        rounds = int(np.clip(ROUND_WORK // shelves, FEWEST_ROUNDS, MOST_ROUNDS))
+        is_priced = bool(self.space_price.any() or np.isfinite(self.budget).any())
+        is_rough = is_priced and trials == FEWEST_TRIALS
+        space = sizer.plan(self._prices(), 0 if is_rough else trials)
+        unseen = self._play(sizer) - space.ravel()  # the others' stock, and what the shelves' picture misses
+        typical = np.append(limits.typical_prices()[:places], np.full(len(self.budget), TYPICAL_RETURN))
+        highest = np.append(1e3 * typical[:places], np.full(len(self.budget), self._highest_return(sizer)))
+        steering = Steering(typical, highest)
+        steering.prices[:places] = self.space_price.ravel()
+        if (sizer.spent(len(self.budget)) > self.budget).any():
+            self._give_up_promises(sizer)
+            space = sizer.plan(self._prices(), SAME_TURNS)
+        for number in range(rounds + RAISING_ROUNDS):
+            over = self._overuse(sizer, space.ravel() + unseen)
+            is_raising = number >= rounds
+            if is_raising:  # budgets are kept exactly later, so only space is left to settle
+                over = np.append(over[:places] * (over[:places] > ROOMY), 0 * over[places:])
+            if not ((over > 0).any() or (steering.prices.any() and not is_raising)) or not go_on("sizing lots"):
+                break
+            steering.answer(over)
+            self.space_price, self.money = steering.prices[:places].reshape(limits.shape), steering.prices[places:]
+            anew = number == rounds - 1 or (number % NEW_TURNS_EVERY == 1 and not is_raising)
+            is_rough &= number != rounds - 1
+            space = sizer.plan(self._prices(), (0 if is_rough else trials) if anew else SAME_TURNS)
+            if number in (rounds // 2, rounds - 1) and self.space_price.any():
+                unseen = self._play(sizer) - space.ravel()
+        if is_rough:
+            sizer.plan(self._prices(), trials)
+
+    def _overuse(self, sizer: Sizer, space: Floats) -> Floats:
+        """As a part of what there is: the space of each center and day, then each period's budget."""
+        limits, spent = self.limits, sizer.spent(len(self.budget))
+        room, limited = limits.available[: limits.places], np.isfinite(self.budget)
+        budget = np.where(limited, self.budget, 0)
+        money = np.where(limited, (spent - budget - 1e-6) / (budget + 1e-6 + 0.01 * spent.mean()), -1)
+        return np.append(np.where(np.isfinite(room), space / (room + 1e-9) - 1 - 1e-7, -1), money)
+
+    def _give_up_promises(self, sizer: Sizer) -> None:
+        """Where a budget cannot pay for them, safety stock must not crowd out sure sales."""
+        if np.isfinite(sizer.lots.window[..., [at.SAFETY, at.BUFFER]]).any():
+            dearest = np.isfinite(self.budget) * self._highest_return(sizer)
+            sizer.plan(self._prices()._replace(money=dearest), SAME_TURNS)
+            self.promising = sizer.spent(len(self.budget)) <= self.budget + 1e-6
+
+    def _spend(self, sizer: Sizer) -> Floats:
+        """Keep each budget exactly, one period after another. Returns what more money would earn in each."""
+        earns, prices, problem = np.zeros(len(self.budget)), self._prices(), self.limits.catalog.problem
+        periods = problem.published if len(sizer.units) * FEWEST_TRIALS > TRIAL_WORK else problem.periods
+        if not (self.money.any() or (sizer.spent(len(earns)) > self.budget).any()):
+            return earns
+        sizer.short[:] = False
+        for period in range(periods):
+            earns[period] = Cash(sizer, prices, period, self.budget[period], self._highest_return(sizer)).spend()
+        sizer.plan(prices, SAME_TURNS, periods)
+        return earns
+
+    def _play(self, sizer: Sizer) -> Floats:
+        """Returns the space that all products take."""
+        catalog = self.limits.catalog
+        self._write(self.outcome.schedule, sizer.units)
+        catalog.play(self.outcome, catalog.free_terms(), self.given, self.families)
+        self.limits.overuse(self.outcome)  # which settles what is available
+        return self.limits.load(self.outcome)[: self.limits.places]
+
+    def _write(self, schedule: Floats, units: Floats) -> None:
+        assert self.shelves is not None
+        turns, wanted = min(schedule.shape[1], units.shape[1]), self.shelves.wanted
+        schedule[wanted.row, :turns, wanted.center] = (units * self.shelves.is_simulated)[:, :turns]
