@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.arrays import Floats, ratio
+from fulfill_dagster.evaluation import buying_audit
 from fulfill_dagster.evaluation.ledger import Ledger
 from fulfill_dagster.evaluation.opening import not_the_inventory
 from fulfill_dagster.evaluation.replay_audit import audit_by_replay
@@ -12,14 +13,19 @@ from fulfill_dagster.inputs.tables import codes, rows_of
 
 AT_CENTER, IN_REGION = ("product", "center", "period"), ("product", "region", "period")
 QUANTITY_TABLES = ("plan_stock", "plan_flows", "plan_demand", "plan_projection")
+LINE_FIGURES = ("value", "order_cost", "firm", "on_hand", "on_order")
 
 
 def audit(plan: Statement) -> list[str]:
     """One line for each rule that is broken. Each stage needs the one before it to be sound."""
     faults = Faults(plan)
     stages = (
-        (_tables_are_well_formed, _schedule_is_well_formed),
-        (_dates, _order_sizes, _order_lines, _stock, _flows, _demand, _served_shares, _projection, _claims),
+        (_tables_are_well_formed, _schedule_is_well_formed, buying_audit.moves_are_well_formed),
+        (
+            *(_dates, _order_sizes, buying_audit.firm_orders_stand, buying_audit.minimums, buying_audit.budgets),
+            *(buying_audit.transfers, buying_audit.transfer_lines, _order_lines),
+            *(_stock, _flows, _demand, _served_shares, _projection, _claims),
+        ),
         (audit_by_replay,),
     )
     for checks in stages:
@@ -52,15 +58,18 @@ def _schedule_is_well_formed(plan: Statement, faults: Faults) -> None:
 
 
 def _dates(plan: Statement, faults: Faults) -> None:
-    """Orders are placed today or as a later period starts, and arrive one lead time after."""
-    orders = plan.schedule
-    day, lead = orders["order_day"].to_numpy(), plan.terms.lead_days[orders["product"], orders["center"]]
-    faults.forbid_orders("an order is not placed on an order day", orders, ~np.isin(day, plan.calendar.bounds.clip(0)))
+    """Orders are placed on their supplier's days while it is open, unless firm, and arrive one lead time after."""
+    orders, buying = plan.schedule, plan.buying
+    product, day, is_own = orders["product"].to_numpy(), orders["order_day"].to_numpy(), ~orders["firm"].to_numpy()
+    lead, discontinued = plan.terms.lead_days[product, orders["center"]], buying.discontinued[product]
+    faults.forbid_orders("a discontinued product is ordered", orders, is_own & discontinued)
+    shut = ~buying.may_order(product, day) & ~discontinued
+    faults.forbid_orders("an order is not placed on an order day, or falls in a closure", orders, is_own & shut)
     faults.forbid_orders("an arrival is not a lead time after its order", orders, orders["arrival_day"] != day + lead)
 
 
 def _order_sizes(plan: Statement, faults: Faults) -> None:
-    orders, terms = plan.schedule, plan.terms
+    orders, terms = plan.own_orders, plan.terms
     units, product = orders["units"].to_numpy(), orders["product"].to_numpy()
     packs = ratio(units, terms.pack[product])
     faults.forbid_orders("an order is not in whole packs or units", orders, np.abs(packs - packs.round()) > 1e-6)
@@ -73,18 +82,22 @@ def _order_lines(plan: Statement, faults: Faults) -> None:
     key, today = ["product", "center", "order_day", "arrival_day"], pd.Timestamp(plan.calendar.today)
     on_hand, on_order = plan.stock("on_hand")[:, :, 0], np.zeros(plan.terms.lead_days.shape)
     np.add.at(on_order, (plan.open_orders["product"], plan.open_orders["center"]), plan.open_orders["units"])
+    held = {"on_hand": on_hand, "on_order": on_order}
+    orders = plan.published_orders
+    orders = orders.assign(value=plan.buying.value(orders), order_cost=plan.buying.ordering_cost(orders))
+    orders = orders.assign(**{name: units[orders["product"], orders["center"]] for name, units in held.items()})
     for period, ledger in enumerate(plan.ledgers):
         rows = ledger.tables["plan_orders"]
         place = ledger.positions(rows, "product_id"), ledger.positions(rows, "center_id")
         days = [(pd.to_datetime(rows[name]) - today).dt.days.to_numpy() for name in ("order_date", "arrival_date")]
-        lines = pd.DataFrame(dict(zip(key, [*place, *days], strict=True)) | {"listed": rows["units"].to_numpy(float)})
-        due = plan.schedule[plan.calendar.period_of(plan.schedule["order_day"].to_numpy()) == period]
-        both = lines.merge(due, "outer", key)
-        wrong = differs(both["listed"].to_numpy(), both["units"].to_numpy()) | both.duplicated(key).to_numpy()
+        listed = {f"listed_{column}": rows[column].to_numpy(float) for column in ("units", *LINE_FIGURES)}
+        lines = pd.DataFrame(dict(zip(key, [*place, *days], strict=True)) | listed)
+        both = lines.merge(orders[plan.calendar.period_of(orders["order_day"].to_numpy()) == period], "outer", key)
+        wrong = differs(both["listed_units"].to_numpy(), both["units"].to_numpy()) | both.duplicated(key).to_numpy()
         faults.forbid_orders(f"plan_orders of {plan.calendar.periods[period]} is not the schedule", both, wrong)
-        right = {"value": lines["listed"].to_numpy() * plan.terms.unit_cost[place[0]]}
-        for column, values in (right | {"on_hand": on_hand[place], "on_order": on_order[place]}).items():
-            faults.forbid_orders(f"plan_orders.{column} is wrong", lines, differs(rows[column].to_numpy(float), values))
+        for column in LINE_FIGURES:
+            is_off = differs(both[f"listed_{column}"].to_numpy(), both[column].to_numpy(float))
+            faults.forbid_orders(f"plan_orders.{column} is wrong", both, is_off & ~wrong)
 
 
 def _stock(plan: Statement, faults: Faults) -> None:
@@ -97,7 +110,10 @@ def _stock(plan: Statement, faults: Faults) -> None:
     faults.equal("on_hand is not what the period before left", on_hand, carried, *AT_CENTER)
     faults.equal("purchase is not what the orders bring", purchase, plan.arrivals(plan.schedule), *AT_CENTER)
     faults.equal("incoming is not what the open orders bring", incoming, plan.arrivals(plan.open_orders), *AT_CENTER)
-    faults.equal("stock is not on_hand + purchase + incoming", stock, on_hand + purchase + incoming, *AT_CENTER)
+    moved_in, moved_out = plan.stock("moved_in"), plan.stock("moved_out")
+    faults.equal("moved_in is not what transfers bring", moved_in, plan.arrivals(plan.moves_in), *AT_CENTER)
+    faults.equal("moved_out is not what transfers take", moved_out, plan.arrivals(plan.moves_out), *AT_CENTER)
+    faults.equal("stock is not on_hand, with what comes and is moved", stock + moved_out, plan.handled, *AT_CENTER)
     shipped = plan.grid("plan_flows", "center_id", "units")
     faults.equal("closing_stock is not stock less flows", closing + shipped, stock, *AT_CENTER)
     faults.forbid("a shelf is paid for more than once", over(plan.stock("held"), 1), *AT_CENTER)
@@ -145,7 +161,7 @@ def _served_shares(plan: Statement, faults: Faults) -> None:
     products, rules, names = plan.inputs["products"], plan.inputs["categories"], faults.names["category"]
     share = np.zeros(len(names))
     share[codes(rules, "category")] = rules["min_served_share"].fillna(0)
-    counts = plan.terms.lead_days.min(1)[:, None] <= plan.first_days
+    counts = (plan.terms.first_order + plan.terms.lead_days.min(1))[:, None] <= plan.first_days
 
     def by_category(column: str) -> Floats:
         totals = np.zeros((len(names) + 1, len(plan.tables)))
@@ -177,7 +193,7 @@ def _projection(plan: Statement, faults: Faults) -> None:
 
 def _claims(plan: Statement, faults: Faults) -> None:
     said, profit = np.array([claims.profit for claims in plan.claims]), plan.profit.sum(0)
-    turnover = plan.terms.price @ plan.demand("sales").sum(1) + plan.terms.unit_cost @ plan.stock("stock").sum(1)
+    turnover = (plan.price * plan.demand("sales").sum(1)).sum(0) + plan.terms.unit_cost @ plan.handled.sum(1)
     wrong = ~(np.abs(said - profit) <= 1e-3 + RELATIVE * np.maximum(np.abs(profit), turnover))
     faults.forbid("the profit is not what the tables add up to", wrong, "period", said=said, found=profit)
     relaxed = np.array([claims.status == "relaxed" for claims in plan.claims])

@@ -34,7 +34,7 @@ class Books:
 
 
 class Operation:
-    """For each period: `open`, then `run_until` and `receive` for each day on which goods arrive, then `close`.
+    """For each period: `open`, then `run_until`, `receive` and `send` for each day on which goods move, then `close`.
 
     `bounds` are the periods' first days, counted from the day of the terms, on which the operation starts.
     """
@@ -53,9 +53,9 @@ class Operation:
         """The open period's."""
         return range(max(self.bounds[self.period], 0), self.bounds[self.period + 1])
 
-    def open(self, mean: Floats) -> None:
+    def open(self, mean: Floats, price: Floats) -> None:
         """`mean` is the whole period's mean demand, product x region, by which stock is judged to last."""
-        self.period += 1
+        self.period, self._price = self.period + 1, price
         products, _, paths = self.stock.shape
         self._within_reach = np.einsum("pr,prc->pc", mean, self.terms.has_lane)
         self._opening_value = self._book_value(self.days.start)
@@ -82,12 +82,20 @@ class Operation:
         np.add.at(self._paid, product, self.terms.unit_cost[product, None] * units)
         self._worth[product, center] = np.where(units > 0, self._prices(product, center), self._worth[product, center])
 
+    def send(self, day: int, product: Ints, center: Ints, units: Floats) -> None:
+        """As `receive`, after that day's. The goods had their space until now, and leave at their book value."""
+        self.stock[product, center] -= units
+        if day == self.days.start:
+            self._held[product, center] = self.stock[product, center] > EMPTY
+        np.add.at(self._paid, product, -self.terms.unit_cost[product, None] * units)
+        np.add.at(self.space[:, day], center, self.terms.volume[product, None] * units)
+
     def close(self) -> Books:
         terms, end = self.terms, self.days.stop
         self.run_until(end, self._by_family)
         holding = terms.holding_cost[:, None] * self.stock.sum(1)
         listing = np.einsum("pc,pcs->ps", terms.assortment_cost, self._held)
-        cash = terms.price[:, None] * self._sold - self._paid - holding - listing
+        cash = self._price[:, None] * self._sold - self._paid - holding - listing
         profit = cash + self._book_value(end) - self._opening_value
         closing = self.stock.copy()
         books = Books(profit, holding, self._demand, self._sold, closing, self._held, self._unmet, self._missed)

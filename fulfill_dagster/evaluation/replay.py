@@ -26,8 +26,11 @@ class Course:
     periods: int
     outlook: Outlook
     on_hand: Floats  # product x center
-    open_orders: pd.DataFrame  # product, center, arrival_day, units
+    open_orders: pd.DataFrame  # product, center, arrival_day, units; firm ones too, since they do not react
     schedule: pd.DataFrame  # the same, and order_day
+    moves: pd.DataFrame  # product, source, target, ship_day, arrival_day, units
+    price: Floats  # product x period
+    charges: Floats  # product x period: what orders and transfers cost beyond the book value of their goods
     listed: Bools  # period x product x center: shelves that are paid for even while they are empty
 
     def subset(self, products: Ints) -> "Course":
@@ -45,6 +48,9 @@ class Course:
             on_hand=self.on_hand[products],
             open_orders=own(self.open_orders),
             schedule=own(self.schedule),
+            moves=own(self.moves),
+            price=self.price[products],
+            charges=self.charges[products],
             listed=self.listed[:, products],
         )
 
@@ -138,10 +144,11 @@ def _play(
     demand = Sampler(course.outlook, course.bounds, count, random, luck)
     operation = Operation(course.terms, course.bounds, course.periods, stock, demand)
     orders, figures, profits = _ReactingOrders(course.schedule, operation), [], []
-    incoming = course.open_orders.groupby(["arrival_day", "product", "center"], as_index=False)["units"].sum()
-    due, product, center, units = (incoming[column].to_numpy() for column in incoming)
+    incoming = pd.concat([course.open_orders, course.moves.rename(columns={"target": "center"})])
+    due, product, center, units = _summed(incoming, "arrival_day", "center")
+    leaving = _summed(course.moves, "ship_day", "source")
     for period in range(course.periods):
-        operation.open(course.outlook.mean[:, period])
+        operation.open(course.outlook.mean[:, period], course.price[:, period])
         found = np.zeros((2, *course.on_hand.shape))
         for day in operation.days:
             orders.place(day)
@@ -149,12 +156,28 @@ def _play(
                 operation.run_until(day, product[today])
                 operation.receive(product[today], center[today], units[today, None] * np.ones(count))
             orders.deliver(day, found)
+            if (today := leaving[0] == day).any():
+                _send(operation, day, *(column[today] for column in leaving[1:]))
         books = operation.close()
         empty_shelves = course.listed[period, :, :, None] & ~books.held
-        profits.append(books.profit - np.einsum("pc,pcs->ps", course.terms.assortment_cost, empty_shelves))
+        listing = np.einsum("pc,pcs->ps", course.terms.assortment_cost, empty_shelves)
+        profits.append(books.profit - listing - course.charges[:, period, None])
         figures.append(vars(_figures(books, found)))
     stacked = {name: np.stack([period[name] for period in figures], axis=-1) for name in figures[0]}
     return Figures(**stacked), np.stack(profits, axis=1), operation.space
+
+
+def _summed(rows: pd.DataFrame, day: str, center: str) -> tuple[Ints, Ints, Ints, Floats]:
+    """Day, product, center and units, with one entry for each day and place."""
+    sums = rows.groupby([day, "product", center], as_index=False)["units"].sum()
+    return sums[day].to_numpy(int), sums["product"].to_numpy(int), sums[center].to_numpy(int), sums["units"].to_numpy()
+
+
+def _send(operation: Operation, day: int, product: Ints, center: Ints, units: Floats) -> None:
+    """Every path gives the same part of its stock, so that the mean is the units."""
+    operation.run_until(day, product)
+    stock = operation.stock[product, center]
+    operation.send(day, product, center, stock * np.minimum(ratio(units, stock.mean(1)), 1)[:, None])
 
 
 def _figures(books: Books, found: Floats) -> Figures:

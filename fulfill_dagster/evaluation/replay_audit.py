@@ -106,7 +106,7 @@ def _comparisons(plan: Statement, products: Ints, course: Course, played: Replay
 
 def _units_allowed(plan: Statement, products: Ints, tolerance: Tolerance) -> Floats:
     """Product x period."""
-    in_play = plan.stock("stock")[products].sum(1) + plan.demand("expected_demand")[products].sum(1)
+    in_play = plan.handled[products].sum(1) + plan.demand("expected_demand")[products].sum(1)
     return np.asarray(tolerance.by_period() + CLOSE * (1 + in_play))
 
 
@@ -115,7 +115,7 @@ def _money_per_unit(plan: Statement) -> Floats:
     terms = plan.terms
     dearest = [np.where(np.isfinite(costs), costs, 0) for costs in (terms.shipping, terms.dropship)]
     shipping, dropship = dearest[0].max((1, 2))[:, None], dearest[1].max(1)[:, None]
-    price, worth = terms.price[:, None], np.where(plan.ended, terms.salvage_value[:, None], terms.unit_cost[:, None])
+    price, worth = plan.price, np.where(plan.ended, terms.salvage_value[:, None], terms.unit_cost[:, None])
     margin = np.maximum(np.abs(price - worth), np.abs(price - worth - shipping)) + terms.holding_cost[:, None]
     return np.asarray(
         np.maximum(margin, np.maximum(np.abs(price - dropship), np.abs(dropship - worth)) * (dropship > 0))
@@ -124,8 +124,8 @@ def _money_per_unit(plan: Statement) -> Floats:
 
 def _shelves(plan: Statement, products: Ints, held: Floats, tolerance: Tolerance, units: Floats) -> Comparison:
     """Whether a few units are left depends on the shape of demand, so only plenty or nothing is beyond doubt."""
-    stock, uncertain = plan.stock("stock")[products], (tolerance.spread[:, None, 1:] > 0)
-    doubtful = (stock > 0) & (stock < units[:, None, :])
+    stock, uncertain = plan.handled[products] - plan.stock("moved_out")[products], (tolerance.spread[:, None, 1:] > 0)
+    doubtful = (plan.handled[products] > 0) & (stock < units[:, None, :])
     allowed = np.where(doubtful, 1.0, uncertain * (tolerance.sampling(np.array(0.5)) + 0.25)) + CLOSE
     rule = "assortment cost is not charged as often as a replay holds the product"
     return Comparison(rule, ("product", "center", "period"), plan.stock("held")[products], held, allowed)

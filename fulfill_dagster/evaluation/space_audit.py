@@ -12,7 +12,7 @@ from fulfill_dagster.evaluation.tolerance import CLOSE, Tolerance
 
 
 def audit_space(plan: Statement, course: Course, played: Replay, tolerance: Tolerance, faults: Faults) -> None:
-    """Where stock and open orders alone would not fit, new orders add nothing. Arrays are center x day."""
+    """Where stock, open and firm orders alone would not fit, the plan adds nothing. Arrays are center x day."""
     spread, (in_shape, in_lumps) = np.sqrt(played.space[1]), _allowances(plan, tolerance)
     own_error = replace(tolerance, error=1 / plan.samples).sampling(spread) + in_lumps
     by_replay = played.space[0] - tolerance.sampling(spread) - in_shape - in_lumps
@@ -20,20 +20,21 @@ def audit_space(plan: Statement, course: Course, played: Replay, tolerance: Tole
     capacity = np.broadcast_to(plan.terms.capacity[:, None], used.shape)
     if not over(used, capacity).any():
         return
-    without = replay(replace(course, schedule=course.schedule.iloc[:0]), played.samples, plan.settings.seed).space
+    idle = replace(course, schedule=course.schedule.iloc[:0], moves=course.moves.iloc[:0])
+    without = replay(idle, played.samples, plan.settings.seed).space
     limit = np.maximum(capacity, without[0] + tolerance.sampling(np.sqrt(without[1])) + in_shape)
     # An overfull center may also empty more slowly because another one was restocked. That breaks no rule.
-    wrong = over(used, limit) & (_brought(plan, course.schedule) > 0)
+    wrong = over(used, limit) & (_brought(plan, course.schedule) + _brought(plan, plan.moves_in) > 0)
     faults.forbid("capacity is exceeded", wrong, "center", "day", said=played.space[0], found=capacity)
 
 
 def _least_by_the_tables(plan: Statement, course: Course) -> Floats:
-    """Exact on a period's first day. On the others, all its flows are taken to have left."""
+    """Exact on a period's first day. On the others, all its flows and transfers are taken to have left."""
     opening, closing, stock = (
-        np.einsum("p,pct->ct", plan.terms.volume, plan.stock(column))
-        for column in ("on_hand", "closing_stock", "stock")
+        np.einsum("p,pct->ct", plan.terms.volume, units)
+        for units in (plan.stock("on_hand"), plan.stock("closing_stock"), plan.handled)
     )
-    brought = _brought(plan, course.schedule) + _brought(plan, course.open_orders)
+    brought = sum(_brought(plan, rows) for rows in (course.schedule, course.open_orders, plan.moves_in))
     before = np.pad(brought, ((0, 0), (1, 0)))[:, plan.first_days]
     days = np.arange(plan.ends[-1])
     period = plan.calendar.period_of(days)
@@ -43,7 +44,7 @@ def _least_by_the_tables(plan: Statement, course: Course) -> Floats:
 
 def _allowances(plan: Statement, tolerance: Tolerance) -> tuple[Floats, Floats]:
     """For the shape of demand, and for its lumps. No product can be out by more than the center has of it."""
-    volume, stock, in_shape, in_lumps = plan.terms.volume[:, None], plan.stock("stock"), [], []
+    volume, stock, in_shape, in_lumps = plan.terms.volume[:, None], plan.handled, [], []
     for day in range(plan.ends[-1]):
         there, shape = stock[:, :, plan.calendar.period_of(day)], tolerance.shape(day)[:, None]
         part = np.minimum(ratio(shape, there.sum(1, keepdims=True)), 1) + CLOSE * (day > 0)

@@ -1,7 +1,7 @@
 """What a horizon's tables say, laid out as arrays, and a list for what is wrong with it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.evaluation.audit import Claims
+from fulfill_dagster.evaluation.buying import Buying, look_up_buying
 from fulfill_dagster.evaluation.ledger import Ledger
 from fulfill_dagster.evaluation.opening import counted_orders
 from fulfill_dagster.evaluation.replay import Course
@@ -41,12 +42,18 @@ class Statement:
     tables: Sequence[Mapping[str, pd.DataFrame]]  # by published period
     claims: Sequence[Claims]
     schedule: pd.DataFrame
+    moves: pd.DataFrame
     samples: int
     _grids: dict[tuple[str, str], Floats] = field(default_factory=dict)
 
     @cached_property
     def terms(self) -> Terms:
-        return look_up(self.inputs, self.calendar.today, self.settings.whole_units)
+        terms = look_up(self.inputs, self.calendar.today, self.settings.whole_units)
+        return replace(terms, first_order=self.buying.first_order())
+
+    @cached_property
+    def buying(self) -> Buying:
+        return look_up_buying(self.inputs, self.calendar.today, self.calendar.starts)
 
     @cached_property
     def ledgers(self) -> list[Ledger]:
@@ -55,6 +62,32 @@ class Statement:
     @cached_property
     def open_orders(self) -> pd.DataFrame:
         return counted_orders(self.inputs, self.terms, self.calendar, self.settings.overdue_days)
+
+    @cached_property
+    def own_orders(self) -> pd.DataFrame:
+        return self.schedule[~self.schedule["firm"]]
+
+    @cached_property
+    def published_orders(self) -> pd.DataFrame:
+        return self.schedule[self.schedule["order_day"] < self.ends[-1]]
+
+    @property
+    def moves_in(self) -> pd.DataFrame:
+        return self.moves.rename(columns={"target": "center"})
+
+    @property
+    def moves_out(self) -> pd.DataFrame:
+        """Laid out as arrivals are, with the day of leaving."""
+        return self.moves.assign(center=self.moves["source"], arrival_day=self.moves["ship_day"])
+
+    @cached_property
+    def handled(self) -> Floats:
+        """Product x center x period: all that is there at some time."""
+        return self.stock("on_hand") + self.stock("purchase") + self.stock("incoming") + self.stock("moved_in")
+
+    @property
+    def price(self) -> Floats:
+        return self.buying.price[:, : len(self.tables)]
 
     @property
     def first_days(self) -> Ints:
@@ -103,14 +136,32 @@ class Statement:
         return units
 
     @cached_property
+    def charges(self) -> Floats:
+        """Product x period: what orders and transfers cost beyond the book value of their goods."""
+        terms, buying, lines, moves = self.terms, self.buying, self.published_orders, self.moves
+
+        def booked(rows: pd.DataFrame, day: str, money: Floats) -> Floats:
+            return self.arrivals(rows.assign(center=0, arrival_day=rows[day], units=money))[:, 0]
+
+        dearer = buying.value(lines) - lines["units"].to_numpy() * terms.unit_cost[lines["product"]]
+        on_the_road = (self.arrivals(self.moves_out) - self.arrivals(self.moves_in)).sum(1).cumsum(1)
+        return np.asarray(
+            booked(lines, "order_day", buying.ordering_cost(lines))
+            + booked(lines, "arrival_day", dearer)
+            + booked(moves, "ship_day", buying.freight(moves))
+            + terms.holding_cost[:, None] * on_the_road
+        )
+
+    @cached_property
     def profit(self) -> Floats:
         """Product x period: the profit formula, term by term."""
         terms, closing = self.terms, self.stock("closing_stock").sum(1)
         cost, salvage = terms.unit_cost[:, None], terms.salvage_value[:, None]
         opens_ended = terms.selling_days[:, None] <= self.first_days
         return np.asarray(
-            terms.price[:, None] * self.demand("sales").sum(1)
-            - cost * (self.stock("purchase") + self.stock("incoming")).sum(1)
+            self.price * self.demand("sales").sum(1)
+            - cost * (self.handled - self.stock("on_hand") - self.stock("moved_out")).sum(1)
+            - self.charges
             - np.stack([self._delivery_costs(ledger) for ledger in self.ledgers], axis=-1)
             - terms.holding_cost[:, None] * closing
             - (terms.assortment_cost[:, :, None] * self.stock("held")).sum(1)
@@ -131,8 +182,11 @@ class Statement:
             len(self.tables),
             self.outlook,
             self.stock("on_hand")[:, :, 0],
-            self.open_orders,
-            self.schedule[self.schedule["arrival_day"] < self.ends[-1]],
+            pd.concat([self.open_orders, self.schedule.loc[self.schedule["firm"], self.open_orders.columns]]),
+            self.own_orders[self.own_orders["arrival_day"] < self.ends[-1]],
+            self.moves[self.moves["ship_day"] < self.ends[-1]],
+            self.price,
+            self.charges,
             kept_listed.transpose(2, 0, 1),
         )
 

@@ -28,6 +28,7 @@ class Terms:
     pack: Floats  # 0 where any amount may be bought
     min_order: Floats
     selling_days: Ints  # the day after `sell_until`, or FOR_EVER
+    first_order: Ints  # the first day on which it can be ordered, or FOR_EVER; 0 until `Buying` has said otherwise
     # Product x center.
     lead_days: Ints
     assortment_cost: Floats
@@ -58,7 +59,7 @@ class Terms:
     def first_reached(self) -> Ints:
         """Product x region: the first day on which a new order, or the supplier, can serve it."""
         usable = self.has_lane & (self.max_stock > 0)[:, None, :]
-        by_order = np.where(usable, self.lead_days[:, None, :], FOR_EVER).min(2)
+        by_order = np.where(usable, (self.first_order[:, None] + self.lead_days)[:, None, :], FOR_EVER).min(2)
         return np.where(np.isfinite(self.dropship), 0, by_order)
 
     def reachable(self, days: range) -> Bools:
@@ -86,6 +87,7 @@ def look_up(inputs: Inputs, today: date, whole_units: bool) -> Terms:
         pack=column("case_pack", float(whole_units)),
         min_order=column("min_order"),
         selling_days=np.nan_to_num(last_day + 1, nan=FOR_EVER).clip(None, FOR_EVER).astype(np.int64),
+        first_order=np.zeros(len(products), np.int64),
         lead_days=_lead_days(inputs),
         assortment_cost=_rule(inputs, "assortment_cost", centers["assortment_cost"].fillna(0).to_numpy()),
         min_stock=_rule(inputs, "min_stock", 0.0),

@@ -25,6 +25,7 @@ class Tolerance:
     starts: Ints  # the periods' first days from today on, and the day after the last
     spread: Floats  # product x start: the deviation of all the demand before it
     lump: Floats  # product
+    leeway: Floats  # product: the part of `spread` that is allowed whatever spread the replay itself shows
 
     def sampling(self, deviation: Floats) -> Floats:
         return np.asarray(np.sqrt(2 * SURPRISE * self.error) * deviation)
@@ -33,14 +34,14 @@ class Tolerance:
         """Product: for a figure that rests on the demand before a day."""
         period = min(int(np.searchsorted(self.starts, day, side="right")), len(self.starts) - 1)
         passed = (day - self.starts[period - 1]) / (self.starts[period] - self.starts[period - 1])
-        return SHAPE * np.sqrt(np.square(self.spread[:, period - 1 : period + 1]) @ [1 - passed, passed])
+        return self.leeway * np.sqrt(np.square(self.spread[:, period - 1 : period + 1]) @ [1 - passed, passed])
 
     def lumps(self) -> Floats:
         return SURPRISE * self.error * self.lump
 
     def by_period(self) -> Floats:
         """Product x period: what is allowed whatever spread the replay itself shows."""
-        return np.asarray(SHAPE * self.spread[:, 1:] + self.lumps()[:, None] * (self.spread[:, 1:] > 0))
+        return np.asarray(self.leeway[:, None] * self.spread[:, 1:] + self.lumps()[:, None] * (self.spread[:, 1:] > 0))
 
 
 def tolerance_for(course: Course, planned_on: int, replayed_on: int) -> Tolerance:
@@ -53,7 +54,11 @@ def tolerance_for(course: Course, planned_on: int, replayed_on: int) -> Toleranc
     so_far = (share * (1 - lasting) * variance).cumsum(1) + (share * np.sqrt(lasting * variance)).cumsum(1) ** 2
     spread = np.pad(np.sqrt(so_far), ((0, 0), (1, 0)))
     lump = ratio(by_region, outlook.mean[:, :periods]).max((1, 2))
-    return Tolerance(1 / planned_on + 1 / replayed_on, starts, _with_inflow(course, spread), _with_inflow(course, lump))
+    error, family = 1 / planned_on + 1 / replayed_on, course.terms.family
+    # A later transfer takes most of the spread of its center's stock away, and leaves the error of the mean.
+    is_moved = np.isin(family, family[course.moves["product"][course.moves["ship_day"] > 0].to_numpy(int)])
+    leeway = SHAPE + is_moved * np.sqrt(2 * SURPRISE * error)
+    return Tolerance(error, starts, _with_inflow(course, spread), _with_inflow(course, lump), leeway)
 
 
 def _with_inflow(course: Course, own: Floats) -> Floats:

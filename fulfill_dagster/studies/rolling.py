@@ -196,7 +196,7 @@ class _Replay:
 
     def _operate(self, case: HorizonCase) -> Books:
         operation = self.operation
-        operation.open(case.outlook.mean[:, 0])
+        operation.open(case.outlook.mean[:, 0], self.terms.price)
         for day in operation.days:
             due = [delivery.units * (delivery.day == day)[:, :, None] for delivery in self.coming]
             units = np.sum(due, axis=0)

@@ -16,15 +16,19 @@ from tests.evaluation.shops import day, horizon_case, random_shop, simple_shop, 
 from tests.support import frame
 
 ORDER = "product center order_day arrival_day units"
+MOVE = "product source target ship_day arrival_day units"
 
 
-def course_of(case, *orders):
+def course_of(case, *orders, moves=()):
     terms, calendar = look_up(case.inputs, case.calendar.today, True), case.calendar
     schedule = frame(ORDER, *orders).astype(dict.fromkeys(ORDER.split(), int) | {"units": float})
     open_orders = counted_orders(case.inputs, terms, calendar, 30)
     listed = np.zeros((calendar.published, *terms.lead_days.shape), bool)
     on_hand = case.position.on_hand
-    return Course(terms, calendar.bounds, calendar.published, case.outlook, on_hand, open_orders, schedule, listed)
+    moves = frame(MOVE, *moves).astype(dict.fromkeys(MOVE.split(), int) | {"units": float})
+    price = np.repeat(terms.price[:, None], calendar.published, axis=1)
+    facts = on_hand, open_orders, schedule, moves, price, 0 * price, listed
+    return Course(terms, calendar.bounds, calendar.published, case.outlook, *facts)
 
 
 def stock(**on_hand):

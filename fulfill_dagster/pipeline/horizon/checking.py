@@ -39,7 +39,15 @@ def horizon_simulation(case: HorizonCase, draft: HorizonDraft) -> dict[date, dic
 def statement_of(case: HorizonCase, draft: HorizonDraft) -> Statement:
     tables, claims = ([getattr(part, name) for part in draft.periods.values()] for name in ("tables", "claims"))
     return Statement(
-        case.inputs, case.settings, case.calendar, case.outlook, tables, claims, draft.schedule, draft.samples
+        case.inputs,
+        case.settings,
+        case.calendar,
+        case.outlook,
+        tables,
+        claims,
+        draft.schedule,
+        draft.moves,
+        draft.samples,
     )
 
 

@@ -1,0 +1,89 @@
+"""A horizon's orders and transfers keep the suppliers' terms, the budgets and the buyer's own decisions."""
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.evaluation.opening import already_spent, firm_orders
+from fulfill_dagster.evaluation.statement import Faults, Statement, differs, over
+
+LINE = ["product", "center", "order_day"]
+MOVE = ["product", "source", "target", "ship_day", "arrival_day"]
+
+
+def moves_are_well_formed(plan: Statement, faults: Faults) -> None:
+    moves, (products, centers) = plan.moves, plan.terms.lead_days.shape
+    known = moves["product"].between(0, products - 1) & moves[["source", "target"]].isin(range(centers)).all(axis=1)
+    faults.forbid("a transfer is of an unknown product or center", ~known)
+    faults.forbid(
+        "a transfer's units are not positive and finite", ~(np.isfinite(moves["units"]) & (moves["units"] > 0))
+    )
+    faults.forbid("a transfer is listed twice", moves.duplicated(MOVE[:-1]))
+
+
+def firm_orders_stand(plan: Statement, faults: Faults) -> None:
+    decided = firm_orders(plan.inputs, plan.terms, plan.calendar)
+    both = decided.merge(plan.schedule, "outer", LINE, suffixes=("_decided", ""))
+    both = both[both["order_day"] < plan.ends[-1]]
+    is_decided, is_listed = both["units_decided"].notna().to_numpy(), both["units"].notna().to_numpy()
+    changed = differs(both["units"].fillna(0).to_numpy(), both["units_decided"].to_numpy())
+    faults.forbid_orders("a firm order is not planned as it was given", both, is_decided & changed)
+    mislabelled = is_listed & (both["firm"].eq(True).to_numpy() != is_decided)
+    faults.forbid_orders("an order is wrongly marked as firm or not", both, mislabelled)
+
+
+def minimums(plan: Statement, faults: Faults) -> None:
+    lines, buying = plan.published_orders, plan.buying
+    total = buying.by_purchase_order(lines, buying.value(lines))
+    short = over(buying.min_order_value[lines["product"]], total) & ~lines["firm"].to_numpy()
+    faults.forbid_orders("a purchase order is under its supplier's min_order_value", lines, short)
+
+
+def budgets(plan: Statement, faults: Faults) -> None:
+    """Firm orders may overspend. The plan's own then add nothing."""
+    lines, buying, periods = plan.published_orders, plan.buying, len(plan.tables)
+    period, value = buying.period_of(lines["order_day"].to_numpy()), buying.value(lines)
+    planned, own = (np.bincount(period, part, periods) for part in (value, value * ~lines["firm"].to_numpy()))
+    amount, spent = buying.budget[:periods], already_spent(plan.inputs, plan.terms, buying, plan.calendar)[:periods]
+    wrong = over(spent + planned, amount) & (own > 0)
+    faults.forbid("a budget is exceeded", wrong, "period", said=spent + planned, found=amount)
+    for at, tables in enumerate(plan.tables):
+        if (rows := tables.get("kpi_budgets")) is not None:
+            said, right = (
+                rows[["amount", "spent", "planned"]].to_numpy(float),
+                np.array([amount, spent, planned])[:, at],
+            )
+            is_wrong = len(rows) != np.isfinite(amount[at]) or differs(said, right).any()
+            faults.forbid("kpi_budgets is not the budget and its use", (np.arange(periods) == at) & is_wrong, "period")
+
+
+def transfers(plan: Statement, faults: Faults) -> None:
+    moves, buying = plan.moves, plan.buying
+    product, source, target, day, arrival = (moves[column].to_numpy() for column in MOVE)
+    for rule, wrong in {
+        "a transfer has no lane": np.isinf(buying.lane_cost[source, target]),
+        "a transfer does not leave today or as a period starts": ~np.isin(day, plan.calendar.bounds.clip(0)),
+        "a transfer does not take its lane's lead time": arrival != day + buying.lane_days[source, target],
+        "a transfer is over max_stock": over(moves["units"].to_numpy(), plan.terms.max_stock[product, target]),
+    }.items():
+        faults.forbid_orders(rule, moves.assign(center=source), wrong)
+    came = pd.concat([plan.schedule, plan.open_orders, plan.moves_in])
+    there = plan.stock("on_hand") + plan.arrivals(came[came["arrival_day"].isin(plan.first_days)])
+    sent = plan.arrivals(plan.moves_out)
+    rule = "a transfer takes stock that is not there"
+    faults.forbid(rule, over(sent, there), "product", "center", "period", said=sent, found=there)
+
+
+def transfer_lines(plan: Statement, faults: Faults) -> None:
+    """`plan_transfers` is the moves, each in the period in which it leaves."""
+    inputs, today = plan.inputs, pd.Timestamp(plan.calendar.today)
+    moves = plan.moves.assign(cost=plan.buying.freight(plan.moves))
+    for period, tables in enumerate(plan.tables):
+        rows, due = tables["plan_transfers"], moves[plan.calendar.period_of(moves["ship_day"].to_numpy()) == period]
+        ids = {"product_id": inputs.product_ids} | dict.fromkeys(("from_center_id", "to_center_id"), inputs.center_ids)
+        places = [names.get_indexer(rows[column].astype(object)) for column, names in ids.items()]
+        days = [(pd.to_datetime(rows[name]) - today).dt.days.to_numpy() for name in ("ship_date", "arrival_date")]
+        figures = {f"listed_{column}": rows[column].to_numpy(float) for column in ("units", "cost")}
+        both = pd.DataFrame(dict(zip(MOVE, [*places, *days], strict=True)) | figures).merge(due, "outer", MOVE)
+        wrong = differs(both[list(figures)].to_numpy(float), both[["units", "cost"]].to_numpy(float)).any(1)
+        rule = f"plan_transfers of {plan.calendar.periods[period]} is not what is moved"
+        faults.forbid(rule, wrong | both.duplicated(MOVE).to_numpy())
