@@ -15,6 +15,7 @@ from fulfill_dagster.inputs.buying_rules import check_buying, drop_promises_of_d
 from fulfill_dagster.inputs.columns import LINE, ROW, empty_frame, lacks_required_columns, typed_frame
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.forecast_periods import forecast_by_period
+from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.limits import check_size
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.references import Frames, link_ids
@@ -24,6 +25,7 @@ from fulfill_dagster.inputs.sales_sums import sales_by_period
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.sources import read_tables
 from fulfill_dagster.inputs.tables import Inputs, periods_in
+from fulfill_dagster.inputs.term_periods import date_terms_by_period
 from fulfill_dagster.inputs.vintages import check_undated, known_on, made_by
 from fulfill_dagster.settings import PeriodLength, Settings, today
 from fulfill_dagster.spelling import hint
@@ -137,6 +139,8 @@ def validate(raw_tables: dict[str, RawTable | None], settings: Settings, finding
         check_rules(frames, periods, findings)
         with findings.about_timing():
             check_buying(frames, findings)
+            if not findings.errors and (cadence := known_periods(Inputs(frames, period_length=calendar.length))):
+                date_terms_by_period(frames, cadence, findings)
     if settings.model == "replenish":
         findings.errors += findings.timing_errors
     findings.raise_errors()

@@ -20,24 +20,29 @@ STAGING = {"stg_products": "table", "stg_flows": "view", "stg_stock": "table", "
 
 
 @dataclass(frozen=True)
-class Worth:
-    """Of a unit of each product in the books."""
+class Books:
+    """By product, for one period."""
 
-    opening: Floats
-    closing: Floats
+    opening_worth: Floats  # of a unit
+    closing_worth: Floats
+    price: Floats
+    opening_on_the_road: Floats | float = 0.0  # units in transfer
+    closing_on_the_road: Floats | float = 0.0
 
 
 def kpi_tables(
-    inputs: Inputs, tables: Mapping[str, pd.DataFrame], worth: Worth | None = None
+    inputs: Inputs, tables: Mapping[str, pd.DataFrame], books: Books | None = None
 ) -> dict[str, pd.DataFrame]:
-    """`tables` holds the plan tables, `solution` and `space_prices`. `worth` is for a period of a horizon."""
+    """`tables` holds the plan tables, `solution` and `space_prices`. `books` is for a period of a horizon, whose
+    `plan_stock` has `purchase_cost` too."""
     sources = {name: inputs[name] for name in ("products", "centers", "lanes", "dropship_lanes", "assortment")}
     sources |= {"all_regions": pd.DataFrame({"region_id": inputs.region_ids}), **tables}
-    if worth is None:  # one period: stock is worth its salvage, and open orders are already part of on_hand
-        worth = Worth(*[inputs["products"]["salvage_value"].fillna(0).to_numpy()] * 2)
-        sources["plan_stock"] = tables["plan_stock"].assign(incoming=0.0, held=1.0)
+    if books is None:  # one period: stock is worth its salvage, and open orders are already part of on_hand
+        salvage = inputs["products"]["salvage_value"].fillna(0).to_numpy()
+        books = Books(salvage, salvage, inputs["products"]["price"].to_numpy())
+        sources["plan_stock"] = tables["plan_stock"].assign(incoming=0.0, held=1.0, purchase_cost=np.nan)
         sources["space_prices"] = tables["space_prices"].assign(peak_space=np.nan)
-    sources["products"] = inputs["products"].assign(opening_worth=worth.opening, closing_worth=worth.closing)
+    sources["products"] = inputs["products"].assign(**vars(books))
     with closing(duckdb.connect()) as database:
         database.execute("set enable_progress_bar = false")
         for name, frame in sources.items():

@@ -6,26 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from fulfill_dagster.arrays import Floats
-from fulfill_dagster.demand.cadence import STEPS
 from fulfill_dagster.demand.calendar import period_starts
-from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_of
-
-CADENCE_PERIODS, WEEK = 3, 7
-
-
-def known_periods(inputs: Inputs) -> list[date]:
-    """The dates that show the cadence. A lone period takes it from `period_length`, or from the actuals before it."""
-    periods = inputs.periods
-    if len(periods) > 1:
-        return periods
-    periods = periods or periods_in(inputs["actuals"])
-    if inputs.period_length:
-        return [STEPS[inputs.period_length].after(periods[-1], times) for times in range(-CADENCE_PERIODS, 1)]
-    if not inputs.periods:
-        return periods
-    dates = [*[day for day in periods_in(inputs["actuals"]) if day < periods[0]][-CADENCE_PERIODS:], periods[0]]
-    gaps = [(end - start).days for start, end in pairwise(dates)]
-    return dates if len(gaps) > 1 and min(gaps) >= WEEK else periods
+from fulfill_dagster.inputs.known_periods import known_periods
+from fulfill_dagster.inputs.tables import Inputs, codes, rows_of
 
 
 def period_ends(inputs: Inputs) -> dict[date, date]:

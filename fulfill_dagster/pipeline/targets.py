@@ -10,11 +10,12 @@ from fulfill_dagster.arrays import Floats
 from fulfill_dagster.demand.calendar import period_starts
 from fulfill_dagster.demand.distributions import Demand
 from fulfill_dagster.errors import InputError
+from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_of
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.given import given_in
 from fulfill_dagster.pipeline.demand.lessons import Question, bias_warnings, taught
-from fulfill_dagster.pipeline.periods import known_periods, share_left
+from fulfill_dagster.pipeline.periods import share_left
 from fulfill_dagster.settings import Settings, today
 
 

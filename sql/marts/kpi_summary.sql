@@ -9,6 +9,8 @@ with totals as (
         sum(shipping_cost) as shipping_cost,
         sum(holding_cost) as holding_cost,
         sum(assortment_cost) as assortment_cost,
+        sum(order_cost) as order_cost,
+        sum(transfer_cost) as transfer_cost,
         sum(salvage_value) as salvage_value,
         sum(purchase_units) as purchase_units,
         sum(stock_units) as stock_units,
@@ -30,8 +32,6 @@ select
     solution.solve_seconds,
     solution.change_cost,
     totals.*,
-    (select coalesce(sum(order_cost), 0) from plan_orders) as order_cost,
-    (select coalesce(sum(cost), 0) from plan_transfers) as transfer_cost,
     (select count(*) from plan_changes where change <> 'quantity') as assortment_changes,
     (select coalesce(sum(units), 0) from plan_shortfalls) as shortfall_units
 from solution

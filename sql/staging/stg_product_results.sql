@@ -30,6 +30,14 @@ stocked as (
     group by product_id
 ),
 
+ordered as (
+    select product_id, sum(order_cost) as order_cost from plan_orders group by product_id
+),
+
+moved as (
+    select product_id, sum(cost) as transfer_cost from plan_transfers group by product_id
+),
+
 totals as (
     select
         products.product_id,
@@ -45,11 +53,17 @@ totals as (
         coalesce(stocked.stock_units, 0) as stock_units,
         coalesce(stocked.purchase_cost, 0) as purchase_cost,
         coalesce(stocked.incoming_cost, 0) as incoming_cost,
-        coalesce(stocked.assortment_cost, 0) as assortment_cost
+        coalesce(stocked.assortment_cost, 0) as assortment_cost,
+        coalesce(ordered.order_cost, 0) as order_cost,
+        coalesce(moved.transfer_cost, 0) as transfer_cost,
+        coalesce(stocked.stock_units, 0) + coalesce(shipped.dropship_units, 0) - coalesce(sold.sales, 0)
+        + products.closing_on_the_road as closing_units
     from stg_products as products
     left join sold on products.product_id = sold.product_id
     left join shipped on products.product_id = shipped.product_id
     left join stocked on products.product_id = stocked.product_id
+    left join ordered on products.product_id = ordered.product_id
+    left join moved on products.product_id = moved.product_id
 ),
 
 valued as (
@@ -57,14 +71,15 @@ valued as (
         totals.*,
         totals.local_units + totals.neighbor_units + totals.dropship_units as supply,
         products.price * totals.units as revenue,
-        products.holding_cost * (totals.stock_units + totals.dropship_units - totals.units) as holding_cost,
-        products.closing_worth * (totals.stock_units + totals.dropship_units - totals.units)
-        - products.opening_worth * totals.on_hand as salvage_value
+        products.holding_cost * totals.closing_units as holding_cost,
+        products.closing_worth * totals.closing_units
+        - products.opening_worth * (totals.on_hand + products.opening_on_the_road) as salvage_value
     from totals
     inner join stg_products as products on totals.product_id = products.product_id
 )
 
 select
     valued.*,
-    purchase_cost + incoming_cost + dropship_cost + shipping_cost + holding_cost + assortment_cost - salvage_value as cost
+    purchase_cost + incoming_cost + dropship_cost + shipping_cost + holding_cost + assortment_cost
+    + order_cost + transfer_cost - salvage_value as cost
 from valued

@@ -6,7 +6,7 @@ select
     stock.purchase,
     stock.stock,
     stock.stock * products.volume as space,
-    stock.purchase * products.unit_cost as purchase_cost,
+    coalesce(stock.purchase_cost, stock.purchase * products.unit_cost) as purchase_cost,
     stock.incoming * products.unit_cost as incoming_cost,
     stock.held * coalesce(assortment.assortment_cost, centers.assortment_cost, 0) as assortment_cost
 from plan_stock as stock

@@ -10,8 +10,8 @@ import numpy as np
 from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.calendar import starts_between
 from fulfill_dagster.demand.completeness import absent_regions, idle_periods, short_periods, shut_days, thin_periods
+from fulfill_dagster.inputs.known_periods import WEEK, known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
-from fulfill_dagster.pipeline.periods import WEEK, known_periods
 
 MOSTLY_IN_STOCK = 0.5  # of a period; from less, demand cannot be told
 NAMED = 20

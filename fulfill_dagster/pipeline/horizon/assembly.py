@@ -14,7 +14,6 @@ from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.opening import Opening
 from fulfill_dagster.pipeline.targets import Targets
 from fulfill_dagster.planning.problem import Problem
-from fulfill_dagster.planning.stocking.replenish.buying import Buying
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest
 
 
@@ -27,15 +26,14 @@ def horizon_problem(case: HorizonCase) -> HorizonProblem:
     products, centers = position.on_hand.shape
     # Until the last order that is published has come, with its own window and the next.
     last_order = max(0, calendar.bounds[max(calendar.published, FEWEST_ORDERING_PERIODS) - 1])
-    periods = min(int(calendar.period_of(last_order + position.lead_days.max() - 1)) + 3, case.outlook.mean.shape[1])
-    days = int(calendar.bounds[periods])
-    may_order = np.zeros(days, bool)
-    may_order[calendar.bounds[:periods].clip(0)] = True
+    periods = int(calendar.period_of(last_order + position.lead_days.max() - 1)) + 3
+    periods = max(periods, int(calendar.period_of(case.terms.days_to_plan - 1)) + 2)
+    days, buying = int(calendar.bounds[min(periods, case.outlook.mean.shape[1])]), case.terms.buying
+    is_bought = ~inputs["products"]["discontinued"].to_numpy()
     coming = position.open_orders[position.open_orders["counted"] & (position.open_orders["day"] < days)]
     places = coming["product"].to_numpy(int), (coming["day"] * centers + coming["center"]).to_numpy(int)
-    goods = _goods(case)
     return HorizonProblem(
-        goods=goods,
+        goods=_goods(case),
         outlook=case.outlook,
         bounds=calendar.bounds,
         published=calendar.published,
@@ -43,7 +41,7 @@ def horizon_problem(case: HorizonCase) -> HorizonProblem:
         service_level=case.service_level,
         selling_days=position.selling_days,
         key=np.array([zlib.crc32(name.encode(errors="replace")) for name in inputs.product_ids], np.int64),
-        may_order=np.broadcast_to(may_order, (products, days)),
+        may_order=case.terms.supplier_days[buying.supplier, :days] & is_bought[:, None],
         lead_days=position.lead_days,
         min_stock=by_product_and_center(inputs, rules, "min_stock"),
         max_stock=by_product_and_center(inputs, rules, "max_stock", np.inf),
@@ -51,7 +49,7 @@ def horizon_problem(case: HorizonCase) -> HorizonProblem:
         carried_before=_carried_before(case),
         capacity=inputs["centers"]["capacity"].to_numpy(float),
         served_share=served_shares(inputs)["min_served_share"].to_numpy(float),
-        buying=Buying.plain(goods.price, goods.unit_cost, len(calendar.bounds) - 1, centers),
+        buying=replace(buying, firm=buying.firm.only(buying.firm.day < days)),
     )
 
 

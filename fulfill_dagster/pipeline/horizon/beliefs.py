@@ -25,8 +25,9 @@ class Believed:
     accuracy: Accuracy
 
 
-def believed(forecast: LaidOut, lead: Ints, settings: Settings, judged: bool) -> Believed:
-    calendar, detailed = forecast.calendar, forecast.calendar.detailed(lead.max())
+def believed(forecast: LaidOut, lead: Ints, detailed: int, settings: Settings, judged: bool) -> Believed:
+    """`detailed` is how many periods are kept by region."""
+    calendar = forecast.calendar
     mean, total_mean = forecast.moments("mean", detailed)
     variance, total_variance = forecast.moments("variance", detailed)
     window = int(calendar.period_of(int(np.median(lead)))) + 1

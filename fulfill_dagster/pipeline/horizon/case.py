@@ -6,11 +6,12 @@ from datetime import date
 
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints
+from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.opening import EarlierPlan
+from fulfill_dagster.planning.stocking.replenish.buying import Buying
 from fulfill_dagster.settings import Settings
 
 
@@ -27,6 +28,17 @@ class Position:
 
 
 @dataclass(frozen=True)
+class BuyingTerms:
+    """Days count from today, and periods are the calendar's."""
+
+    buying: Buying  # with every firm order that has not lapsed, however far ahead
+    supplier_days: Bools  # supplier x day: when it takes orders; the last row is for products without a supplier
+    budget: Floats  # period: the whole amount, or infinity
+    spent: Floats  # period
+    days_to_plan: int  # at least
+
+
+@dataclass(frozen=True)
 class HorizonCase:
     """Everything that a `replenish` plan is made from."""
 
@@ -34,6 +46,7 @@ class HorizonCase:
     settings: Settings
     calendar: Calendar
     position: Position
+    terms: BuyingTerms
     outlook: Outlook
     forecast_mean: Floats  # product x published period x region, as given or extended
     forecast_variance: Floats

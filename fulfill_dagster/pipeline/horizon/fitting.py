@@ -1,15 +1,17 @@
 """From the inputs to a horizon that is ready to be planned."""
 
-from fulfill_dagster.demand.calendar import calendar_for
+from fulfill_dagster.demand.calendar import FEWEST_ORDERING_PERIODS, calendar_for
 from fulfill_dagster.errors import InputError
+from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.horizon.beliefs import believed
 from fulfill_dagster.pipeline.horizon.case import HorizonCase, Position
 from fulfill_dagster.pipeline.horizon.forecasts import LaidOut
+from fulfill_dagster.pipeline.horizon.order_days import days_to_plan
 from fulfill_dagster.pipeline.horizon.position import inventory_warnings, selling_days, stock_today
+from fulfill_dagster.pipeline.horizon.terms import buying_terms, firm_lines, term_warnings
 from fulfill_dagster.pipeline.open_orders import expected_orders, lead_days, order_warnings
-from fulfill_dagster.pipeline.periods import known_periods
 from fulfill_dagster.pipeline.targets import service_levels
 from fulfill_dagster.settings import Settings, today
 
@@ -26,14 +28,19 @@ def fit_horizon(inputs: Inputs, settings: Settings, judged: bool = True) -> Hori
     lead, orders = lead_days(inputs), expected_orders(inputs, settings)
     longest_wait = int(orders["day"][orders["counted"]].to_numpy().max(initial=lead.max()))
     calendar = calendar_for(known_periods(inputs), day, settings.horizon, longest_wait)
-    forecast = LaidOut(inputs, calendar)
-    belief = believed(forecast, lead, settings, judged)
+    firm = firm_lines(inputs, day, lead)
+    days = days_to_plan(inputs, calendar, lead, firm)
+    waited_for = max(int(lead.max()), days - int(calendar.bounds[max(calendar.published, FEWEST_ORDERING_PERIODS)]))
+    calendar = calendar_for(known_periods(inputs), day, settings.horizon, max(longest_wait, waited_for))
+    terms, forecast = buying_terms(inputs, calendar, lead, firm, days), LaidOut(inputs, calendar)
+    belief = believed(forecast, lead, calendar.detailed(waited_for), settings, judged)
     outlook = belief.outlook
     return HorizonCase(
         inputs=inputs,
         settings=settings,
         calendar=calendar,
         position=Position(stock_today(inputs, calendar, outlook.mean[:, 0]), lead, selling_days(inputs, day), orders),
+        terms=terms,
         outlook=outlook,
         forecast_mean=belief.forecast_mean,
         forecast_variance=belief.forecast_variance,
@@ -44,6 +51,7 @@ def fit_horizon(inputs: Inputs, settings: Settings, judged: bool = True) -> Hori
             *belief.warnings,
             *inventory_warnings(inputs, calendar),
             *order_warnings(orders, settings),
+            *term_warnings(inputs, calendar),
         ),
         accuracy=belief.accuracy.table,
         accuracy_doubts=belief.accuracy.doubts,

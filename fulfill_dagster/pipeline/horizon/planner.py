@@ -10,6 +10,7 @@ import pandas as pd
 from fulfill_dagster.arrays import Floats
 from fulfill_dagster.errors import InfeasibleError
 from fulfill_dagster.evaluation.audit import Claims
+from fulfill_dagster.inputs.tables import codes
 from fulfill_dagster.pipeline.horizon.assembly import horizon_problem, horizon_request
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.checking import audit_horizon
@@ -21,11 +22,12 @@ from fulfill_dagster.pipeline.horizon.runway import runway_of
 from fulfill_dagster.pipeline.horizon.shortfalls import Causes
 from fulfill_dagster.pipeline.horizon.tables import period_tables
 from fulfill_dagster.pipeline.horizon.transfers import move_rows, transfer_lines
-from fulfill_dagster.pipeline.kpis import Worth, kpi_tables
+from fulfill_dagster.pipeline.kpis import Books, kpi_tables
 from fulfill_dagster.pipeline.open_orders import order_warnings
 from fulfill_dagster.pipeline.plan_tables import shortfalls_table
 from fulfill_dagster.pipeline.planner import Draft, describe_shortfalls
 from fulfill_dagster.planning.solve import solve
+from fulfill_dagster.planning.stocking.replenish.buying import Moves
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest, HorizonSolution
 
 HorizonSolver = Callable[[HorizonRequest], HorizonSolution]
@@ -41,9 +43,17 @@ def plan_whole(case: HorizonCase, solver: HorizonSolver = solve) -> HorizonDraft
 
 
 def orders_now(case: HorizonCase) -> Floats:
-    """Product x center: today's orders alone, with no tables and no audit."""
+    """Product x center: today's orders alone, firm ones included, with no tables and no audit."""
+    return decisions_now(case)[0]
+
+
+def decisions_now(case: HorizonCase) -> tuple[Floats, Moves]:
+    """`orders_now`, and the transfers that leave today."""
     request = horizon_request(case)
-    return solve(request).schedule[:, 0] * (request.problem.order_days[:, :1] == 0)
+    solution, firm = solve(request), request.problem.firm.only(request.problem.firm.day == 0)
+    orders = solution.schedule[:, 0] * (request.problem.order_days[:, :1] == 0)
+    orders[firm.product, firm.center] += firm.units
+    return orders, solution.moves.only(solution.moves.day == 0)
 
 
 def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
@@ -57,6 +67,7 @@ def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
         periods[period] = draft = _draft_period(case, problem, solution, at)
         draft.tables["plan_orders"] = lines[ordered_in == at].reset_index(drop=True)
         draft.tables["plan_transfers"] = transfer_lines(case, moves, at)
+        draft.tables["kpi_budgets"] = _budget(case, solution, draft.tables["plan_orders"], at)
         draft.tables["plan_exceptions"] = exceptions.iloc[: 0 if at else None]
         if draft.claims.status == "relaxed" and case.settings.on_infeasible == "fail":
             raise InfeasibleError(
@@ -72,10 +83,23 @@ def horizon_kpis(case: HorizonCase, draft: HorizonDraft) -> dict[date, dict[str,
     def worth(day: int) -> Floats:
         return np.where(selling_days > day, products["unit_cost"], products["salvage_value"].fillna(0))
 
-    return {
-        period: kpi_tables(case.inputs, part.tables, Worth(worth(max(bounds[at], 0)), worth(bounds[at + 1])))
-        for at, (period, part) in enumerate(draft.periods.items())
-    }
+    def on_the_road(day: int) -> Floats:
+        moves = draft.moves
+        is_away = (moves["ship_day"] < day) & (day <= moves["arrival_day"])
+        return np.bincount(moves["product"], moves["units"] * is_away, len(products)).astype(float)
+
+    lines, buying, kpis = draft.schedule, case.terms.buying, {}
+    ordered_in, arrives_in = (case.calendar.period_of(lines[day].to_numpy()) for day in ("order_day", "arrival_day"))
+    paid = lines["units"] * buying.unit_cost[lines["product"], ordered_in]
+    for at, (period, part) in enumerate(draft.periods.items()):
+        start, end = max(bounds[at], 0), bounds[at + 1]
+        books = Books(worth(start), worth(end), buying.price[:, at], on_the_road(start), on_the_road(end))
+        purchase_cost = np.zeros_like(case.position.on_hand)
+        np.add.at(purchase_cost, (lines["product"], lines["center"]), paid * (arrives_in == at))
+        stock = part.tables["plan_stock"]
+        stock = stock.assign(purchase_cost=purchase_cost[codes(stock, "product_id"), codes(stock, "center_id")])
+        kpis[period] = kpi_tables(case.inputs, part.tables | {"plan_stock": stock}, books)
+    return kpis
 
 
 def position_warnings(case: HorizonCase) -> tuple[str, ...]:
@@ -105,6 +129,16 @@ def _draft_period(case: HorizonCase, problem: HorizonProblem, solution: HorizonS
         {"center_id": case.inputs.center_ids, "space_price": prices, "peak_space": period.peak_space}
     )
     return Draft(tables, claims, () if at else _warnings(case, problem, solution))
+
+
+def _budget(case: HorizonCase, solution: HorizonSolution, lines: pd.DataFrame, at: int) -> pd.DataFrame:
+    row = {
+        "amount": [case.terms.budget[at]],
+        "spent": case.terms.spent[at],
+        "planned": float(lines["value"].sum()),
+        "marginal_return": solution.budget_price[at],
+    }
+    return pd.DataFrame(row).iloc[: int(np.isfinite(case.terms.budget[at]))]
 
 
 def _warnings(case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution) -> tuple[str, ...]:

@@ -8,9 +8,15 @@ from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.planning.diagnosis import NO_LANE, Shortfall
 from fulfill_dagster.planning.plan import category_totals, missing
-from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonSolution
+from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
+from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
 
 EXCUSED = "minimum order: most of the smallest order would not sell within a year, or by sell_until"
+EXCUSED_BY_SUPPLIER = (
+    "supplier's minimum: most of an order of min_order_value would not sell within a year, or by sell_until"
+)
+UNDER_MINIMUM = "supplier's minimum: too little is needed to reach min_order_value"
+FIRM = "firm order: the buyer's decision leaves no room for another"
 
 
 class Causes:
@@ -24,6 +30,12 @@ class Causes:
         )
         # An order's space is taken from its arrival on, which may be in an earlier or a later period.
         self._tight = solution.is_tight
+        self._starts, self._end = case.calendar.starts, problem.bounds[at + 1]
+        self._minimum = problem.buying.by_product(problem.buying.min_order_value)
+        self._money_left = problem.buying.budget
+        if np.isfinite(self._money_left).any():
+            left = self._money_left - PurchaseOrders.of(problem, solution.schedule).spent()
+            self._money_left = np.where(solution.budget_price > 0, 0, left)
         self.full = np.zeros(len(problem.capacity), bool)
         self.shortfalls = [*self._targets(), *self._minimums(), *self._shares(problem.counts_toward_share[:, at])]
 
@@ -33,7 +45,7 @@ class Causes:
         lanes = np.isfinite([along(product, region, np.full(len(product), k)) for k in range(len(self._names))]).T
         for i, j, centers in zip(product.tolist(), region.tolist(), lanes, strict=True):
             units = self._period.lacking[i, j]
-            cause, space = (EXCUSED, np.nan) if self._period.excused[i] else self._cause(i, centers, units)
+            cause, space = (self._excuse(i), np.nan) if self._period.excused[i] else self._cause(i, centers, units)
             yield Shortfall("target", units, cause, space, product=i, region=j)
 
     def _minimums(self) -> Iterator[Shortfall]:
@@ -49,6 +61,8 @@ class Causes:
         for category in np.flatnonzero(missed).tolist():
             self.full |= self._tight
             cause = "its products cannot be bought or shipped in these amounts, or demand varies too much"
+            members = np.flatnonzero(counted & (goods.category == category))
+            cause = next(filter(None, (self._budget(i, self._problem.may_buy[i], 1.0) for i in members)), cause)
             yield Shortfall(
                 "min_served_share",
                 missed[category],
@@ -63,12 +77,35 @@ class Causes:
         allowed = centers & problem.may_buy[product]
         if not allowed.any():
             return f"banned: max_stock allows no new stock at {listed}", np.nan
+        if budget := self._budget(product, allowed, units):
+            return budget, np.nan
         if (full := allowed & self._tight).any() and problem.goods.volume[product] > 0:
             self.full |= full
             return self._full(full), units * problem.goods.volume[product]
         if np.isfinite(problem.max_stock[product, allowed]).any():
             return f"capped: max_stock leaves no room for enough at {listed}", np.nan
+        firm = problem.buying.firm
+        mine = firm.only((firm.product == product) & allowed[firm.center])
+        if (mine.day + problem.lead_days[product, mine.center] < self._end).any():
+            return FIRM, np.nan
+        if self._minimum[product] > 0:
+            return UNDER_MINIMUM, np.nan
         return "not found: the search stopped before it met this promise", np.nan
+
+    def _excuse(self, product: int) -> str:
+        goods = self._problem.goods
+        is_own = goods.least_purchase[product] * goods.unit_cost[product] >= self._minimum[product]
+        return EXCUSED if is_own else EXCUSED_BY_SUPPLIER
+
+    def _budget(self, product: int, centers: Bools, units: float) -> str | None:
+        """Whether the last order that could have come in time lacked the money."""
+        problem, days = self._problem, self._problem.order_days[product]
+        in_time = days[days + problem.lead_days[product, centers].min(initial=NEVER) < self._end]
+        if not len(in_time):
+            return None
+        period, units = int(problem.period_of(in_time[-1])), max(units, problem.goods.least_purchase[product])
+        needed = max(units * problem.buying.unit_cost[product, period], self._minimum[product])
+        return f"the budget of {self._starts[period]} is used up" if self._money_left[period] < needed else None
 
     def _full(self, centers: Bools) -> str:
         names = self._names[centers]

@@ -1,0 +1,46 @@
+"""The days on which each supplier takes orders, and how far ahead that makes a plan look."""
+
+import numpy as np
+
+from fulfill_dagster.arrays import Bools, Ints
+from fulfill_dagster.demand.calendar import FEWEST_ORDERING_PERIODS, YEAR, Calendar
+from fulfill_dagster.inputs.tables import Inputs, codes, days_from
+from fulfill_dagster.inputs.weekdays import NAMES
+from fulfill_dagster.planning.stocking.replenish.buying import Lines
+
+FIRM_REACH = 91  # days after the published periods; a later firm order is not worth planning every product that far
+
+
+def supplier_days(inputs: Inputs, calendar: Calendar) -> Bools:
+    """Supplier x day of the calendar. The last row is for products without a supplier."""
+    suppliers, closures, days = inputs["suppliers"], inputs["closures"], np.arange(calendar.bounds[-1])
+    usual = np.isin(days, calendar.bounds.clip(0))
+    takes_orders = np.tile(usual, (len(suppliers["supplier_id"].cat.categories) + 1, 1))
+    weekday = np.array(NAMES)[(calendar.today.weekday() + days) % 7]
+    for listed, rows in suppliers.groupby("order_days", observed=True):
+        takes_orders[codes(rows, "supplier_id")] = np.isin(weekday, str(listed).split(","))
+    first, last = (days_from(calendar.today, closures, column).astype(np.int64) for column in ("first_day", "last_day"))
+    for supplier, start, stop in zip(codes(closures, "supplier_id"), first.clip(0), (last + 1).clip(0), strict=True):
+        takes_orders[supplier, start:stop] = False
+    return takes_orders
+
+
+def days_to_plan(inputs: Inputs, calendar: Calendar, lead: Ints, firm: Lines) -> int:
+    """Until the second order after the published periods has come, where order days or closures put that off, and
+    until the firm orders have. A closure is followed for a year at most."""
+    end = int(calendar.bounds[max(calendar.published, FEWEST_ORDERING_PERIODS)])
+    near = firm.only((firm.units > 0) & (firm.day < calendar.bounds[calendar.published] + FIRM_REACH))
+    reach = int((near.day + lead[near.product, near.center] + 1).max(initial=0))
+    takes_orders, bought = supplier_days(inputs, calendar), ~inputs["products"]["discontinued"].to_numpy()
+    longest = np.full(len(takes_orders), -1)
+    np.maximum.at(longest, codes(inputs["products"], "supplier_id")[bought], lead.max(1)[bought])
+    for supplier in np.flatnonzero((takes_orders != takes_orders[-1]).any(1) & (longest >= 0)):
+        chances = np.flatnonzero(takes_orders[supplier, : end + YEAR])
+        if len(chances) and not np.array_equal(*takes_orders[[supplier, -1], : _second(takes_orders[-1], end) + 1]):
+            reach = max(reach, min(_second(takes_orders[supplier], end), end + YEAR) + int(longest[supplier]))
+    return reach
+
+
+def _second(takes_orders: Bools, start: int) -> int:
+    later = np.flatnonzero(takes_orders[start:])
+    return start + int(later[1]) if len(later) > 1 else len(takes_orders)
