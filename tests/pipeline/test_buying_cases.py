@@ -3,9 +3,9 @@
 import pandas as pd
 from pytest import approx
 
-from tests.shop import coming, day, forecast, only, ordered, products, replenish, rows, shop, stock
+from tests.shop import coming, day, forecast, only, ordered, products, replenish, rows, shop, stock, weeks
 
-TWELVE_WEEKS = [day(7 * week) for week in range(12)]
+TWELVE_WEEKS = weeks(12)
 
 
 def supplier(**terms):
@@ -67,7 +67,7 @@ def test_a_budget_does_not_refill_overnight():
     tables = shop(
         products=products(lead_time_days=7),
         inventory=stock(60),
-        open_orders=coming(20, day(7), order_date=day(0)),
+        open_orders=coming(20, day(7)).assign(order_date=day(0)),
         budgets=rows(period=day(0), amount=500),
     )
     result = replenish(tables, as_of=day(1))
