@@ -32,6 +32,7 @@ DAY, PERIOD, ORDER_COST, MINIMUM, FIRM, EXCUSED = range(6)  # of `Lots.turn`
 GRID, NOW, LEFT, LATER = range(4)  # of `Work.table`
 PER_LEFT, PER_SOLD, PREMIUM = range(3)  # of `Work.rate`
 ON_SHELF, DOUBT, UNITS, UNFILLED, FLOOR, STALE_FLOOR, SCORE, SAVED_STOCK, SAVED_DOUBT = range(9)  # of `Work.line`
+TAKEN, SAVED_TAKEN, WITH_ORDER = range(3)  # of `Work.space`
 EXTRA, PROMISING = range(2)  # of `Tries.terms`
 
 
@@ -49,6 +50,7 @@ class Prices(NamedTuple):
     money: Floats  # period: what a unit of money costs beyond itself
     promising: Bools  # period: whether its budget allows the promises to be kept
     space: Floats  # center x day x 2: sums over the days before, of the price and of the price times the day
+    room: Floats  # group x day: the space that it may take; with no days, any
 
 
 class Work(NamedTuple):
@@ -58,9 +60,10 @@ class Work(NamedTuple):
     points: Ints  # shelf x turn
     rate: Floats  # shelf x turn x layer, at the prices
     line: Floats  # shelf x layer. DOUBT is the variance of its stock that no order has made up for
-    scratch: Floats  # 4 x (point or turn)
+    scratch: Floats  # 3 x (point or turn)
     place: Ints  # lumped slice or turn
-    pattern: Bools  # 2 x turn
+    pattern: Bools  # turn
+    space: Floats  # layer x day
 
 
 class Tries(NamedTuple):
@@ -73,17 +76,18 @@ class Tries(NamedTuple):
     spent: Floats  # try x group
     cost: Floats  # try x group: of all turns from the first one tried, at the prices without the extra
     short: Bools  # try x shelf: whether it misses a promise
-    space: Floats  # center x day: of the last try
+    space: Floats  # group x day: of the last try
 
 
-def new_work(shelves: int, turns: int) -> Work:
+def new_work(shelves: int, turns: int, days: int) -> Work:
     longest = max(POINTS, turns + 1)
     return Work(
         table=np.empty((shelves, turns, 4, POINTS)),
         points=np.zeros((shelves, turns), np.int64),
         rate=np.zeros((shelves, turns, 3)),
         line=np.zeros((shelves, 9)),
-        scratch=np.zeros((4, longest)),
+        scratch=np.zeros((3, longest)),
         place=np.zeros(longest, np.int64),
-        pattern=np.zeros((2, turns), bool),
+        pattern=np.zeros(turns, bool),
+        space=np.zeros((3, days)),
     )

@@ -97,14 +97,14 @@ def best_units(lots: Lots, work: Work, line: Line) -> float:
 
 
 @step
-def next_step(lots: Lots, work: Work, line: Line, wanted: float, room: float) -> tuple[float, float]:
-    """The size that costs least per unit of money changed, and that cost.
+def next_step(lots: Lots, work: Work, line: Line, price: float, wanted: float, room: float) -> tuple[float, float]:
+    """The size that costs least per unit of money changed, and that cost. With a volume for `price`, read space.
 
     `wanted` is the money to add, or below 0 to save. More than that does not count, and at most `room` may be added.
     """
     i, n, t, _ = line
     grid, stock, units = work.table[n, t, at.GRID], work.line[n, at.ON_SHELF], work.line[n, at.UNITS]
-    price, upward = lots.window[i, t, at.COST], wanted > 0
+    upward = wanted > 0
     if price <= 0 or not (upward or units > 0):
         return units, np.inf
     now, enough = cost_of(lots, work, line, units), units + wanted / price

@@ -1,21 +1,31 @@
-"""One purchase order: each line at its best, then cut to the cash and filled to the minimum where that costs least."""
+"""One purchase order: each line at its best, cut to the space and the cash, and filled to the minimum."""
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools
+from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.layout import Lots, Work
 from fulfill_dagster.planning.stocking.replenish.lots.lines import Line, best_units, cost_of, lacking, next_step
-from fulfill_dagster.planning.stocking.replenish.lots.values import promised_stock
+from fulfill_dagster.planning.stocking.replenish.lots.values import promised_stock, window_cost
 
 ABOUT_AS_GOOD = 0.05  # steps within this part of the best are taken in one sweep, so that like products rise together
-CLOSE = 1e-7  # money
+CLOSE = 1e-7
+SPACE_ROUNDS = 6
 
 
 @step
 def place_order(
-    lots: Lots, work: Work, is_open: Bools, g: int, t: int, extra: float, promising: bool, cap: float, tied: bool
+    lots: Lots,
+    work: Work,
+    room: Floats,
+    is_open: Bools,
+    g: int,
+    t: int,
+    extra: float,
+    promising: bool,
+    cap: float,
+    tied: bool,
 ) -> tuple[float, float]:
     """Leaves the lines in `work`. Returns their cost from now on, and that of each line at its best.
 
@@ -34,7 +44,7 @@ def place_order(
         if is_open[t] and extra != 0:
             units = best_units(lots, work, Line(first + n, n, t, extra))
         state[at.UNITS] = state[at.UNFILLED] = units
-    if is_open[t] and tied and not _meets_terms(lots, work, g, t, extra, cap):
+    if is_open[t] and tied and not _meets_terms(lots, work, room, g, t, extra, cap):
         for n in range(shelves):
             work.line[n, at.UNITS] = work.line[n, at.UNFILLED] = 0.0
     return _order_cost(lots, work, g, t, 0.0, turn[at.ORDER_COST] * tied), ideal
@@ -58,37 +68,73 @@ def _order_cost(lots: Lots, work: Work, g: int, t: int, extra: float, fixed: flo
 
 
 @step
-def _meets_terms(lots: Lots, work: Work, g: int, t: int, extra: float, cap: float) -> bool:
+def add_space(lots: Lots, work: Work, g: int, t: int, space: Floats) -> int:
+    """What the group's stock takes in this turn's windows. Returns the first day on which one of the lines comes."""
+    first_day = len(space)
+    for n in range(lots.group[g, at.SHELVES]):
+        i, stock = lots.group[g, at.FIRST] + n, work.line[n, at.ON_SHELF] + work.line[n, at.UNITS]
+        start, end = int(lots.window[i, t, at.START]), int(lots.window[i, t, at.END])
+        left = window_cost(lots, work, i, n, t, stock)[1] if start < len(space) else 0.0
+        for day in range(start, min(end, len(space))):
+            space[day] += lots.shelf[i, at.VOLUME] * (left + (stock - left) * (end - day) / (end - start))
+        first_day = min(first_day, start) if work.line[n, at.UNITS] * lots.shelf[i, at.VOLUME] > 0 else first_day
+    return first_day
+
+
+@step
+def _overflow(lots: Lots, work: Work, room: Floats, g: int, t: int) -> float:
+    """On the fullest day that the order has a part in."""
+    space, over = work.space[at.WITH_ORDER, : len(room)], 0.0
+    for day in range(len(room)):
+        space[day] = work.space[at.TAKEN, day]
+    for day in range(add_space(lots, work, g, t, space) if len(room) else 0, len(room)):
+        over = max(over, space[day] - room[day] * (1 + 1e-9))
+    return over
+
+
+@step
+def _meets_terms(lots: Lots, work: Work, room: Floats, g: int, t: int, extra: float, cap: float) -> bool:
     """False if it is better to wait, or cannot be done."""
     first, shelves, turn = lots.group[g, at.FIRST], lots.group[g, at.SHELVES], lots.turn[g, t]
+    for round_ in range(SPACE_ROUNDS):  # a unit less frees less on a later day
+        over = _overflow(lots, work, room, g, t)
+        if over <= CLOSE or not _change(lots, work, g, t, extra, True, -over * 1.3**round_, 0.0, np.inf):
+            break
     if order_value(lots, work, g, t) > cap + CLOSE:
-        if not _change(lots, work, g, t, extra, cap - order_value(lots, work, g, t), 0.0, np.inf):
+        if not _change(lots, work, g, t, extra, False, cap - order_value(lots, work, g, t), 0.0, np.inf):
             return False
-        room = cap - order_value(lots, work, g, t)
-        _change(lots, work, g, t, extra, room, room, 0.0)  # packs leave some over
+        left = cap - order_value(lots, work, g, t)
+        _change(lots, work, g, t, extra, False, left, left, 0.0)  # packs leave some over
     nothing, has_lines = 0.0, False
     for n in range(shelves):
         work.line[n, at.UNFILLED] = work.line[n, at.UNITS]
         nothing += cost_of(lots, work, Line(first + n, n, t, extra), 0.0)
         has_lines |= work.line[n, at.UNITS] > 0
-    value = order_value(lots, work, g, t)
-    missing = turn[at.MINIMUM] - turn[at.FIRM] - value
-    completes_firm = turn[at.FIRM] > 0 and turn[at.FIRM] < turn[at.MINIMUM] - CLOSE and not turn[at.EXCUSED]
+    left = cap - order_value(lots, work, g, t)
+    missing = turn[at.MINIMUM] - turn[at.FIRM] - order_value(lots, work, g, t)
+    completes_firm = 0 < turn[at.FIRM] < turn[at.MINIMUM] - CLOSE and not turn[at.EXCUSED]
     if not (has_lines or completes_firm):
         return False
-    if missing > CLOSE and (
-        missing > cap - value or not _change(lots, work, g, t, extra, missing, cap - value, np.inf)
-    ):
-        return False
+    if missing > CLOSE:
+        if missing > left or not _change(lots, work, g, t, extra, False, missing, left, np.inf):
+            return False
+        if _overflow(lots, work, room, g, t) > CLOSE:
+            return False
     return completes_firm or _order_cost(lots, work, g, t, extra, turn[at.ORDER_COST]) < nothing
 
 
 @step
-def _change(lots: Lots, work: Work, g: int, t: int, extra: float, wanted: float, room: float, dearest: float) -> bool:
-    """Add the money `wanted`, or below 0 save it, by the cheapest steps under `dearest`. False if they run out."""
+def _change(
+    lots: Lots, work: Work, g: int, t: int, extra: float, by_volume: bool, wanted: float, most: float, dearest: float
+) -> bool:
+    """Add the money or space `wanted`, or below 0 save it, by the cheapest steps under `dearest`.
+
+    False if the steps run out. `most` is what may be added.
+    """
     first, shelves, sign = lots.group[g, at.FIRST], lots.group[g, at.SHELVES], 1.0 if wanted > 0 else -1.0
     for n in range(shelves):
-        work.line[n, at.SCORE] = next_step(lots, work, Line(first + n, n, t, extra), wanted, room)[1]
+        size = lots.shelf[first + n, at.VOLUME] if by_volume else lots.window[first + n, t, at.COST]
+        work.line[n, at.SCORE] = next_step(lots, work, Line(first + n, n, t, extra), size, wanted, most)[1]
     while sign * wanted > CLOSE:
         best = np.inf
         for n in range(shelves):
@@ -96,13 +142,13 @@ def _change(lots: Lots, work: Work, g: int, t: int, extra: float, wanted: float,
         if not best < dearest:
             return False
         for n in range(shelves):
-            state, line = work.line[n], Line(first + n, n, t, extra)
-            if state[at.SCORE] > best + ABOUT_AS_GOOD * abs(best) or sign * wanted <= CLOSE:
+            state, line, good = work.line[n], Line(first + n, n, t, extra), best + ABOUT_AS_GOOD * abs(best)
+            if state[at.SCORE] > good or sign * wanted <= CLOSE:
                 continue
-            units, state[at.SCORE] = next_step(lots, work, line, wanted, room)  # less is wanted by now
-            if state[at.SCORE] <= best + ABOUT_AS_GOOD * abs(best):
-                added = (units - state[at.UNITS]) * lots.window[first + n, t, at.COST]
-                state[at.UNITS], wanted, room = units, wanted - added, room - added
-                if sign * wanted > CLOSE:
-                    state[at.SCORE] = next_step(lots, work, line, wanted, room)[1]
+            size = lots.shelf[first + n, at.VOLUME] if by_volume else lots.window[first + n, t, at.COST]
+            units, state[at.SCORE] = next_step(lots, work, line, size, wanted, most)  # less is wanted by now
+            if state[at.SCORE] <= good:
+                added = (units - state[at.UNITS]) * size
+                state[at.UNITS], wanted, most = units, wanted - added, most - added
+                state[at.SCORE] = next_step(lots, work, line, size, wanted, most)[1]
     return True

@@ -27,14 +27,16 @@ class Sizer:
         self.period = self.lots.turn[self.group, :, at.PERIOD].astype(np.int64)
         self.is_open: Bools = np.ones((len(self.lots.group), turns), bool)
         self.units, self.filled = np.zeros((2, shelves, turns))
+        self.space = np.zeros((len(self.lots.group), self.days))  # roughly
         self.short: Bools = np.zeros(shelves, bool)
 
-    def plan(self, prices: Prices, trials: int, since: int = 0) -> Floats:
-        """Settles all orders from a period on. Returns roughly the space that they take, center x day."""
-        tries = self.tried(prices, range(since, ALL_PERIODS), np.array([[0.0, 1.0]]), trials=trials)
-        self.short &= since > 0
-        self.take(tries, 0, np.ones(len(self.is_open), bool), range(since, ALL_PERIODS))
-        return tries.space
+    def plan(self, prices: Prices, trials: int, since: int = 0, groups: Bools | None = None) -> None:
+        """Settles the groups' orders from a period on."""
+        groups, periods = np.ones(len(self.is_open), bool) if groups is None else groups, range(since, ALL_PERIODS)
+        tries = self.tried(prices, periods, np.array([[0.0, 1.0]]), np.inf, np.flatnonzero(groups), trials)
+        self.short &= ~groups[self.group] | (since > 0)
+        self.take(tries, 0, groups, periods)
+        self.space[groups] = tries.space[groups]
 
     def tried(
         self,
@@ -53,18 +55,16 @@ class Sizer:
             *np.zeros((2, count, *self.units.shape)),
             *np.zeros((2, count, len(lots.group))),
             np.zeros((count, len(self.units)), bool),
-            np.zeros((len(prices.space), self.days)),
+            np.zeros_like(self.space),
         )
         asked, sizes = np.array([periods.start, periods.stop, trials]), lots.group[groups, at.SHELVES]
 
-        def run(part: Ints) -> Floats:
-            own = tries._replace(space=np.zeros_like(tries.space))
-            work = new_work(int(lots.group[part, at.SHELVES].max()), self.units.shape[1])
-            size_groups(lots, prices, work, part, self.is_open, self.units, asked, own)
-            return own.space
+        def run(part: Ints) -> None:
+            work = new_work(int(lots.group[part, at.SHELVES].max()), self.units.shape[1], self.days)
+            size_groups(lots, prices, work, part, self.is_open, self.units, asked, tries)
 
-        parts = np.split(groups, np.flatnonzero(np.diff(np.cumsum(sizes) // SHELVES_PER_CALL)) + 1)
-        return tries._replace(space=np.sum(on_all_cores(run, parts), axis=0) if len(parts) > 1 else run(groups))
+        on_all_cores(run, np.split(groups, np.flatnonzero(np.diff(np.cumsum(sizes) // SHELVES_PER_CALL)) + 1))
+        return tries
 
     def take(self, tries: Tries, number: int, groups: Bools, periods: range) -> None:
         shelves = groups[self.group]
@@ -83,5 +83,5 @@ def load_sizer() -> None:
     lots = Lots(
         np.zeros((1, 1)), np.zeros((1, 1, 1)), np.zeros((1, 1, 1)), np.ones((1, 4), np.int64), np.zeros((1, 1, 6))
     )
-    prices = Prices(np.zeros(1), np.ones(1, bool), np.zeros((1, 1, 2)))
+    prices = Prices(np.zeros(1), np.ones(1, bool), np.zeros((1, 1, 2)), np.zeros((1, 0)))
     Sizer(lots, 1).tried(prices, range(0), np.zeros((1, 2)))

@@ -14,6 +14,7 @@ from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.cash import Cash
 from fulfill_dagster.planning.stocking.replenish.lots.layout import Prices
 from fulfill_dagster.planning.stocking.replenish.lots.sizer import SAME_TURNS, Sizer
+from fulfill_dagster.planning.stocking.replenish.lots.space import Space
 from fulfill_dagster.planning.stocking.replenish.lots.wanted import wanted_by
 from fulfill_dagster.planning.stocking.replenish.lots.windows import Shelves
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
@@ -21,9 +22,8 @@ from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
 # Effort falls with the number of shelves.
 TRIAL_WORK, FEWEST_TRIALS, MOST_TRIALS = 20_000, 4, 60
 ROUND_WORK, FEWEST_ROUNDS, MOST_ROUNDS = 60_000, 10, 32
-NEW_TURNS_EVERY, RAISING_ROUNDS = 4, 6
+NEW_TURNS_EVERY = 4  # rounds
 TYPICAL_RETURN, HIGHEST_RETURN = 0.03, 1e3  # on a unit of money
-ROOMY = 0.01  # of the space: an overflow that is left to be trimmed
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,13 @@ class Sizing:
         self.rows, self.space_price = catalog.by_product(families), terms.space_price
         self.hindered = (outcome.figures[:, 2] > 0) & self.rows & bool(self.space_price.any())
         wanted = wanted_by(catalog, outcome, terms, effort, families)
+        self.lot_for_lot = outcome.daily.astype(np.float32)
         outcome.schedule[self.rows & ~outcome.dropped] = 0
         others = PurchaseOrders.of(problem, outcome.schedule[np.argsort(catalog.order)]).spent()
         self.budget = (problem.buying.budget - others).clip(0)
         self.money, self.promising = np.zeros(len(others)), np.ones(len(others), bool)
         self.shelves = Shelves.of(problem, wanted, catalog.order) if len(wanted.row) else None
+        self.groups = len(self.shelves.groups.turns) if self.shelves else 0
 
     def solve(self, go_on: Callable[[str], bool]) -> Sized:
         """Leaves the schedules in the outcome, played out."""
@@ -58,8 +60,9 @@ class Sizing:
             return Sized(filled, self.hindered, excused, self.money, self.space_price)
         catalog, problem, row = self.limits.catalog, self.limits.catalog.problem, shelves.wanted.row
         sizer = Sizer(shelves.lots(catalog.penalty, ~self.hindered[np.argsort(catalog.order)]), problem.days)
-        self._steer(sizer, go_on)
-        earns = self._spend(sizer)
+        space = Space(sizer, self.limits, self.lot_for_lot[row, shelves.wanted.center])
+        self._steer(sizer, space, go_on)
+        earns = self._spend(sizer, self._fit(sizer, space))
         self._play(sizer)
         self._write(filled, sizer.filled)
         is_published = sizer.period < problem.published
@@ -74,51 +77,55 @@ class Sizing:
         later = np.repeat(known[:, known.shape[1] // 2 :].mean(1, keepdims=True), days - known.shape[1], axis=1)
         price = np.hstack([known, later])
         sums = np.stack([price, price * np.arange(days)], axis=2).cumsum(1)
-        return Prices(self.money, self.promising, np.pad(sums, [(0, 0), (1, 0), (0, 0)]))
+        return Prices(self.money, self.promising, np.pad(sums, [(0, 0), (1, 0), (0, 0)]), np.zeros((self.groups, 0)))
 
     def _highest_return(self, sizer: Sizer) -> float:
         window, book = sizer.lots.window, sizer.lots.shelf[:, at.UNIT_COST, None]
         return float(min(ratio(window[..., at.ADVANTAGE] + book, window[..., at.COST]).max() + 1, HIGHEST_RETURN))
 
-    def _steer(self, sizer: Sizer, go_on: Callable[[str], bool]) -> None:
-        limits, shelves, places = self.limits, len(sizer.units), self.limits.places
-        trials = int(np.clip(TRIAL_WORK // shelves, FEWEST_TRIALS, MOST_TRIALS))
-        rounds = int(np.clip(ROUND_WORK // shelves, FEWEST_ROUNDS, MOST_ROUNDS))
-        is_priced = bool(self.space_price.any() or np.isfinite(self.budget).any())
-        is_rough = is_priced and trials == FEWEST_TRIALS
-        space = sizer.plan(self._prices(), 0 if is_rough else trials)
-        unseen = self._play(sizer) - space.ravel()  # the others' stock, and what the shelves' picture misses
-        typical = np.append(limits.typical_prices()[:places], np.full(len(self.budget), TYPICAL_RETURN))
-        highest = np.append(1e3 * typical[:places], np.full(len(self.budget), self._highest_return(sizer)))
-        steering = Steering(typical, highest)
-        steering.prices[:places] = self.space_price.ravel()
+    def _steer(self, sizer: Sizer, space: Space, go_on: Callable[[str], bool]) -> None:
+        """Lots would dodge a price on single days, so each center gets one surcharge for all days."""
+        limits, centers = self.limits, self.limits.shape[0]
+        rounds = int(np.clip(ROUND_WORK // len(sizer.units), FEWEST_ROUNDS, MOST_ROUNDS))
+        sizer.plan(self._prices(), 0)
+        space.correct(self._play(sizer))
+        typical = np.append(limits.typical_prices()[:centers], np.full(len(self.budget), TYPICAL_RETURN))
+        highest = np.append(1e3 * typical[:centers], np.full(len(self.budget), self._highest_return(sizer)))
+        steering, usual = Steering(typical, highest), self.space_price
         if (sizer.spent(len(self.budget)) > self.budget).any():
             self._give_up_promises(sizer)
-            space = sizer.plan(self._prices(), SAME_TURNS)
-        for number in range(rounds + RAISING_ROUNDS):
-            over = self._overuse(sizer, space.ravel() + unseen)
-            is_raising = number >= rounds
-            if is_raising:  # budgets are kept exactly later, so only space is left to settle
-                over = np.append(over[:places] * (over[:places] > ROOMY), 0 * over[places:])
-            if not ((over > 0).any() or (steering.prices.any() and not is_raising)) or not go_on("sizing lots"):
+            sizer.plan(self._prices(), SAME_TURNS)
+        for number in range(rounds):
+            over = np.append(space.crowding(), self._overspending(sizer))
+            if not ((over > 0).any() or steering.prices.any()) or not go_on("sizing lots"):
                 break
             steering.answer(over)
-            self.space_price, self.money = steering.prices[:places].reshape(limits.shape), steering.prices[places:]
-            anew = number == rounds - 1 or (number % NEW_TURNS_EVERY == 1 and not is_raising)
-            is_rough &= number != rounds - 1
-            space = sizer.plan(self._prices(), (0 if is_rough else trials) if anew else SAME_TURNS)
-            if number in (rounds // 2, rounds - 1) and self.space_price.any():
-                unseen = self._play(sizer) - space.ravel()
-        if is_rough:
-            sizer.plan(self._prices(), trials)
+            self.space_price, self.money = usual + steering.prices[:centers, None], steering.prices[centers:]
+            sizer.plan(self._prices(), 0 if number % NEW_TURNS_EVERY == 1 else SAME_TURNS)
 
-    def _overuse(self, sizer: Sizer, space: Floats) -> Floats:
-        """As a part of what there is: the space of each center and day, then each period's budget."""
-        limits, spent = self.limits, sizer.spent(len(self.budget))
-        room, limited = limits.available[: limits.places], np.isfinite(self.budget)
+    def _fit(self, sizer: Sizer, space: Space) -> Prices:
+        """Choose the turns with care. Where space is short, each group then gets its share, and what others leave."""
+        prices, trials = self._prices(), int(np.clip(TRIAL_WORK // len(sizer.units), FEWEST_TRIALS, MOST_TRIALS))
+        is_tight = self.space_price.any() or space.overflows()
+        if not is_tight:
+            sizer.plan(prices, trials)
+            if not space.overflows():
+                return prices._replace(room=space.shares(np.ones(len(sizer.space), bool)))
+        space.correct(self._play(sizer))
+        sizer.plan(prices._replace(room=space.fair_shares()), trials)
+        space.correct(self._play(sizer))
+        free = prices._replace(space=0 * prices.space)
+        for wave in space.waves():
+            sizer.plan(
+                free._replace(room=space.shares(wave)), trials if trials > FEWEST_TRIALS else SAME_TURNS, 0, wave
+            )
+        return free._replace(room=space.shares(np.ones(len(sizer.space), bool)))
+
+    def _overspending(self, sizer: Sizer) -> Floats:
+        """As a part of each period's budget."""
+        spent, limited = sizer.spent(len(self.budget)), np.isfinite(self.budget)
         budget = np.where(limited, self.budget, 0)
-        money = np.where(limited, (spent - budget - 1e-6) / (budget + 1e-6 + 0.01 * spent.mean()), -1)
-        return np.append(np.where(np.isfinite(room), space / (room + 1e-9) - 1 - 1e-7, -1), money)
+        return np.where(limited, (spent - budget - 1e-6) / (budget + 1e-6 + 0.01 * spent.mean()), -1)
 
     def _give_up_promises(self, sizer: Sizer) -> None:
         """Where a budget cannot pay for them, safety stock must not crowd out sure sales."""
@@ -127,9 +134,9 @@ class Sizing:
             sizer.plan(self._prices()._replace(money=dearest), SAME_TURNS)
             self.promising = sizer.spent(len(self.budget)) <= self.budget + 1e-6
 
-    def _spend(self, sizer: Sizer) -> Floats:
+    def _spend(self, sizer: Sizer, prices: Prices) -> Floats:
         """Keep each budget exactly, one period after another. Returns what more money would earn in each."""
-        earns, prices, problem = np.zeros(len(self.budget)), self._prices(), self.limits.catalog.problem
+        earns, problem = np.zeros(len(self.budget)), self.limits.catalog.problem
         periods = problem.published if len(sizer.units) * FEWEST_TRIALS > TRIAL_WORK else problem.periods
         if not (self.money.any() or (sizer.spent(len(earns)) > self.budget).any()):
             return earns
@@ -145,7 +152,7 @@ class Sizing:
         self._write(self.outcome.schedule, sizer.units)
         catalog.play(self.outcome, catalog.free_terms(), self.given, self.families)
         self.limits.overuse(self.outcome)  # which settles what is available
-        return self.limits.load(self.outcome)[: self.limits.places]
+        return self.limits.load(self.outcome)[: self.limits.places].reshape(self.limits.shape)
 
     def _write(self, schedule: Floats, units: Floats) -> None:
         assert self.shelves is not None

@@ -7,7 +7,7 @@ from fulfill_dagster.compiling import kernel, step
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.layout import Lots, Prices, Tries, Work
 from fulfill_dagster.planning.stocking.replenish.lots.lines import Line, lacking
-from fulfill_dagster.planning.stocking.replenish.lots.orders import order_value, place_order
+from fulfill_dagster.planning.stocking.replenish.lots.orders import add_space, order_value, place_order
 from fulfill_dagster.planning.stocking.replenish.lots.values import lay_out, look_back, window_cost
 
 NEARLY = 0.85  # of a minimum: a first guess may count on filling the rest
@@ -46,6 +46,7 @@ def size_groups(
                 work.line[n, at.ON_SHELF],
                 work.line[n, at.DOUBT],
             )
+        _copy(work.space[at.TAKEN], work.space[at.SAVED_TAKEN])
         for number in range(len(tries.terms)):
             _try(lots, prices, work, is_open[g], g, since, until, tries, number)
 
@@ -59,7 +60,15 @@ def _has_terms(lots: Lots, g: int) -> bool:
 
 
 @step
+def _copy(source: Floats, target: Floats) -> None:
+    for place in range(len(source)):
+        target[place] = source[place]
+
+
+@step
 def _start(lots: Lots, work: Work, g: int) -> None:
+    for day in range(work.space.shape[1]):
+        work.space[at.TAKEN, day] = 0.0
     for n in range(lots.group[g, at.SHELVES]):
         work.line[n, at.ON_SHELF], work.line[n, at.DOUBT] = lots.shelf[lots.group[g, at.FIRST] + n, at.STOCK], 0.0
 
@@ -67,6 +76,7 @@ def _start(lots: Lots, work: Work, g: int) -> None:
 @step
 def _advance(lots: Lots, work: Work, g: int, t: int) -> None:
     """To the stock that the next turn's order is expected to find."""
+    add_space(lots, work, g, t, work.space[at.TAKEN])
     for n in range(lots.group[g, at.SHELVES]):
         i, state = lots.group[g, at.FIRST] + n, work.line[n]
         window = lots.window[i, t]
@@ -82,11 +92,14 @@ def _try(
 ) -> None:
     first, shelves, extra = lots.group[g, at.FIRST], lots.group[g, at.SHELVES], tries.terms[number, at.EXTRA]
     spent = total = 0.0
+    _copy(work.space[at.SAVED_TAKEN], work.space[at.TAKEN])
     for n in range(shelves):
         work.line[n, at.ON_SHELF], work.line[n, at.DOUBT] = work.line[n, at.SAVED_STOCK], work.line[n, at.SAVED_DOUBT]
     for t in range(since, until):
         promising = prices.promising[int(lots.turn[g, t, at.PERIOD])] and tries.terms[number, at.PROMISING] > 0
-        cost, ideal = place_order(lots, work, is_open, g, t, extra, promising, tries.cap[number, g] - spent, True)
+        cost, ideal = place_order(
+            lots, work, prices.room[g], is_open, g, t, extra, promising, tries.cap[number, g] - spent, True
+        )
         total, spent = total + cost - ideal * (t > since), spent + order_value(lots, work, g, t)
         for n in range(shelves):
             i, state = first + n, work.line[n]
@@ -95,18 +108,9 @@ def _try(
                 state[at.UNITS] - state[at.UNFILLED],
             )
             tries.short[number, i] |= lacking(work, Line(i, n, t, 0.0), state[at.UNITS]) > 0
-            _take_space(lots, work, i, n, t, tries.space[lots.group[g, at.CENTER]])
         _advance(lots, work, g, t)
+    _copy(work.space[at.TAKEN], tries.space[g])
     tries.spent[number, g], tries.cost[number, g] = spent, total
-
-
-@step
-def _take_space(lots: Lots, work: Work, i: int, n: int, t: int, space: Floats) -> None:
-    start, end = int(lots.window[i, t, at.START]), int(lots.window[i, t, at.END])
-    stock = work.line[n, at.ON_SHELF] + work.line[n, at.UNITS]
-    left = window_cost(lots, work, i, n, t, stock)[1] if start < len(space) else 0.0
-    for day in range(start, min(end, len(space))):
-        space[day] += lots.shelf[i, at.VOLUME] * (left + (stock - left) * (end - day) / (end - start))
 
 
 @step
@@ -120,7 +124,7 @@ def _cost_of_turns(lots: Lots, prices: Prices, work: Work, is_open: Bools, g: in
     total = 0.0
     for t in range(lots.group[g, at.TURNS]):
         promising = prices.promising[int(lots.turn[g, t, at.PERIOD])]
-        cost, ideal = place_order(lots, work, is_open, g, t, 0.0, promising, np.inf, tied)
+        cost, ideal = place_order(lots, work, prices.room[g], is_open, g, t, 0.0, promising, np.inf, tied)
         total += cost - ideal * (t > 0)
         work.scratch[0, t], work.scratch[1, t] = order_value(lots, work, g, t), 0.0
         for n in range(lots.group[g, at.SHELVES]):
@@ -135,7 +139,7 @@ def _cost_of_turns(lots: Lots, prices: Prices, work: Work, is_open: Bools, g: in
 @step
 def _choose_turns(lots: Lots, prices: Prices, work: Work, is_open: Bools, g: int, trials: int) -> None:
     """From a first guess, shift, drop or add one order after another while that pays, the earliest first."""
-    turns, tried, best = lots.group[g, at.TURNS], work.pattern[0], np.inf
+    turns, tried, best = lots.group[g, at.TURNS], work.pattern, np.inf
     for t in range(turns):
         is_open[t] = True
     _cost_of_turns(lots, prices, work, is_open, g, False)
