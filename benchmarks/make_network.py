@@ -152,6 +152,22 @@ def make_network(
     return tables
 
 
+def with_suppliers(tables: dict[str, pd.DataFrame], count: int, seed: int = 0) -> dict[str, pd.DataFrame]:
+    """Suppliers with order costs and minimums of 0.3 to 2 weeks of a center's share. Half take orders on set days."""
+    rng, products, forecast = np.random.default_rng([seed, 2]), tables["products"], tables["forecast"]
+    names = np.array([f"S{k:03d}" for k in range(count)])
+    supplier = rng.permutation(len(products)) % count
+    units = forecast.groupby(["product_id", "region_id"])["mean"].mean().groupby("product_id").sum()
+    weekly = np.bincount(supplier, products["unit_cost"] * products["product_id"].map(units)) / len(tables["centers"])
+    suppliers = {
+        "supplier_id": names,
+        "order_days": rng.choice([None, None, "Mon", "Thu"], count),
+        "order_cost": (weekly * rng.uniform(0, 0.02, count)).round(),
+        "min_order_value": (weekly * rng.uniform(0.3, 2, count)).round(),
+    }
+    return tables | {"products": products.assign(supplier_id=names[supplier]), "suppliers": pd.DataFrame(suppliers)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)

@@ -19,6 +19,7 @@ class Measured:
     seconds: float
     gigabytes: float  # the peak of the run and its solver process together
     summary: dict[str, Any]
+    ordered: float  # the value of a period's orders, on average
 
 
 def write_network(tables: dict[str, pd.DataFrame], folder: Path) -> Path:
@@ -54,4 +55,6 @@ def measure_run(inputs: Path, **settings: Any) -> Measured:
                 log.seek(0)
                 raise RuntimeError(log.read())
         with duckdb.connect(Path(out) / "warehouse.duckdb", read_only=True) as database:
-            return Measured(seconds, peak / 1e9, database.sql("from kpi_summary").df().iloc[0].to_dict())
+            summary = database.sql("from kpi_summary").df()
+            ordered = database.sql("select value from plan_orders").df()["value"].sum() / len(summary)
+            return Measured(seconds, peak / 1e9, summary.iloc[0].to_dict(), ordered)

@@ -4,6 +4,7 @@ import argparse
 import math
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 from tabulate import tabulate
 
 from benchmarks.baselines import solve_baseline
-from benchmarks.make_network import FEATURES, make_network
+from benchmarks.make_network import FEATURES, make_network, with_suppliers
 from benchmarks.measuring import Measured, measure_run, public_data, write_network
 from fulfill_dagster import Settings, load_inputs
 from fulfill_dagster.pipeline.case import Case
@@ -40,6 +41,7 @@ AWKWARD: dict[str, dict[str, float]] = {
     "one family of 200": {},
 }
 AWKWARD_LIMITS = (10, 600)
+BUDGET = 0.7  # a week, as a part of what the plan without terms orders in its mean week
 Row = dict[str, str]
 
 
@@ -131,15 +133,41 @@ def replenish(folder: Path) -> Iterator[Row]:
         }
 
 
+def suppliers(folder: Path, products: int = 10_000) -> Iterator[Row]:
+    """A supplier with terms for every 50 products, and a budget that binds, against the same catalog without them."""
+    for name, space in (("room", 6.0), ("tight space", 0.6)):
+        tables = network((products, 8, 24), "", periods=10, space=space)
+        tables["products"]["lead_time_days"] = np.random.default_rng(0).integers(2, 29, products)
+        settings = {"model": "replenish", "as_of": "2027-01-04"}
+        plain = measure_run(write_network(tables, folder / name), **settings)
+        tables = with_suppliers(tables, max(1, products // 50))
+        weeks = tables["forecast"]["period"].unique()
+        tables["budgets"] = pd.DataFrame({"period": weeks, "amount": BUDGET * plain.ordered})
+        run = measure_run(write_network(tables, folder / f"{name}, terms"), **settings)
+        yield {
+            "case": name,
+            **figures(run),
+            "budget used": f"{run.ordered / (BUDGET * plain.ordered):.1%}",
+            "without terms": f"{plain.seconds:.0f} s",
+            "ratio": f"{run.seconds / plain.seconds:.2f}x",
+        }
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (catalogs, awkward, live, replenish)}
+    parts = {part.__name__: part for part in (catalogs, awkward, live, replenish, suppliers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
+    parser.add_argument("--products", type=int, default=10_000, help="of the part suppliers")
+    options = parser.parse_args()
+    parts["suppliers"] = partial(suppliers, products=options.products)
     with tempfile.TemporaryDirectory() as folder:
         warm_up = write_network(network((300, 3, 6), ""), Path(folder) / "warm-up")
-        names = parser.parse_args().parts or parts
-        for model in ("chance", "pooled", "replenish"):
+        names = options.parts or list(parts)
+        for model in ("chance", "pooled", "replenish") if names != ["suppliers"] else ():
             measure_run(warm_up, model=model)  # compiles, if that is still to do
+        if "suppliers" in names:
+            small = write_network(with_suppliers(network((20, 3, 6), ""), 2), Path(folder) / "warm-up, terms")
+            measure_run(small, model="replenish", as_of="2027-01-04")
         for name in names:
             print(tabulate(list(parts[name](Path(folder) / name)), "keys", "github"), end="\n\n", flush=True)
 

@@ -46,6 +46,8 @@ class Case:
     demand: str
     margin: int
     lead: int
+    order_cost: float = 0.0
+    charged_by: str = "products"  # or "suppliers": the table that has the order cost
 
     @property
     def published(self) -> float:
@@ -58,6 +60,7 @@ class Case:
         leaves[:, 0] = demand.sf(stock - 1)
         left = leaves @ stock
         cost = (left + self.margin * (5 - stock + left)).reshape(-1, *[1] * self.lead)
+        cost = cost + self.order_cost * (np.arange(MOST_ORDER) > 0)
         value = np.zeros((MOST_STOCK, *[MOST_ORDER] * (self.lead - 1)), np.float32)
         leaves = leaves.astype(np.float32)
         for _ in range(1_000):
@@ -98,6 +101,9 @@ def our_orders(states: dict[Case, np.ndarray]) -> dict[Case, np.ndarray]:
             columns=["product_id", "center_id", "units", "arrival_date"],
         ),
     }
+    tables["products"]["supplier_id"], tables["suppliers"] = names, pd.DataFrame({"supplier_id": names})
+    for name in ("products", "suppliers"):
+        tables[name]["order_cost"] = [case.order_cost * (case.charged_by == name) for _, case, _ in rows]
     settings = Settings(model="replenish", service_level=0, distribution="negative_binomial", as_of=MONDAY)
     inputs = load_inputs({name: table for name, table in tables.items() if len(table)}, settings)
     orders = orders_now(fit_horizon(inputs, settings))[inputs.product_ids.get_indexer(names), 0].round().astype(int)
@@ -131,7 +137,7 @@ def main() -> None:
     for name, default in (("chains", 40), ("periods", 4), ("seed", 0)):
         parser.add_argument(f"--{name}", type=int, default=default)
     cases = [Case(name, margin, lead) for name in DEMAND for margin in PUBLISHED[name] for lead in (1, 2, 3, 4)]
-    found = excess_costs(cases, **vars(parser.parse_args()))
+    found = excess_costs(cases, **vars(parser.parse_args())).drop(columns=["order_cost", "charged_by"])
     print(tabulate(found, headers="keys", showindex=False, floatfmt=["", "", "", ".2f", ".2f", ".2%", ".2%", "+.2f"]))
     print(f"Mean {found['excess'].mean():.2%}, worst {found['excess'].max():.2%}")
 

@@ -48,11 +48,15 @@ class Buying:
             self.order_days[self.supplier[product], within] & (within == day) & ~self.discontinued[product]
         )
 
-    def first_order(self, since: int = 0) -> Ints:
-        """Product: the first day from this one on when it can be ordered, or FOR_EVER."""
-        days = self.order_days[:, since:]
-        first = np.where(days.any(1), since + days.argmax(1), FOR_EVER)
+    def first_order(self) -> Ints:
+        """Product: the first day on which it can be ordered, or FOR_EVER."""
+        first = np.where(self.order_days.any(1), self.order_days.argmax(1), FOR_EVER)
         return np.where(self.discontinued, FOR_EVER, first[self.supplier])
+
+    def order_cycle(self, since: int) -> Ints:
+        """Product: the days from its supplier's next order day, which may be this one, to the one after."""
+        turns = self.order_days[:, since:].cumsum(1)
+        return np.where(turns[:, -1] > 1, (turns == 1).sum(1), FOR_EVER)[self.supplier]
 
     def value(self, lines: pd.DataFrame) -> Floats:
         period = self.period_of(lines["order_day"].to_numpy()).clip(0, len(self.budget) - 1)

@@ -30,7 +30,7 @@ def already_spent(inputs: Inputs, terms: Terms, buying: Buying, calendar: Calend
 
 
 def firm_orders(inputs: Inputs, terms: Terms, calendar: Calendar) -> pd.DataFrame:
-    """`product`, `center`, `order_day` and `units` of those that are neither past nor open."""
+    """`product`, `center`, `order_day` and `units` of those that are neither past nor open. A ban is never open."""
     rows, key = inputs["firm_orders"], ["product", "center", "order_day"]
     line = (
         codes(rows, "product_id"),
@@ -40,7 +40,7 @@ def firm_orders(inputs: Inputs, terms: Terms, calendar: Calendar) -> pd.DataFram
     firm = pd.DataFrame(dict(zip(key, line, strict=True)) | {"units": rows["units"].to_numpy(float)})
     placed = _open_orders(inputs, terms, calendar).query("is_dated")
     is_open = pd.MultiIndex.from_frame(firm[key]).isin(pd.MultiIndex.from_frame(placed[key]))
-    return firm[(firm["order_day"] >= 0) & ~is_open]
+    return firm[(firm["order_day"] >= 0) & ~(is_open & (firm["units"] > 0))]
 
 
 def _open_orders(inputs: Inputs, terms: Terms, calendar: Calendar) -> pd.DataFrame:

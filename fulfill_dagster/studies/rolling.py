@@ -2,28 +2,34 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
+from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
+from fulfill_dagster.demand.calendar import YEAR
 from fulfill_dagster.errors import InputError
+from fulfill_dagster.evaluation.buying import Buying, look_up_buying
 from fulfill_dagster.evaluation.operation import Books, Operation
 from fulfill_dagster.evaluation.terms import Terms, look_up
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
-from fulfill_dagster.pipeline.horizon.planner import orders_now
 from fulfill_dagster.settings import Settings, override, today
+from fulfill_dagster.studies.rolling_goods import Goods
 from fulfill_dagster.studies.rolling_history import History, replayable_periods
+from fulfill_dagster.studies.rolling_model import decide, with_position
+from fulfill_dagster.studies.rolling_purchases import Purchases
 from fulfill_dagster.studies.rolling_rules import (
+    LOT_DAYS,
     DaysOfCover,
     Delivery,
     Needs,
     Rule,
-    needs_of,
+    covered,
     rule_orders,
     steady_start,
     usual_rules,
@@ -53,7 +59,7 @@ class Rolling:
     """`tried` has a row for every policy, setting and period, with the columns of `kpi_rolling`.
 
     It also has `promises`, how many products and regions the service levels are taken over, and `promises_on_stock` and
-    `reached_on_stock` for those of them that cannot be drop-shipped.
+    `reached_on_stock` for those of them that cannot be drop-shipped, and `order_cost` and `freight`.
     """
 
     tried: pd.DataFrame
@@ -85,19 +91,25 @@ def rolling_backtest(
     promised, `replenish` runs again without the promise, to tell whether that is what cost the money.
     """
     history = History(inputs, _chosen_periods(inputs, settings, first, last))
-    terms = look_up(inputs, history.periods[0], settings.whole_units)
-    warm_up = _warm_up(terms, history.bounds) if scored_from is None else sum(p < scored_from for p in history.periods)
+    buying = look_up_buying(inputs, history.periods[0], history.starts)
+    warm_up = _warm_up(history, settings) if scored_from is None else sum(p < scored_from for p in history.periods)
     if warm_up >= len(history.periods):
         raise InputError(
             f"nothing from {history.periods[0]} to {history.periods[-1]} can be scored: "
             + ("no order would arrive in that time" if scored_from is None else f"scoring starts on {scored_from}")
         )
+    scored = list(compress(history.periods[warm_up:], ~history.is_incomplete[warm_up:]))
+    if not scored:
+        raise InputError(
+            f"nothing from {history.periods[warm_up]} on can be scored: actuals are cut off or half loaded"
+        )
 
     def run(chosen: Sequence[Policy]) -> pd.DataFrame:
-        rows = _Replay(history, terms, settings, chosen, start_empty).run(report)
-        return rows.assign(scored=rows["period"] >= history.periods[warm_up])
+        rows = _Replay(history, buying, settings, chosen, start_empty).run(report)
+        return rows.assign(scored=rows["period"].isin(scored))
 
-    tried = run(policies or [Replenish(), *usual_rules(int(history.bounds[1]))])
+    lots = LOT_DAYS if (buying.line_cost + buying.order_cost + buying.min_order_value).any() else (0,)
+    tried = run(policies or [Replenish(), *usual_rules(int(history.bounds[1]), lots)])
     result = Rolling(tried, (*map(str, inputs.warnings), *history.warnings()))
     if not policies and _a_promise_may_have_lost(result.rows):
         report("A rule earned more, so replenish runs again without its service promise")
@@ -117,14 +129,18 @@ def _chosen_periods(inputs: Inputs, settings: Settings, first: date | None, last
     periods = [period for period in periods if (first or date.min) <= period <= (last or date.max)]
     if first:
         return periods
-    terms = look_up(inputs, periods[0], settings.whole_units)
-    return periods[-(USUAL_PERIODS + _warm_up(terms, History(inputs, periods).bounds)) :]
+    return periods[-(USUAL_PERIODS + _warm_up(History(inputs, periods), settings)) :]
 
 
-def _warm_up(terms: Terms, bounds: Ints) -> int:
+def _terms(history: History, buying: Buying, settings: Settings) -> Terms:
+    return replace(look_up(history.inputs, history.periods[0], settings.whole_units), first_order=buying.first_order())
+
+
+def _warm_up(history: History, settings: Settings) -> int:
     """How many periods end before any order can arrive."""
-    leads = terms.lead_days[terms.has_lane.any(1) & (terms.max_stock > 0)]
-    return int(np.searchsorted(bounds, leads.min() if len(leads) else 0, side="right")) - 1
+    terms = _terms(history, look_up_buying(history.inputs, history.periods[0], history.starts), settings)
+    leads = (terms.first_order[:, None] + terms.lead_days)[terms.has_lane.any(1) & (terms.max_stock > 0)]
+    return int(np.searchsorted(history.bounds, leads.min() if len(leads) else 0, side="right")) - 1
 
 
 def _a_promise_may_have_lost(rows: pd.DataFrame) -> bool:
@@ -136,77 +152,81 @@ class _Replay:
     """Each policy is one path of the same live operation."""
 
     def __init__(
-        self, history: History, terms: Terms, settings: Settings, policies: Sequence[Policy], start_empty: bool
+        self, history: History, buying: Buying, settings: Settings, policies: Sequence[Policy], start_empty: bool
     ) -> None:
-        self.history, self.terms, self.policies = history, terms, policies
+        self.history, self.buying, self.policies = history, buying, policies
+        self.terms = terms = _terms(history, buying, settings)
         self.settings = override(settings, {"model": "replenish", "on_infeasible": "relax"})
         self.rules = {path: rule for path, rule in enumerate(policies) if not isinstance(rule, Replenish)}
-        stock, coming = steady_start(self._needs(self._case(0), 0))
+        # What the shop starts with lasts until its first order can come.
+        waiting = replace(terms, lead_days=terms.lead_days + (terms.first_order * (terms.first_order < YEAR))[:, None])
+        stock, coming = steady_start(self._needs(self._case(history.known_at(0, self.settings), 0), 0, waiting))
         paths = np.full(len(policies), float(not start_empty))
-        self.coming = [Delivery(delivery.day, delivery.units * paths) for delivery in coming]
+        coming = [Delivery(delivery.day, delivery.units * paths) for delivery in coming]
         self.operation = Operation(terms, history.bounds, len(history.periods), stock * paths, self._demand)
+        self.goods = Goods(self.operation, buying, coming, history.periods[0], settings.seed)
 
     def run(self, report: Report) -> pd.DataFrame:
         rows, periods = [], self.history.periods
         for period, start in enumerate(periods):
             report(f"Replaying {start}, period {period + 1} of {len(periods)}")
-            case = self._case(period)
-            orders = self._orders(case, period)
-            self.coming.append(Delivery(self.history.bounds[period] + self.terms.lead_days, orders))
-            self.actual = self.history.demand(period)
-            rows.append(self._figures(case, orders, self._operate(case)).assign(period=start))
+            rows.append(self._period(period).assign(period=start))
         return pd.concat(rows, ignore_index=True)
 
-    def _case(self, period: int) -> HorizonCase:
-        then = override(self.settings, {"as_of": self.history.periods[period]})
-        return fit_horizon(self.history.known_at(period, then), then, judged=False)
+    def _period(self, period: int) -> pd.DataFrame:
+        operation, goods, products = self.operation, self.goods, np.arange(len(self.terms.price))
+        known, self.actual = self.history.known_at(period, self.settings), self.history.demand(period)
+        case = self._case(known, self.history.bounds[period])
+        operation.open(case.outlook.mean[:, 0], self.buying.price[:, period])
+        goods.open()
+        for day in operation.days:
+            is_first, is_due, moves = day == operation.days.start, self.buying.may_order(products, day), {}
+            if is_due.any() or (is_first and np.isfinite(self.buying.lane_cost).any()):
+                operation.run_until(day, products)
+                orders, moves = self._decisions(case if is_first else self._case(known, day), day, is_due)
+                goods.order(day, orders)
+            goods.receive(day)
+            for path, rows in moves.items():
+                goods.transfer(day, rows, path)
+        return self._figures(case, operation.close())
 
-    def _orders(self, case: HorizonCase, period: int) -> Floats:
-        stock = self.operation.stock
-        coming = [Delivery(delivery.day - self.history.bounds[period], delivery.units) for delivery in self.coming]
-        orders = np.zeros_like(stock)
+    def _case(self, known: Inputs, day: int) -> HorizonCase:
+        as_of = self.history.periods[0] + timedelta(int(day))
+        return fit_horizon(known, override(self.settings, {"as_of": as_of}), judged=False)
+
+    def _decisions(self, case: HorizonCase, day: int, is_due: Bools) -> tuple[Floats, dict[int, pd.DataFrame]]:
+        """Every policy's orders, and the transfers of those that make any."""
+        stock, coming = self.operation.stock, self.goods.awaited(day)
+        budget = (self.buying.budget[self.operation.period] - self.goods.order_value).clip(0)
+        orders, moves = np.zeros_like(stock), {}
         for path, policy in enumerate(self.policies):
             if isinstance(policy, Replenish):
-                own = replace(case.position, on_hand=stock[:, :, path].copy(), open_orders=_open(case, coming, path))
-                level = case.service_level * policy.keeps_promise
-                orders[:, :, path] = orders_now(replace(case, position=own, service_level=level))
+                own = replace(case, service_level=case.service_level * policy.keeps_promise)
+                orders[:, :, path], moves[path] = decide(with_position(own, stock, coming, path), is_due, budget[path])
         if paths := list(self.rules):
             theirs = [Delivery(delivery.day, delivery.units[:, :, paths]) for delivery in coming]
-            needs = self._needs(case, period)
-            orders[:, :, paths] = rule_orders(list(self.rules.values()), needs, stock[:, :, paths], theirs)
-        return orders
+            facts = self._needs(case, day, self.terms), stock[:, :, paths], theirs, Purchases(self.buying, day)
+            orders[:, :, paths] = rule_orders(list(self.rules.values()), *facts, budget[paths])
+        return orders, moves
 
-    def _needs(self, case: HorizonCase, period: int) -> Needs:
-        history, day = self.history, self.history.bounds[period]
-        bounds = history.bounds[period:] - day
+    def _needs(self, case: HorizonCase, day: int, terms: Terms) -> Needs:
+        history, period = self.history, int(self.buying.period_of(day))
+        bounds, cycle = history.bounds[period:] - day, self.buying.order_cycle(day).clip(max=YEAR)
         covers = [rule.days for rule in self.rules.values() if isinstance(rule, DaysOfCover)]
-        count = min(
-            int(np.searchsorted(bounds, self.terms.lead_days.max() + max([bounds[1], *covers]))), len(bounds) - 1
-        )
+        longer = max(0, cycle.max() - (bounds[1] - bounds[0]))
+        last = terms.lead_days.max() + max([bounds[1] - bounds[0], *covers]) + longer
+        count = min(int(np.searchsorted(bounds, last)), len(bounds) - 1)
 
         def forecast(ahead: int) -> tuple[Floats, Floats]:
-            """A point forecast has the spread that the model learned for it."""
+            """A point forecast has the spread that the model learned for it, which holds that of the lead time."""
             mean, variance = (history.forecast(case.inputs, period + ahead, name) for name in ("mean", "variance"))
             learned = case.outlook.variance[:, min(ahead, case.outlook.variance.shape[1] - 1)]
             return mean, np.where(np.isnan(variance), learned, variance)
 
-        forecasts = map(forecast, range(count))
-        terms = replace(self.terms, selling_days=self.terms.selling_days - day)
-        return needs_of(terms, bounds[: count + 1], forecasts, self.settings.correlation)
-
-    def _operate(self, case: HorizonCase) -> Books:
-        operation = self.operation
-        operation.open(case.outlook.mean[:, 0], self.terms.price)
-        for day in operation.days:
-            due = [delivery.units * (delivery.day == day)[:, :, None] for delivery in self.coming]
-            units = np.sum(due, axis=0)
-            product, center = np.nonzero(units.any(2))
-            if len(product):
-                operation.run_until(day, product)
-                operation.receive(product, center, units[product, center])
-        later = [(delivery, delivery.day >= operation.days.stop) for delivery in self.coming]
-        self.coming = [Delivery(old.day, old.units * waits[:, :, None]) for old, waits in later if waits.any()]
-        return operation.close()
+        is_given = ~np.isnan(history.forecast(case.inputs, period, "variance")).any(1)
+        terms = replace(terms, selling_days=terms.selling_days - day)
+        moments = covered(terms, map(forecast, range(count)), self.settings.correlation)
+        return Needs(terms, bounds[: count + 1], cycle, self.buying.lead_deviation * is_given, *moments)
 
     def _demand(self, products: Ints, period: int, days: Ints) -> Floats:
         """A period's actuals come evenly over its days of selling."""
@@ -214,10 +234,12 @@ class _Replay:
         share = ratio(days, self.terms.selling_days[products].clip(start, end) - start)
         return np.repeat((self.actual[products] * share[:, None])[:, :, None], len(self.policies), axis=2)
 
-    def _figures(self, case: HorizonCase, orders: Floats, books: Books) -> pd.DataFrame:
-        terms, days = self.terms, self.operation.days
+    def _figures(self, case: HorizonCase, books: Books) -> pd.DataFrame:
+        terms, goods, days = self.terms, self.goods, self.operation.days
+        price, on_the_road = self.buying.price[:, self.operation.period], goods.on_the_road()
+        held_on_the_road = terms.holding_cost @ on_the_road
         cheapest = np.minimum(terms.shipping.min(2) + terms.unit_cost[:, None], terms.dropship)
-        margin = (terms.price[:, None] - cheapest).clip(0)
+        margin = (price[:, None] - cheapest).clip(0)
         promises = terms.reachable(days) & (case.outlook.mean[:, 0] > 0)
         on_stock = promises & np.isinf(terms.dropship)
         lost, demand = books.unmet.sum((0, 1)), books.demand.sum(0)
@@ -227,15 +249,17 @@ class _Replay:
             {
                 "policy": [policy.name for policy in self.policies],
                 "setting": pd.array([policy.setting for policy in self.policies], dtype="str"),
-                "profit": books.profit.sum(0),
-                "revenue": terms.price @ books.sales,
-                "holding_cost": books.holding_cost.sum(0),
+                "profit": books.profit.sum(0) - goods.order_cost - goods.dearer - goods.freight - held_on_the_road,
+                "revenue": price @ books.sales,
+                "holding_cost": books.holding_cost.sum(0) + held_on_the_road,
                 "demand_units": demand,
                 "lost_units": lost,
                 "lost_margin": np.einsum("pr,prs->s", margin, books.unmet),
                 "fill_rate": 1 - ratio(lost, demand, np.nan),
-                "stock_value": terms.unit_cost @ books.closing_stock.sum(1),
-                "order_value": terms.unit_cost @ orders.sum(1),
+                "stock_value": terms.unit_cost @ (books.closing_stock.sum(1) + on_the_road),
+                "order_value": goods.order_value,
+                "order_cost": goods.order_cost,
+                "freight": goods.freight,
                 "service_level_promised": np.where(kept, promised, np.nan),
                 "service_level_reached": 1 - ratio(books.missed[promises].sum(0), promises.sum(), np.nan),
                 "promises": promises.sum(),
@@ -243,23 +267,3 @@ class _Replay:
                 "reached_on_stock": 1 - ratio(books.missed[on_stock].sum(0), on_stock.sum(), np.nan),
             }
         )
-
-
-def _open(case: HorizonCase, coming: Sequence[Delivery], path: int) -> pd.DataFrame:
-    """One policy's open orders, as a `Position` lists them."""
-    shape = (len(coming), *case.position.on_hand.shape)
-    units = np.reshape([delivery.units[:, :, path] for delivery in coming], shape)
-    due = np.nonzero(units)
-    day = np.reshape([delivery.day for delivery in coming], shape)[due].astype(np.int64)
-    return pd.DataFrame(
-        {
-            "product": due[1],
-            "center": due[2],
-            "units": units[due],
-            "day": day,
-            "days_late": 0,
-            "counted": True,
-            "due": [case.calendar.date_of(at) for at in day],
-            "order_id": None,
-        }
-    )

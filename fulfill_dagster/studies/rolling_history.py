@@ -8,17 +8,17 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints
+from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.calendar import YEAR, period_starts
 from fulfill_dagster.demand.completeness import short_periods
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, days_from, periods_in, rows_of
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.own_forecast import as_given, first_forecast_day, needs_forecast, with_forecast
-from fulfill_dagster.pipeline.demand.sales import sales_periods
+from fulfill_dagster.pipeline.demand.sales import sales_before, sales_periods
 from fulfill_dagster.settings import Settings, override
 
-TODAYS_TABLES = ("inventory", "open_orders")
+TODAYS_TABLES = ("inventory", "open_orders", "firm_orders")
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,21 @@ class History:
         return np.array([(start - self.starts[0]).days for start in self.starts], np.int64)
 
     def known_at(self, period: int, settings: Settings) -> Inputs:
-        """The forecasts made by the period's first day and the actuals before it, without stock or open orders."""
+        """The forecasts made by the period's first day and the actuals before it, without today's stock and orders."""
         day = self.starts[period]
         inputs = with_forecast(as_given(self.inputs), override(settings, {"as_of": day}))
         tables = inputs.tables
         past = {name: _pruned(tables[name].iloc[:0]) for name in TODAYS_TABLES}
         past["actuals"] = _pruned(tables["actuals"][self._actual_days < self.bounds[period]])
+        past["budgets"] = tables["budgets"].assign(spent=0.0)
         return known_on(replace(inputs, tables=tables | past), day)
+
+    @cached_property
+    def is_incomplete(self) -> Bools:
+        """For each period: whether its actuals are cut off or half loaded."""
+        end = self.starts[len(self.periods)]
+        incomplete = sales_before(self.inputs, [*sales_periods(self.inputs, end), end]).incomplete
+        return np.array([period in incomplete for period in self.periods])
 
     def demand(self, period: int) -> Floats:
         """Product x region."""
@@ -78,6 +86,11 @@ class History:
         recorded = set(np.searchsorted(self.bounds, np.unique(self._actual_days), side="right") - 1)
         if empty := [day for at, day in enumerate(self.periods) if at not in recorded]:
             found.append(f"actuals has no rows for {len(empty):,} of the periods, first {empty[0]}: they sell nothing")
+        if self.is_incomplete.any():
+            found.append(
+                f"actuals look cut off or half loaded in {self.is_incomplete.sum():,} of the periods, "
+                f"first {self.periods[self.is_incomplete.argmax()]}: they are not scored"
+            )
         return found
 
     @cached_property

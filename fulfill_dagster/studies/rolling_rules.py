@@ -1,17 +1,19 @@
 """The two rules that shops order by, run as a competent ERP would. Arrays are product x center x policy."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.evaluation.terms import Terms
+from fulfill_dagster.studies.rolling_purchases import Purchases
 
 SLACK = 1e-9
 EXTRA_DAYS = (0, 1, 2, 3, 4, 5, 7, 9, 11, 14, 17, 21, 28, 35, 42, 56, 84)  # on top of a period
 SAFETY_FACTORS = tuple(quarters / 4 for quarters in (-4, -2, *range(-1, 13), 14, 16, 20))
+LOT_DAYS = (0, 7, 21)  # tried where orders cost money or have a minimum
 
 
 @dataclass(frozen=True)
@@ -24,30 +26,49 @@ class Delivery:
 
 @dataclass(frozen=True)
 class Needs:
-    """The forecast of the regions that each center covers. Days count from the order day, a period's first."""
+    """The forecast of the regions that each center covers. Days count from the order day."""
 
     terms: Terms
     bounds: Ints
+    cycle: Ints  # product: days from its next order, which may be today's, to the one after
+    lead_deviation: Floats  # product, in days: what `variance` does not yet hold
     mean: Floats  # product x center x period
     variance: Floats
 
     @property
     def next_arrival(self) -> Ints:
-        return np.asarray(self.terms.lead_days + self.bounds[1])
+        return np.asarray(self.terms.lead_days + self.cycle[:, None])
+
+    @property
+    def daily(self) -> Floats:
+        """From this order's arrival to the next one's."""
+        sold = self.mean_until(self.next_arrival) - self.mean_until(self.terms.lead_days)
+        return np.asarray(sold / self.cycle[:, None])
 
     def mean_until(self, day: Ints | int) -> Floats:
         return self._until(self.mean, day)
 
     def deviation_until(self, day: Ints | int) -> Floats:
-        return np.sqrt(self._until(self.variance, day))
+        return np.sqrt(self._until(self.variance, day) + (self.lead_deviation[:, None] * self.daily) ** 2)
 
     def _until(self, by_period: Floats, day: Ints | int) -> Floats:
         end = np.minimum(day, self.terms.selling_days[:, None])
-        return np.asarray((by_period * ((end[..., None] - self.bounds[:-1]) / np.diff(self.bounds)).clip(0, 1)).sum(2))
+        days = (np.minimum(end[..., None], self.bounds[1:]) - self.bounds[:-1].clip(0)).clip(0)
+        return np.asarray((by_period * (days / np.diff(self.bounds))).sum(2))
 
 
 @dataclass(frozen=True)
-class DaysOfCover:
+class _Lots:
+    """An order is placed when stock falls under the rule's level, and then covers so many more days."""
+
+    lot_days: int = field(default=0, kw_only=True)
+
+    def _named(self, setting: str) -> str:
+        return setting + f", lots of {self.lot_days} more days" * (self.lot_days > 0)
+
+
+@dataclass(frozen=True)
+class DaysOfCover(_Lots):
     """Order up to so many days of the forecast: from today, or on top of each product's lead time."""
 
     days: int
@@ -56,14 +77,15 @@ class DaysOfCover:
 
     @property
     def setting(self) -> str:
-        return f"{'lead time + ' * self.after_lead_time}{self.days} day{'s' * (self.days != 1)}"
+        return self._named(f"{'lead time + ' * self.after_lead_time}{self.days} day{'s' * (self.days != 1)}")
 
     def level(self, needs: Needs) -> Floats:
-        return needs.mean_until(self.days + needs.terms.lead_days * self.after_lead_time)
+        longer = (needs.cycle - (needs.bounds[1] - needs.bounds[0])).clip(0)  # as before a closure
+        return needs.mean_until(self.days + longer[:, None] + needs.terms.lead_days * self.after_lead_time)
 
 
 @dataclass(frozen=True)
-class OrderUpTo:
+class OrderUpTo(_Lots):
     """Order up to the forecast until the next order arrives, plus so many of its standard deviations."""
 
     safety_factor: float
@@ -71,7 +93,7 @@ class OrderUpTo:
 
     @property
     def setting(self) -> str:
-        return f"safety factor {self.safety_factor:g}"
+        return self._named(f"safety factor {self.safety_factor:g}")
 
     def level(self, needs: Needs) -> Floats:
         return needs.mean_until(needs.next_arrival) + self.safety_factor * needs.deviation_until(needs.next_arrival)
@@ -80,14 +102,15 @@ class OrderUpTo:
 Rule = DaysOfCover | OrderUpTo
 
 
-def usual_rules(period_days: int) -> list[Rule]:
+def usual_rules(period_days: int, lot_days: Sequence[int] = (0,)) -> list[Rule]:
     """The settings that are tried."""
     days = sorted({period_days // 2, period_days * 3 // 4, *(period_days + extra for extra in EXTRA_DAYS)})
-    return [*(DaysOfCover(cover, after_lead_time=True) for cover in days), *map(OrderUpTo, SAFETY_FACTORS)]
+    rules: list[Rule] = [*(DaysOfCover(cover, after_lead_time=True) for cover in days), *map(OrderUpTo, SAFETY_FACTORS)]
+    return [replace(rule, lot_days=lot) for rule in rules for lot in lot_days]
 
 
-def needs_of(terms: Terms, bounds: Ints, forecasts: Iterator[tuple[Floats, Floats]], correlation: float) -> Needs:
-    """`forecasts` are each period's mean and variance, product x region."""
+def covered(terms: Terms, forecasts: Iterator[tuple[Floats, Floats]], correlation: float) -> tuple[Floats, Floats]:
+    """From each period's mean and variance by product and region, to those of `Needs`."""
     covers, saving = _coverage(terms)
     means, variances, savings = [], [], []
     for mean, variance in forecasts:
@@ -96,19 +119,38 @@ def needs_of(terms: Terms, bounds: Ints, forecasts: Iterator[tuple[Floats, Float
         variances.append(apart + correlation * (together - apart))
         savings.append(_by_center(covers, mean * saving))
     stocked = (np.mean(savings, axis=0) >= terms.assortment_cost)[:, :, None]
-    return Needs(terms, bounds, np.stack(means, axis=2) * stocked, np.stack(variances, axis=2) * stocked)
+    return np.stack(means, axis=2) * stocked, np.stack(variances, axis=2) * stocked
 
 
-def rule_orders(rules: Sequence[Rule], needs: Needs, stock: Floats, coming: Sequence[Delivery]) -> Floats:
-    terms = needs.terms
+def rule_orders(
+    rules: Sequence[Rule], needs: Needs, stock: Floats, coming: Sequence[Delivery], today: Purchases, budget: Floats
+) -> Floats:
+    """`budget` is what each rule has left. An order that is n days late is expected in n more."""
+    terms, buying = needs.terms, today.buying
+    coming = [Delivery(np.where(old.units.any(2), np.abs(old.day), old.day), old.units) for old in coming]
     before_arrival = needs.mean_until(terms.lead_days)[:, :, None]
     buffered = np.where(terms.min_stock > 0, needs.mean_until(needs.next_arrival) + terms.min_stock, 0)
     level = np.stack([np.maximum(rule.level(needs), buffered) for rule in rules], axis=2)
     level = np.minimum(level, before_arrival + _shelves(needs, (level - before_arrival).clip(0)))
     position = stock + sum(delivery.units for delivery in coming)
-    units = _rounded(needs, (level - position).clip(0))
-    units *= (terms.lead_days < terms.selling_days[:, None])[:, :, None]
-    return _within_limits(needs, stock, coming, units, urgency=ratio(position, level, np.inf))
+    urgency, room = ratio(position, level, np.inf), _room(needs, stock, coming)
+    is_due = buying.may_order(np.arange(len(stock)), today.day)[:, None] & (
+        terms.lead_days < terms.selling_days[:, None]
+    )
+    is_short = is_due[:, :, None] & (_rounded(needs, (level - position).clip(0)) > 0)
+    joins = is_due[:, :, None] & (today.total(is_short) > 0)
+    has_lots = (buying.line_cost + buying.order_cost + buying.min_order_value > 0)[:, None, None]
+    # A line that has a cost of its own joins another's order only to fill it.
+    lots = np.array([rule.lot_days for rule in rules]) * has_lots * (is_short | (buying.line_cost == 0)[:, None, None])
+    daily, days_left = needs.daily[:, :, None], (terms.selling_days[:, None] - needs.next_arrival).clip(0)[:, :, None]
+
+    def units_for(more_days: Floats) -> Floats:
+        wanted = level + daily * np.minimum(lots + more_days, days_left) - position
+        return _cut_to(terms, _rounded(needs, wanted.clip(0)) * joins, room)
+
+    units = _within_space(needs, stock, coming, Delivery(terms.lead_days, today.topped_up(units_for)), urgency)
+    units = today.placeable(units)
+    return today.placeable(_cut_to(terms, units, today.affordable(units, urgency, budget)))
 
 
 def steady_start(needs: Needs) -> tuple[Floats, list[Delivery]]:
@@ -148,9 +190,8 @@ def _by_center(covers: Bools, by_region: Floats) -> Floats:
 
 def _shelves(needs: Needs, shelves: Floats) -> Floats:
     """Stock just after an arrival, cut evenly until the center would hold all of it on its fullest day."""
-    terms, period = needs.terms, needs.bounds[1]
-    daily = (needs.mean_until(needs.next_arrival) - needs.mean_until(terms.lead_days)) / period
-    sold = np.min([terms.volume @ (daily * ((day - terms.lead_days) % period)) for day in range(period)], axis=0)
+    terms, daily, cycle = needs.terms, needs.daily, needs.cycle[:, None]
+    sold = np.min([terms.volume @ (daily * ((day - terms.lead_days) % cycle)) for day in range(cycle.max())], axis=0)
     room = ratio((terms.capacity + sold)[:, None], np.einsum("p,pcs->cs", terms.volume, shelves), 1.0)
     return np.asarray(shelves * np.minimum(room, 1))
 
@@ -173,14 +214,13 @@ def _cut_to(terms: Terms, units: Floats, most: Floats) -> Floats:
     return np.asarray(units * (units >= terms.min_order[:, None, None] - SLACK))
 
 
-def _within_limits(needs: Needs, stock: Floats, coming: Sequence[Delivery], units: Floats, urgency: Floats) -> Floats:
-    terms = needs.terms
+def _room(needs: Needs, stock: Floats, coming: Sequence[Delivery]) -> Floats:
+    """What `max_stock` leaves for today's order."""
+    terms, there = needs.terms, np.zeros_like(stock)
     if np.isfinite(terms.max_stock).any():
-        there = np.zeros_like(stock)
         for day, expected in _projection(needs, stock, coming, _days(coming, terms.lead_days)):
             there[terms.lead_days == day] = expected[terms.lead_days == day]
-        units = _cut_to(terms, units, terms.max_stock[:, :, None] - there)
-    return _within_space(needs, stock, coming, Delivery(terms.lead_days, units), urgency)
+    return terms.max_stock[:, :, None] - there
 
 
 def _within_space(needs: Needs, stock: Floats, coming: Sequence[Delivery], new: Delivery, urgency: Floats) -> Floats:

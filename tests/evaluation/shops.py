@@ -97,3 +97,41 @@ def random_shop(seed, known=None):
         "seed": seed,
     }
     return tables, settings
+
+
+def with_buying_terms(tables, settings):
+    """A `random_shop` with most of the terms of buying, each at a size that matters."""
+    random, today = np.random.default_rng([settings["seed"], 8]), settings["as_of"]
+    products, centers, forecast = tables["products"], tables["centers"]["center_id"], tables["forecast"]
+    ids, periods = products["product_id"], sorted(set(forecast["period"]))
+    cost = dict(zip(ids, products["unit_cost"], strict=True))
+    usual = (forecast["mean"] * forecast["product_id"].map(cost)).sum() / len(periods)
+
+    def soon(count):
+        return [today + timedelta(int(days)) for days in random.choice(np.arange(-1, 16), count, replace=False)]
+
+    prices = pd.merge(pd.DataFrame({"period": periods}), products, how="cross").sample(frac=0.3, random_state=random)
+    lanes = pd.merge(centers.rename("from_center_id"), centers.rename("to_center_id"), how="cross")
+    lanes = lanes[lanes["from_center_id"] != lanes["to_center_id"]]
+    terms = {
+        "products": products.assign(
+            order_cost=usual * random.choice([0, 0.01, 0.05], len(ids)), discontinued=random.random(len(ids)) < 0.15
+        ),
+        "suppliers": tables["suppliers"].assign(
+            order_days=random.choice([None, "Thu", "Mon,Fri"]),
+            order_cost=usual * random.choice([0, 0.05]),
+            min_order_value=usual * random.choice([0, 0.3, 1.5]),
+            lead_time_std_days=random.choice([0, 0, 2]),
+        ),
+        "closures": frame("supplier_id first_day last_day", ("S", *sorted(soon(2)))),
+        "budgets": pd.DataFrame({"period": periods, "amount": usual * random.uniform(0.3, 2, len(periods))}),
+        "prices": prices[["period", "product_id"]].assign(
+            price=prices["price"] * random.uniform(0.8, 1.2, len(prices)),
+            unit_cost=prices["unit_cost"] * random.uniform(1, 1.2, len(prices)),
+        ),
+        "transfer_lanes": lanes.assign(cost_per_unit=0.2, lead_time_days=random.integers(0, 10, len(lanes))),
+        "firm_orders": pd.DataFrame({"order_date": soon(3), "units": random.choice([0, 7, 45], 3)}).assign(
+            product_id=random.choice(ids, 3), center_id=random.choice(centers, 3)
+        ),
+    }
+    return tables | {name: rows for name, rows in terms.items() if random.random() < 0.7 and len(rows)}

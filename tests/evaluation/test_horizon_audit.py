@@ -17,10 +17,10 @@ from tests.evaluation.shops import MONDAY, day, horizon_case, random_shop, simpl
 from tests.support import frame
 
 NUMBERS = {
-    "plan_stock": ["on_hand", "purchase", "incoming", "stock", "closing_stock", "held"],
+    "plan_stock": ["on_hand", "purchase", "incoming", "moved_in", "moved_out", "stock", "closing_stock", "held"],
     "plan_flows": ["units"],
     "plan_demand": ["mean", "variance", "expected_demand", "substituted_in", "supply", "sales", "shortage", "excess"],
-    "plan_orders": ["units", "value", "on_hand", "on_order"],
+    "plan_orders": ["units", "value", "order_cost", "on_hand", "on_order"],
     "plan_projection": ["closing_stock"],
 }
 

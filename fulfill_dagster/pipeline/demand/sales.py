@@ -21,6 +21,7 @@ NAMED = 20
 class Sales:
     units: Floats  # period x (product x region), float32; not a number where nothing can be learned
     warnings: tuple[str, ...]
+    incomplete: tuple[date, ...] = ()  # the periods that are cut off or half loaded
 
 
 def sales_periods(inputs: Inputs, before: date) -> list[date]:
@@ -70,7 +71,7 @@ def sales_before(inputs: Inputs, starts: Sequence[date]) -> Sales:
     for region, found in zip(inputs.region_ids, absent.T, strict=True):
         if found.any():
             warnings.append(_warning(f"show no sale to {region!r} in", list(compress(starts, found))))
-    return Sales(units, tuple(warnings))
+    return Sales(units, tuple(warnings), tuple(compress(starts, short | thin)))
 
 
 def _thin(selling: Ints, judged: Bools, cycle: int) -> Bools:

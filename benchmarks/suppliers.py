@@ -1,0 +1,65 @@
+"""`replenish` against order-up-to with a top-up rule, tuned in hindsight, where 20 suppliers have minimums.
+
+python -m benchmarks.suppliers [--tuning] [--only NAME]
+
+Methods are chosen on the tuning seeds, and figures are reported on the others.
+"""
+
+import argparse
+
+import pandas as pd
+
+from benchmarks.make_network import with_suppliers
+from benchmarks.networks import REPORTING_SEED, TODAY, TUNING_SEED, Network, network_with_history
+from fulfill_dagster import Settings, load_inputs
+from fulfill_dagster.studies.rolling import Replenish, rolling_backtest
+from fulfill_dagster.studies.rolling_rules import usual_rules
+
+PRODUCTS, SUPPLIERS = 80, 20
+LOT_DAYS = (0, 3, 7, 14, 21)
+CASES = {  # centers, regions, and whether the suppliers have order costs and order days too
+    "minimums": (1, 1, False),
+    "minimums, order costs and order days": (1, 1, True),
+    "minimums, two centers": (2, 4, False),
+}
+
+
+def compare(centers: int, regions: int, all_terms: bool, seed: int) -> dict[str, float | str]:
+    network = Network(PRODUCTS, centers, regions, frozenset({"packs"}), space=100.0, typical_demand=30.0)
+    tables = with_suppliers(network_with_history(network, seed), SUPPLIERS, seed)
+    products, suppliers = tables["products"], tables["suppliers"]
+    products["lead_time_days"] = products.groupby("supplier_id")["lead_time_days"].transform("first")
+    products["dropship_cost"] = None
+    suppliers["min_order_value"] *= 2
+    if not all_terms:
+        tables["suppliers"] = suppliers[["supplier_id", "min_order_value"]]
+    settings = Settings(model="replenish", as_of=TODAY, service_level=0)
+    policies = [Replenish(), *usual_rules(7, LOT_DAYS)]
+    rows = rolling_backtest(load_inputs(tables, settings), settings, policies=policies).rows.query("scored")
+    sums, setting = rows.groupby("policy").sum(numeric_only=True), rows.groupby("policy")["setting"].first()
+    profit, costs = sums["profit"], sums["holding_cost"] + sums["lost_margin"] + sums["order_cost"]
+    return {
+        "replenish": round(profit["replenish"]),
+        **{
+            f"% over {rule}": round(100 * (profit["replenish"] / profit[rule] - 1), 2)
+            for rule in setting.dropna().index
+        },
+        "% less holding, lost margin and order costs": round(100 * (1 - costs["replenish"] / costs["order_up_to"]), 1),
+        "best order_up_to": setting["order_up_to"],
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tuning", action="store_true", help="use the tuning seeds")
+    parser.add_argument("--only", action="append", choices=CASES)
+    options, results = parser.parse_args(), {}
+    for seed, (name, case) in enumerate(CASES.items(), TUNING_SEED if options.tuning else REPORTING_SEED):
+        if name in (options.only or CASES):
+            results[name] = compare(*case, seed)
+            print(name, results[name], flush=True)
+    print(f"\n{pd.DataFrame.from_dict(results, orient='index').to_string()}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""Orders and transfers of a rolling backtest, from the day they are decided until they arrive, and what they cost."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.arrays import Floats, Ints, ratio
+from fulfill_dagster.evaluation.buying import Buying
+from fulfill_dagster.evaluation.operation import Operation
+from fulfill_dagster.studies.rolling_rules import Delivery
+
+DELAY_STREAM = 4_104
+
+
+@dataclass(frozen=True)
+class Shipment:
+    promised: Ints  # product x center
+    arrives: Ints  # which no policy knows
+    units: Floats  # product x center x policy
+    dearer: Floats  # product: what a unit cost above its book value
+    is_transfer: bool = False
+
+
+class Goods:
+    """The sums of money are the open period's, by policy."""
+
+    def __init__(self, operation: Operation, buying: Buying, coming: list[Delivery], first: date, seed: int) -> None:
+        self.operation, self.terms, self.buying, self.first, self.seed = operation, operation.terms, buying, first, seed
+        self.coming = [Shipment(old.day, old.day, old.units, 0 * self.terms.unit_cost) for old in coming]
+        self.open()
+
+    def open(self) -> None:
+        self.order_value, self.order_cost, self.freight, self.dearer = np.zeros((4, self.operation.stock.shape[2]))
+
+    def awaited(self, day: int) -> list[Delivery]:
+        """As they were promised, in days from this one."""
+        return [Delivery(shipment.promised - day, shipment.units) for shipment in self.coming]
+
+    def on_the_road(self) -> Floats:
+        """Product x policy: units in transfer."""
+        moving = (shipment.units.sum(1) for shipment in self.coming if shipment.is_transfer)
+        return sum(moving, np.zeros_like(self.operation.stock[:, 0]))
+
+    def order(self, day: int, units: Floats) -> None:
+        buying, (product, center, policy) = self.buying, np.nonzero(units)
+        paths, cost = units.shape[2], buying.unit_cost[:, buying.period_of(day)]
+        places = {"product": product, "center": center * paths + policy}  # no two policies share a purchase order
+        lines = pd.DataFrame(places | {"order_day": day, "units": units[product, center, policy]})
+        self.order_value += cost @ units.sum(1)
+        self.order_cost += np.bincount(policy, buying.ordering_cost(lines), paths)
+        arrives = day + self._real_lead_days(day)
+        self.coming.append(Shipment(day + self.terms.lead_days, arrives, units, cost - self.terms.unit_cost))
+
+    def receive(self, day: int) -> None:
+        units = np.zeros_like(self.operation.stock)
+        for at, shipment in enumerate(self.coming):
+            if (is_due := shipment.arrives == day).any():
+                due = shipment.units * is_due[:, :, None]
+                units += due
+                self.dearer += shipment.dearer @ due.sum(1)
+                self.coming[at] = replace(shipment, units=shipment.units - due)
+        self.coming = [shipment for shipment in self.coming if (shipment.arrives > day).any()]
+        self._shelve(day, units)
+
+    def transfer(self, day: int, moves: pd.DataFrame, policy: int) -> None:
+        """After the day's arrivals. A center gives no more than it has, as when a delivery is late."""
+        operation, buying = self.operation, self.buying
+        for source, rows in moves.groupby("source"):
+            product, units = np.unique(rows["product"]), np.zeros_like(operation.stock)
+            operation.run_until(day, product)
+            np.add.at(units, (rows["product"], rows["target"], policy), rows["units"])
+            part = np.minimum(ratio(operation.stock[:, source], units.sum(1)), 1)
+            units *= part[:, None]
+            self.freight[policy] += buying.freight(rows) @ part[rows["product"], policy]
+            operation.send(day, product, np.full(len(product), source), units.sum(1)[product])
+            days = np.broadcast_to(day + buying.lane_days[source], units.shape[:2])
+            later = units * (days > day)[:, :, None]
+            self._shelve(day, units - later)
+            self.coming.append(Shipment(days, days, later, 0 * self.terms.unit_cost, is_transfer=True))
+
+    def _shelve(self, day: int, units: Floats) -> None:
+        product, center = np.nonzero(units.any(2))
+        if len(product):
+            self.operation.run_until(day, product)
+            self.operation.receive(product, center, units[product, center])
+
+    def _real_lead_days(self, day: int) -> Ints:
+        """A purchase order is early or late as a whole, and equally so whichever policy placed it."""
+        buying, lead = self.buying, self.terms.lead_days
+        random = np.random.default_rng([DELAY_STREAM, self.seed, self.first.toordinal() + day])
+        scores = random.standard_normal((len(buying.order_days), lead.shape[1]))[buying.supplier]
+        return np.asarray((lead + buying.lead_deviation[:, None] * scores).round().clip(0), np.int64)

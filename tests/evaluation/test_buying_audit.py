@@ -1,0 +1,164 @@
+"""Each buying rule passes a plan that keeps it, and refuses one that does not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from fulfill_dagster.evaluation.replay import replay
+from fulfill_dagster.pipeline.horizon.assembly import horizon_request
+from fulfill_dagster.pipeline.horizon.checking import audit_horizon, horizon_simulation
+from fulfill_dagster.pipeline.horizon.planner import draft_horizon
+from fulfill_dagster.planning.solve import solve
+from fulfill_dagster.planning.stocking.replenish.buying import Moves
+from tests.evaluation.shops import day, horizon_case, random_shop, simple_shop, weekly, with_buying_terms
+from tests.evaluation.test_horizon_audit import drafted, refused, with_table
+from tests.evaluation.test_operation import course_of, stock
+from tests.support import frame
+
+FIRM, OPEN = "product_id center_id order_date units", "product_id center_id units order_date"
+LANE = "from_center_id to_center_id cost_per_unit lead_time_days"
+
+
+def supplier(**terms):
+    return {"suppliers": pd.DataFrame([{"supplier_id": "S"} | terms])}
+
+
+def shop(**product):
+    """Without terms it orders 70 every Monday, for 700."""
+    return simple_shop(supplier_id="S", lead_time_days=7, **product) | supplier() | {"inventory": stock(C=70)}
+
+
+def budget(amount, *spent):
+    return {"budgets": frame("period amount" + " spent" * len(spent), (day(0), amount, *spent))}
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return drafted(horizon_case(shop()))
+
+
+@pytest.mark.parametrize(
+    ("tables", "rule"),
+    [
+        (supplier(order_days="Thu"), "not placed on an order day"),
+        ({"closures": frame("supplier_id first_day last_day", ("S", day(1), day(7)))}, "in a closure"),
+        (shop(discontinued=True), "discontinued product is ordered"),
+        (shop(order_cost=3), "order_cost is wrong"),
+        (supplier(order_cost=3), "order_cost is wrong"),
+        (supplier(min_order_value=700.01), "under its supplier's min_order_value"),
+        (budget(699.99), "budget is exceeded"),
+        (budget(800, 101), "budget is exceeded"),
+        (budget(800) | {"open_orders": frame(OPEN, ("A", "C", 11, day(0)))}, "budget is exceeded"),
+        ({"prices": frame("period product_id price", (day(7), "A", 19))}, f"add up to .*period {day(7)}"),
+        ({"prices": frame("period product_id unit_cost", (day(7), "A", 11))}, f"(?s)value is wrong.*period {day(14)}"),
+        ({"firm_orders": frame(FIRM, ("A", "C", day(7), 0))}, "not planned as it was given"),
+        ({"firm_orders": frame(FIRM, ("A", "C", day(3), 5))}, "not planned as it was given"),
+        ({"firm_orders": frame(FIRM, ("A", "C", day(7), 70))}, "wrongly marked"),
+    ],
+)
+def test_a_plan_that_ignores_a_term_is_refused_and_the_planners_is_not(plain, tables, rule):
+    case = horizon_case(shop() | tables)
+    refused(case, plain, rule)
+    audit_horizon(case, drafted(case))
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        supplier(order_days="Mon", min_order_value=700),
+        {"closures": frame("supplier_id first_day last_day", ("S", day(1), day(6)))},
+        {"firm_orders": frame(FIRM, ("A", "C", day(-1), 500), ("A", "C", day(3), 0))},
+    ],
+)
+def test_a_term_that_is_just_kept_refuses_nothing(plain, tables):
+    assert audit_horizon(horizon_case(shop() | tables), plain) is None
+
+
+def test_a_firm_order_stands_against_every_limit_but_no_other_may_pose_as_one(plain):
+    tables = shop(case_pack=10, discontinued=True) | supplier(order_days="Thu", min_order_value=1e5) | budget(10)
+    tables |= {"centers": frame("center_id capacity", ("C", 100)), "firm_orders": frame(FIRM, ("A", "C", day(1), 333))}
+    case = horizon_case(tables)
+    draft = drafted(case)
+    audit_horizon(case, draft)
+    assert list(draft.schedule["units"]) == [333]
+    refused(horizon_case(shop()), replace(plain, schedule=plain.schedule.assign(firm=True)), "wrongly marked")
+
+
+def two_centers(variance=0.0):
+    """Only C ships, and D has the stock."""
+    return simple_shop(discontinued=True) | {
+        "centers": frame("center_id capacity", ("C", 1e6), ("D", 1e6)),
+        "inventory": stock(C=100, D=200),
+        "transfer_lanes": frame(LANE, ("D", "C", 0.25, 9), ("C", "D", 0.5, 0)),
+        "forecast": weekly([70.0] * 12, variance),
+    }
+
+
+def moved(case, *moves):
+    """A plan with these transfers of A: from, to, day and units."""
+    source, target, when, units = map(np.array, zip(*moves, strict=True))
+    request = horizon_request(case)
+    given = Moves(0 * source, source, target, when, units.astype(float))
+    return draft_horizon(case, solve(replace(request, problem=replace(request.problem, moves=given))))
+
+
+@pytest.fixture(scope="module")
+def moving():
+    return moved(horizon_case(two_centers()), (1, 0, 0, 200))
+
+
+def test_a_transfer_pays_freight_and_holding_on_the_road(moving):
+    case = horizon_case(two_centers())
+    audit_horizon(case, moving)
+    earned = [tables["kpi_simulation"]["profit_mean"].item() for tables in horizon_simulation(case, moving).values()]
+    assert earned == approx([630 - 50 - 0.5 * 230, 630 - 0.5 * 160, 630 - 0.5 * 90, 630 - 0.5 * 20])
+
+
+@pytest.mark.parametrize(
+    ("tables", "rule"),
+    [
+        ({"transfer_lanes": frame(LANE, ("C", "D", 0.25, 9))}, "has no lane"),
+        ({"transfer_lanes": frame(LANE, ("D", "C", 0.25, 8))}, "lane's lead time"),
+        ({"transfer_lanes": frame(LANE, ("D", "C", 0.26, 9))}, "(?s)not what is moved.*add up to"),
+        ({"centers": frame("center_id capacity", ("C", 209), ("D", 1e6))}, f"capacity is exceeded .*day {day(9)}"),
+        ({"assortment": frame("product_id center_id max_stock", ("A", "C", 199))}, "over max_stock"),
+    ],
+)
+def test_a_transfer_on_other_terms_is_refused(moving, tables, rule):
+    refused(horizon_case(two_centers() | tables), moving, rule)
+
+
+@pytest.mark.parametrize(
+    ("change", "rule"),
+    [
+        ({"units": 201.0}, "stock that is not there"),
+        ({"ship_day": 1, "arrival_day": 10}, "does not leave today"),
+        ({"units": -1.0}, "not positive"),
+        ({"target": 2}, "unknown product or center"),
+    ],
+)
+def test_a_wrong_transfer_is_refused(moving, change, rule):
+    refused(horizon_case(two_centers()), replace(moving, moves=moving.moves.assign(**change)), rule)
+
+
+def test_a_transfer_missing_from_its_table_is_refused(moving):
+    unlisted = with_table(moving, "plan_transfers", lambda rows: rows.iloc[:0])
+    refused(horizon_case(two_centers()), unlisted, "not what is moved")
+
+
+def test_every_path_gives_its_part_and_the_units_arrive_for_sure():
+    case = horizon_case(two_centers(100.0))
+    played = replay(course_of(case, moves=[(0, 0, 1, 7, 7, 25)]), 2_000, 0)
+    assert played.figures.closing_stock[:, 0, 1, 1] == approx([225, 225**2])
+    assert played.space[0, :, 7] == approx([30, 225], abs=1)
+    assert played.figures.sales[0, 0, 1] == approx(5, abs=1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_planner_and_the_audit_agree_on_shops_that_mix_every_term(seed):
+    tables, settings = random_shop(seed)
+    case = horizon_case(with_buying_terms(tables, settings), **settings, time_limit=0.5)
+    assert audit_horizon(case, drafted(case)) is None
