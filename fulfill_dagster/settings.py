@@ -29,7 +29,7 @@ def _setting(default: Any, stage: str, meaning: str, **limits: Any) -> Any:
 
 
 class Scenario(BaseModel):
-    """Changes to the base inputs. A number applies to all; a table names centers or categories."""
+    """Changes to the base inputs. A number applies to all; a table names centers, categories or suppliers."""
 
     model_config = ConfigDict(extra="allow", frozen=True)  # the extra keys are settings
 
@@ -40,6 +40,10 @@ class Scenario(BaseModel):
     demand_scale: Amount | dict[str, Amount] | None = None
     shipping_scale: Amount | dict[str, Amount] | None = None
     dropship_scale: Amount | dict[str, Amount] | None = None
+    lead_time_scale: Amount | dict[str, Amount] | None = None
+    extra_lead_days: Amount | dict[str, Amount] | None = None
+    budget: Amount | None = None
+    budget_scale: Amount | None = None
 
 
 class Settings(BaseModel):

@@ -28,7 +28,7 @@ def main(options: argparse.Namespace) -> None:
     findings = Findings()
     for name, scenario in settings.scenarios.items():
         with findings.collecting():
-            apply_scenario(inputs, scenario, name)
+            apply_scenario(inputs, scenario, name, settings)
     with findings.collecting():
         with_record, notes = with_kept_forecasts(with_forecast(inputs, settings), settings, BASE)
         periods, doubts = (_horizon if settings.model == "replenish" else _single_periods)(with_record, settings)

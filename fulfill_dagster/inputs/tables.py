@@ -32,6 +32,9 @@ class Inputs:
     period_length: PeriodLength | None = None  # as set, or as the actuals show it where there is no forecast
     sales_days: tuple[date, ...] = ()  # the days that `actuals` had rows for, where those were summed into periods
     own_forecast_notes: tuple[str, ...] = ()  # only where the forecast is ours: that it is, and then any doubts
+    # Where a scenario closes centers, what became of their goods: `product`, `source` and `target` (-1 if written off)
+    # as positions, `units`, `cost`, `on_order`, and the `period` whose plan bears the cost.
+    shutdown: pd.DataFrame | None = None
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         return self.tables[table]

@@ -42,7 +42,8 @@ def kpi_tables(
         books = Books(salvage, salvage, inputs["products"]["price"].to_numpy())
         sources["plan_stock"] = tables["plan_stock"].assign(incoming=0.0, held=1.0, purchase_cost=np.nan)
         sources["space_prices"] = tables["space_prices"].assign(peak_space=np.nan)
-    sources["products"] = inputs["products"].assign(**vars(books))
+    shutdown = tables["shutdown"]["cost"].to_numpy() if "shutdown" in tables else np.zeros(len(inputs["products"]))
+    sources["products"] = inputs["products"].assign(**vars(books), shutdown_cost=shutdown)
     with closing(duckdb.connect()) as database:
         database.execute("set enable_progress_bar = false")
         for name, frame in sources.items():
@@ -52,7 +53,7 @@ def kpi_tables(
             database.execute(f"create {kind} {name} as {query(f'staging/{name}')}")
         built = {name: database.sql(query(f"marts/{name}")).to_arrow_table() for name in KPI_TABLES}
     kpis = {name: table.select(OUTPUTS[name].arrow.names).to_pandas() for name, table in built.items()}
-    audited, scale = tables["solution"]["profit"].iloc[0], kpis["kpi_summary"]["revenue"].iloc[0]
+    audited, scale = tables["solution"]["profit"].iloc[0] - shutdown.sum(), kpis["kpi_summary"]["revenue"].iloc[0]
     for name in ("kpi_summary", "kpi_products", "kpi_regions"):
         total = kpis[name]["profit"].sum()
         if not abs(total - audited) <= 0.01 + 1e-6 * max(abs(audited), scale):

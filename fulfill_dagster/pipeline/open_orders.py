@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Ints
+from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.inputs.limits import LONGEST_WAIT
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from
 from fulfill_dagster.settings import Settings, today
@@ -11,15 +11,19 @@ from fulfill_dagster.settings import Settings, today
 
 def lead_days(inputs: Inputs) -> Ints:
     """Product x center, rounded up. The most specific wins: `assortment`, `products`, `suppliers`, then 0."""
-    products, suppliers, rules = inputs["products"], inputs["suppliers"], inputs["assortment"]
+    days = np.repeat(usual_lead_days(inputs)[:, None], len(inputs.center_ids), axis=1)
+    rules = inputs["assortment"].dropna(subset="lead_time_days")
+    days[codes(rules, "product_id"), codes(rules, "center_id")] = rules["lead_time_days"]
+    return np.ceil(days - 1e-9).astype(np.int64)
+
+
+def usual_lead_days(inputs: Inputs) -> Floats:
+    """Product: its own, or else its supplier's."""
+    products, suppliers = inputs["products"], inputs["suppliers"]
     by_supplier = np.zeros(len(suppliers["supplier_id"].cat.categories) + 1)
     by_supplier[codes(suppliers, "supplier_id")] = suppliers["lead_time_days"].fillna(0)
     own = products["lead_time_days"].to_numpy()
-    usual = np.where(np.isnan(own), by_supplier[codes(products, "supplier_id")], own)
-    days = np.repeat(usual[:, None], len(inputs.center_ids), axis=1)
-    rules = rules[rules["lead_time_days"].notna()]
-    days[codes(rules, "product_id"), codes(rules, "center_id")] = rules["lead_time_days"]
-    return np.ceil(days - 1e-9).astype(np.int64)
+    return np.where(np.isnan(own), by_supplier[codes(products, "supplier_id")], own)
 
 
 def expected_orders(inputs: Inputs, settings: Settings) -> pd.DataFrame:

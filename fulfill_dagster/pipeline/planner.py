@@ -13,6 +13,7 @@ from fulfill_dagster.pipeline.kpis import kpi_tables
 from fulfill_dagster.pipeline.order_tables import order_tables
 from fulfill_dagster.pipeline.periods import period_end
 from fulfill_dagster.pipeline.plan_tables import plan_tables
+from fulfill_dagster.pipeline.shutdown import with_shutdown
 from fulfill_dagster.planning.diagnosis import Diagnosis
 from fulfill_dagster.planning.plan import Solution, shortfalls_of
 from fulfill_dagster.planning.request import Request
@@ -42,7 +43,7 @@ def draft_plan(case: Case, solution: Solution) -> Draft:
     tables = plan_tables(inputs, case.targets, case.opening, problem, solution.plan, diagnosis.shortfalls)
     if diagnosis.shortfalls and settings.on_infeasible == "fail":
         raise InfeasibleError(describe_shortfalls(tables["plan_shortfalls"]))
-    tables |= order_tables(case, tables["plan_stock"])
+    tables = with_shutdown(tables | order_tables(case, tables["plan_stock"]), inputs, case.period)
     bound = None if solution.bound is None else solution.bound + solution.score.change_cost
     claims = Claims(solution.score.profit, bound, solution.status(settings.gap))
     tables["solution"] = pd.DataFrame(

@@ -12,10 +12,18 @@ from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.tables import Inputs, codes
+from fulfill_dagster.pipeline.changed_terms import with_budgets, with_lead_times
+from fulfill_dagster.pipeline.closing import close_centers
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts, with_older
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.settings import Scenario, Settings, stage_of, today
 from fulfill_dagster.spelling import hint
+
+NAMED_BY = {
+    **dict.fromkeys(("capacity", "capacity_scale", "close"), "center"),
+    **dict.fromkeys(("demand_scale", "shipping_scale", "dropship_scale"), "category"),
+    **dict.fromkeys(("lead_time_scale", "extra_lead_days"), "supplier"),
+}
 
 
 def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
@@ -24,7 +32,7 @@ def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
         return inputs
     if changes.demand_scale is not None:  # our forecast is scaled as a given one is, to the unit
         inputs = with_forecast(inputs, settings)
-    return apply_scenario(inputs, changes, scenario)
+    return apply_scenario(inputs, changes, scenario, settings)
 
 
 def with_kept_forecasts(inputs: Inputs, settings: Settings, scenario: str) -> tuple[Inputs, list[str]]:
@@ -38,12 +46,11 @@ def with_kept_forecasts(inputs: Inputs, settings: Settings, scenario: str) -> tu
     return with_older(inputs, older, day), warnings
 
 
-def apply_scenario(inputs: Inputs, scenario: Scenario, name: str) -> Inputs:
+def apply_scenario(inputs: Inputs, scenario: Scenario, name: str, settings: Settings) -> Inputs:
     _check_names(inputs, scenario, name)
     centers, products, vintages = inputs["centers"], inputs["products"], inputs.vintages
-    closed = centers["center_id"].isin(scenario.close).to_numpy()
     capacity = _each(scenario.capacity, centers["center_id"], centers["capacity"].to_numpy())
-    capacity = capacity * _each(scenario.capacity_scale, centers["center_id"], 1.0) * ~closed
+    capacity = capacity * _each(scenario.capacity_scale, centers["center_id"], 1.0)
     products = products.assign(
         dropship_cost=products["dropship_cost"] * _each(scenario.dropship_scale, products["category"], 1.0),
         shipping_factor=products["shipping_factor"].fillna(1)
@@ -63,26 +70,18 @@ def apply_scenario(inputs: Inputs, scenario: Scenario, name: str) -> Inputs:
         vintages = None if vintages is None else _scaled(vintages, scale)
         actuals = inputs["actuals"]
         tables["actuals"] = actuals.assign(units=actuals["units"] * scale[codes(actuals, "product_id")])
-    for table in ("lanes", "assortment", "open_orders"):
-        tables[table] = tables[table][~tables[table]["center_id"].isin(scenario.close)]
-    inventory = inputs["inventory"]
-    tables["inventory"] = inventory.assign(
-        on_hand=inventory["on_hand"].where(~inventory["center_id"].isin(scenario.close), 0)
-    )
-    return replace(inputs, tables=tables, vintages=vintages, warnings=inputs.warnings + _cancelled(inputs, scenario))
+    inputs = replace(inputs, tables=tables, vintages=vintages)
+    if scenario.lead_time_scale is not None or scenario.extra_lead_days is not None:
+        scale = _each(scenario.lead_time_scale, products["supplier_id"], 1.0)
+        inputs = with_lead_times(inputs, scale, _each(scenario.extra_lead_days, products["supplier_id"], 0.0))
+    inputs = with_budgets(inputs, scenario.budget, scenario.budget_scale, today(settings))
+    return close_centers(inputs, scenario.close, settings)
 
 
 def _scaled(forecast: pd.DataFrame, scale: Floats) -> pd.DataFrame:
     by_row = scale[codes(forecast, "product_id")]
     units = {name: forecast[name] * by_row for name in ("mean", *quantile_columns(forecast).values())}
     return forecast.assign(**units, variance=forecast["variance"] * by_row**2)
-
-
-def _cancelled(inputs: Inputs, scenario: Scenario) -> tuple[Finding, ...]:
-    orders = inputs["open_orders"]
-    units = orders["units"][orders["center_id"].isin(scenario.close)].sum()
-    cause = f"{units:,.0f} units on order for the closed centers are taken as cancelled, at no cost"
-    return (Finding(cause, "open_orders"),) if units else ()
 
 
 def _each(change: float | Mapping[str, float] | None, names: pd.Series, otherwise: float | Floats) -> Floats:
@@ -95,11 +94,16 @@ def _each(change: float | Mapping[str, float] | None, names: pd.Series, otherwis
 
 
 def _check_names(inputs: Inputs, scenario: Scenario, name: str) -> None:
-    categories = pd.Index(inputs["products"]["category"].dropna().unique().astype("str"))
-    findings = []
-    for key in ("capacity", "capacity_scale", "close", "demand_scale", "shipping_scale", "dropship_scale"):
-        kind, known = ("center", inputs.center_ids) if key.startswith("c") else ("category", categories)
-        named = getattr(scenario, key)
+    products, findings = inputs["products"], []
+    if scenario.budget_scale is not None and scenario.budget is None and inputs["budgets"].empty:
+        findings.append(Finding(f"scenario {name}: budget_scale has no budgets to scale; set budget instead"))
+    ids = {
+        "center": inputs["centers"]["center_id"],
+        "category": products["category"],
+        "supplier": products["supplier_id"],
+    }
+    for key, kind in NAMED_BY.items():
+        named, known = getattr(scenario, key), pd.Index(ids[kind].dropna().unique().astype("str"))
         for word in named if isinstance(named, Mapping | tuple) else ():
             if word not in known:
                 findings.append(

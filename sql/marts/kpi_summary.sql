@@ -11,6 +11,7 @@ with totals as (
         sum(assortment_cost) as assortment_cost,
         sum(order_cost) as order_cost,
         sum(transfer_cost) as transfer_cost,
+        sum(shutdown_cost) as shutdown_cost,
         sum(salvage_value) as salvage_value,
         sum(purchase_units) as purchase_units,
         sum(stock_units) as stock_units,
@@ -27,7 +28,7 @@ select
     solution.solver,
     solution.status,
     -- The two sums of profit differ in their last digits, and a bound must never read as below it.
-    if(solution.bound is null, null, greatest(solution.bound, totals.profit)) as bound,
+    if(solution.bound is null, null, greatest(solution.bound - totals.shutdown_cost, totals.profit)) as bound,
     solution.gap,
     solution.solve_seconds,
     solution.change_cost,

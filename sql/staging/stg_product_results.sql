@@ -56,6 +56,7 @@ totals as (
         coalesce(stocked.assortment_cost, 0) as assortment_cost,
         coalesce(ordered.order_cost, 0) as order_cost,
         coalesce(moved.transfer_cost, 0) as transfer_cost,
+        products.shutdown_cost,
         coalesce(stocked.stock_units, 0) + coalesce(shipped.dropship_units, 0) - coalesce(sold.sales, 0)
         + products.closing_on_the_road as closing_units
     from stg_products as products
@@ -81,5 +82,5 @@ valued as (
 select
     valued.*,
     purchase_cost + incoming_cost + dropship_cost + shipping_cost + holding_cost + assortment_cost
-    + order_cost + transfer_cost - salvage_value as cost
+    + order_cost + transfer_cost + shutdown_cost - salvage_value as cost
 from valued

@@ -11,6 +11,7 @@ select
     coalesce(weight, 0) as weight,
     opening_worth,
     closing_worth,
+    shutdown_cost,
     opening_on_the_road,
     closing_on_the_road,
     coalesce(shipping_factor, 1) as shipping_factor

@@ -10,7 +10,7 @@ from fulfill_dagster import load_inputs
 from fulfill_dagster.demand.distributions import COUNT, GAMMA, NORMAL
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.scenarios import apply_scenario
-from fulfill_dagster.settings import Scenario
+from fulfill_dagster.settings import Scenario, Settings
 from tests.pipeline.dated import at_center, day, fitted, forecast, products, shop, table
 from tests.support import write_tables
 
@@ -106,13 +106,13 @@ def test_when_open_orders_are_expected():
     assert fitted(shop(open_orders=orders), overdue_days=31).position.open_orders["counted"].all()
 
 
-def test_a_scenario_scales_old_forecasts_and_cancels_a_closed_centers_orders():
+def test_a_scenario_scales_old_forecasts_and_writes_off_a_closed_centers_orders():
     tables = shop(
         centers=table(center_id=["C", "D"], capacity=1e6),
         forecast=pd.concat([forecast([50], made_on=day(-7), variance=1.0), forecast([70], made_on=day(0))]),
         open_orders=at_center(center_id=["C", "D"], units=[5, 8]),
     )
-    changed = apply_scenario(load_inputs(tables), Scenario(demand_scale=2, close=("D",)), "x")
+    changed = apply_scenario(load_inputs(tables), Scenario(demand_scale=2, close=("D",)), "x", Settings(as_of=day(0)))
     assert known_on(changed, day(-1))["forecast"][["mean", "variance"]].to_numpy().tolist() == [[100, 4]]
     assert changed["open_orders"]["units"].tolist() == [5]
     assert "8 units on order" in str(changed.warnings[-1])

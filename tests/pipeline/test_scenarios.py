@@ -12,7 +12,7 @@ from tests.support import frame, rows, settings, tiny
 def profit_under(**changes):
     chosen = settings(scenarios={"x": changes})
     tables = tiny(category="toys") | {"inventory": frame("product_id center_id on_hand", ("A", "C", 0))}
-    return plan_period(apply_scenario(load_inputs(tables), chosen.scenarios["x"], "x"), None, chosen).profit
+    return plan_period(apply_scenario(load_inputs(tables), chosen.scenarios["x"], "x", chosen), None, chosen).profit
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.horizon.beliefs import believed
 from fulfill_dagster.pipeline.horizon.case import HorizonCase, Position
+from fulfill_dagster.pipeline.horizon.deliveries import with_late_deliveries
 from fulfill_dagster.pipeline.horizon.forecasts import LaidOut
 from fulfill_dagster.pipeline.horizon.order_days import days_to_plan
 from fulfill_dagster.pipeline.horizon.position import inventory_warnings, selling_days, stock_today
@@ -34,7 +35,7 @@ def fit_horizon(inputs: Inputs, settings: Settings, judged: bool = True) -> Hori
     calendar = calendar_for(known_periods(inputs), day, settings.horizon, max(longest_wait, waited_for))
     terms, forecast = buying_terms(inputs, calendar, lead, firm, days), LaidOut(inputs, calendar)
     belief = believed(forecast, lead, calendar.detailed(waited_for), settings, judged)
-    outlook = belief.outlook
+    outlook = with_late_deliveries(belief.outlook, inputs, settings, calendar, lead, orders, firm)
     return HorizonCase(
         inputs=inputs,
         settings=settings,

@@ -26,6 +26,7 @@ from fulfill_dagster.pipeline.kpis import Books, kpi_tables
 from fulfill_dagster.pipeline.open_orders import order_warnings
 from fulfill_dagster.pipeline.plan_tables import shortfalls_table
 from fulfill_dagster.pipeline.planner import Draft, describe_shortfalls
+from fulfill_dagster.pipeline.shutdown import with_shutdown
 from fulfill_dagster.planning.solve import solve
 from fulfill_dagster.planning.stocking.replenish.buying import Moves
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest, HorizonSolution
@@ -69,6 +70,8 @@ def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
         draft.tables["plan_transfers"] = transfer_lines(case, moves, at)
         draft.tables["kpi_budgets"] = _budget(case, solution, draft.tables["plan_orders"], at)
         draft.tables["plan_exceptions"] = exceptions.iloc[: 0 if at else None]
+        if at == 0:
+            draft.tables.update(with_shutdown(draft.tables, case.inputs, period))
         if draft.claims.status == "relaxed" and case.settings.on_infeasible == "fail":
             raise InfeasibleError(
                 f"in the period from {period}, {describe_shortfalls(draft.tables['plan_shortfalls'])}"

@@ -13,6 +13,7 @@ from fulfill_dagster.pipeline.night.steps import ByPeriod, Fit, Solved, Solver, 
 from fulfill_dagster.pipeline.opening import Opening, check_opened_since, published_opening
 from fulfill_dagster.pipeline.planner import Draft, audit_draft, draft_plan
 from fulfill_dagster.pipeline.publishing import RunRecord, kept_inputs
+from fulfill_dagster.pipeline.shutdown import net_of_shutdown
 from fulfill_dagster.pipeline.simulating import simulation_tables
 from fulfill_dagster.pipeline.targets import fit_targets
 from fulfill_dagster.settings import today
@@ -55,7 +56,8 @@ class PeriodSteps(Steps):
         return {self.period: draft}
 
     def simulate(self) -> ByPeriod:
-        return {self.period: simulation_tables(self._case(), self.load("solution").solution)}
+        simulated = simulation_tables(self._case(), self.load("solution").solution)
+        return {self.period: net_of_shutdown(simulated, self.load("plan").tables)}
 
     def kpis(self) -> ByPeriod:
         return {self.period: kpi_tables(self.inputs, self.load("plan").tables)}

@@ -25,6 +25,7 @@ from fulfill_dagster.pipeline.opening import EarlierPlan
 from fulfill_dagster.pipeline.planner import Draft
 from fulfill_dagster.pipeline.publishing import RunRecord, as_arrow, kept_inputs
 from fulfill_dagster.pipeline.scenarios import with_kept_forecasts
+from fulfill_dagster.pipeline.shutdown import net_of_shutdown
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.settings import today
 from fulfill_dagster.warehouse.store import Slot, Store
@@ -66,7 +67,9 @@ class HorizonSteps(Steps):
         return draft.periods
 
     def simulate(self) -> ByPeriod:
-        return horizon_simulation(self._case(), self.load("plan"))
+        draft = self.load("plan")
+        simulated = horizon_simulation(self._case(), draft)
+        return {day: net_of_shutdown(found, draft.periods[day].tables) for day, found in simulated.items()}
 
     def kpis(self) -> ByPeriod:
         return horizon_kpis(self._case(), self.load("plan"))
