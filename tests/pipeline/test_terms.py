@@ -35,7 +35,7 @@ def test_order_days_replace_the_usual_ones_and_closures_remove_some():
     assert [some.tolist() for some in days] == [[3, 14, 17], [14], [1, 7, 14], []]
 
 
-@pytest.mark.parametrize(("last_day", "least", "most"), [(day(139), 161, 182), ("9999-12-31", 366, 450)])
+@pytest.mark.parametrize(("last_day", "least", "most"), [(day(139), 161, 182), ("2099-12-31", 366, 450)])
 def test_the_plan_looks_past_a_closure_for_up_to_a_year(last_day, least, most):
     closures = rows(supplier_id="S", first_day=day(5), last_day=last_day)
     assert least <= horizon_problem(fitted(supplied({"closures": closures}, lead_time_days=14))).days <= most
