@@ -103,11 +103,12 @@ def searched(problem: HorizonProblem, seed: int, clock: Clock) -> Attempt:
     )
 
 
-def played(problem: HorizonProblem, schedule: Floats, seed: int) -> Attempt:
+def played(problem: HorizonProblem, schedule: Floats, seed: int, dropped: Bools | None = None) -> Attempt:
     """`schedule` is product x turn x center. What breaks a limit is cut."""
     catalog = Catalog(problem, seed)
     effort, outcome = effort_for(problem, catalog.families.sizes, catalog.kind), catalog.new_outcome()
     outcome.schedule[:] = schedule[catalog.order]
+    outcome.dropped[:] = False if dropped is None else dropped[catalog.order]
     catalog.play(outcome, catalog.free_terms(), replace(effort, given=True))
     sized = replace(_unsized(outcome, problem, catalog.free_terms().space_price), hindered=outcome.figures[:, 2] > 0)
     return _settled(Limits(catalog, effort), outcome, effort, sized)

@@ -127,7 +127,7 @@ def eventful_days(problem: HorizonProblem) -> Bools:
     """Product x day: when goods may come, an order may be placed, a period starts or selling ends."""
     days, count = problem.days, len(problem.key)
     events = np.zeros((count, days + 1), bool)
-    events[:, :days] = problem.may_order
+    events[:, :days] = problem.may_order if problem.cut_days is None else problem.may_order | problem.cut_days
     events[:, problem.bounds[: problem.periods].clip(0)] = True
     events[np.arange(count), problem.selling_days.clip(0, days)] = True
     for k in range(len(problem.capacity)):

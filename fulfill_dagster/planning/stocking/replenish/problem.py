@@ -43,6 +43,7 @@ class HorizonProblem:
     # Settled by the solver before it plans the orders.
     moves: Moves = field(default_factory=Moves)
     shunned: Bools | None = None  # product x center: too small to carry its supplier's terms
+    cut_days: Bools | None = None  # product x day: where stretches begin besides, so that two plans meet the same paths
 
     @property
     def periods(self) -> int:

@@ -1,5 +1,7 @@
 """The replenish model from start to end: find a schedule, and estimate what will happen."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fulfill_dagster.compiling import is_cached
@@ -8,19 +10,24 @@ from fulfill_dagster.planning.stocking.replenish.attempt import Attempt, Clock, 
 from fulfill_dagster.planning.stocking.replenish.catalog import Catalog
 from fulfill_dagster.planning.stocking.replenish.effort import PLAIN, effort_for
 from fulfill_dagster.planning.stocking.replenish.estimate import expected_periods
+from fulfill_dagster.planning.stocking.replenish.exact.solve import programmed, suits_program
 from fulfill_dagster.planning.stocking.replenish.lots.sizer import load_sizer
 from fulfill_dagster.planning.stocking.replenish.lots.turns import size_groups
+from fulfill_dagster.planning.stocking.replenish.moving.choosing import with_moves
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest, HorizonSolution
 from fulfill_dagster.planning.stocking.replenish.search import plan_families
 
-SOLVER = "simulation search"
+SOLVER, PROGRAM = "simulation search", "highs"
 
 
 def solve_horizon(request: HorizonRequest, report: Report) -> HorizonSolution:
     """`time_limit` and `seconds` leave out the time to load compiled code, or to compile it on first use."""
     _load_kernels(request.problem, report)
     clock = Clock(request.time_limit, report)
-    return _solution(searched(request.problem, request.seed, clock), clock)
+    first = searched(request.problem, request.seed, clock)
+    if suits_program(request.problem) and (exact := programmed(request.problem, first, clock)) is not first:
+        return replace(_solution(exact, clock), solver=PROGRAM)
+    return _solution(with_moves(first, clock), clock)
 
 
 def _load_kernels(problem: HorizonProblem, report: Report) -> None:

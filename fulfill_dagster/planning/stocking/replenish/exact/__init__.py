@@ -1,0 +1,1 @@
+"""Orders and transfers of a whole horizon as one mixed-integer program, for demand that is known."""

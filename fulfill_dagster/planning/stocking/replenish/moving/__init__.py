@@ -1,0 +1,1 @@
+"""Transfers between centers, for demand that is uncertain and catalogs of any size."""
