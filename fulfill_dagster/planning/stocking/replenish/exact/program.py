@@ -1,5 +1,6 @@
 """The whole mixed-integer program, and the steps in which it is solved."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,9 @@ SOLVER = "highs"
 COVERED_TURNS = 3
 SMALL_PACK = 0.15  # of a center's demand in a period
 PROVEN_UP_TO = 60  # decisions; with more, a gap is left
-GAP, NODES, ROUNDING_NODES = 2e-3, 200, 50  # the gap is a part of the margin on all demand
+GAP = 1e-3  # of the margin on all demand
+PROVING_NODES, NODES, FEW_NODES = 2000, 50, 20
+PRODUCTS_AT_ONCE, PERIODS_AT_ONCE = 4, 3
 
 
 class Program:
@@ -34,6 +37,7 @@ class Program:
         missed = [add(flows, problem.goods.shortfall_penalty()) for add in kinds]
         self.model, self.timed_out = flows.builder.build(), False
         self.excused = promises.excused_by_supplier(flows).any(1)
+        self._line, self._placed, self._held = line, placed, held
         self._yes_no, self._missed = self._among(line, placed, held), self._among(*missed)
         usual = market.demand.sum((1, 2)) / problem.periods / len(problem.capacity)
         self._fine = self._among(
@@ -41,17 +45,52 @@ class Program:
         )
         self._coarse = self.model.integer & ~self._fine
         margin = (market.demand * market.gain.max(2).clip(0)).sum()
-        self._gap = GAP * margin * (self._coarse.sum() > PROVEN_UP_TO)
+        self._gap = max(GAP * margin, 1e-6) * (self._coarse.sum() > PROVEN_UP_TO)
 
     def decide(self, limits: Limits) -> Floats | None:
-        model = replace(self.model, integer=self._coarse)
-        return self._solve(model, replace(limits, absolute_gap=self._gap, nodes=NODES)).values
+        """A solver finds poor plans among many decisions at once. So it takes the weightiest kind first, with the
+        others in any amount, and then reopens one part of the plan after another."""
+        model, first = self.model, self._among(self._placed, self._held)
+        if not self._gap:
+            return self._solve(replace(model, integer=self._coarse), replace(limits, nodes=PROVING_NODES)).values
+        limits, values, bound = replace(limits, absolute_gap=self._gap, nodes=NODES), None, None
+        for kind in (first, self._yes_no & ~first, self._coarse & ~self._yes_no):
+            if not kind.any() and values is not None:
+                continue
+            found = self._solve(replace(model, integer=kind), limits)
+            if found.values is None and values is not None:  # what was fixed leaves no whole amounts
+                return self._improved(self.revise(values, 0.0, limits), np.inf, limits)
+            if found.values is None:
+                return None
+            model, values, bound = model.fixing(kind, found.values), found.values, bound or found.bound
+        return self._improved(values, bound or np.inf, limits)
 
-    def revise(self, values: Floats, charge: Floats, limits: Limits) -> Floats | None:
+    def _improved(self, values: Floats | None, bound: float, limits: Limits) -> Floats | None:
+        for part in self._parts():
+            if values is None or bound - self.model.gain @ values <= 2 * self._gap:
+                break
+            model = replace(self.model.fixing(self._coarse & ~part, values), integer=self._coarse & part)
+            found = self._solve(model, replace(limits, absolute_gap=self._gap / 2, nodes=FEW_NODES), values).values
+            values = found if found is not None and model.gain @ found > model.gain @ values else values
+        return values
+
+    def _parts(self) -> Iterator[Bools]:
+        """Each supplier's products, then all that arrives within a few periods."""
+        flows, problem = self.flows, self.flows.problem
+        alone = ~problem.buying.orders_together
+        group = np.where(alone, -1 - alone.cumsum() // PRODUCTS_AT_ONCE, problem.buying.supplier)
+        lines, arrives_in = (flows.order, self._line, self._placed), flows.market.period[flows.comes_in]
+        for members in np.unique(group)[:, None] == group if len(np.unique(group)) > 1 else ():
+            yield self._among(*(kind[members] for kind in (*lines, self._held)))
+        for start in range(0, problem.periods - 1, PERIODS_AT_ONCE - 1):
+            within = (start <= arrives_in) & (arrives_in < start + PERIODS_AT_ONCE)
+            yield self._among(*(kind[within] for kind in lines), self._held[:, :, start : start + PERIODS_AT_ONCE])
+
+    def revise(self, values: Floats, charge: Floats | float, limits: Limits) -> Floats | None:
         """With a charge on some variables, and with no line or purchase order that `values` does not have."""
-        upper = np.where(self._yes_no, values.round(), self.model.upper)
+        upper = np.where(self._yes_no, np.ceil(values - 1e-6), self.model.upper)
         model = replace(self.model, gain=self.model.gain - charge, upper=upper, integer=self._coarse)
-        return self._solve(model, replace(limits, absolute_gap=self._gap / 4, nodes=ROUNDING_NODES)).values
+        return self._solve(model, replace(limits, absolute_gap=self._gap, nodes=FEW_NODES), values).values
 
     def made_whole(self, values: Floats, charge: Floats, limits: Limits) -> Floats | None:
         """Whole amounts near `values`. The last solve has none left to choose, so its rows hold without slack."""
@@ -63,7 +102,7 @@ class Program:
             upper=np.where(loose, np.minimum(np.ceil(values) + 1, near.upper) * (values > 1e-6), near.upper),
             integer=loose,
         )
-        limits = replace(limits, absolute_gap=self._gap / 4, nodes=ROUNDING_NODES)
+        limits = replace(limits, absolute_gap=self._gap / 4, nodes=NODES)
         whole = self._solve(near, limits).values
         if whole is None:  # a minimum and a limit may leave no whole amount between them
             upper = np.where(self._yes_no, values.round(), model.upper)
@@ -80,8 +119,8 @@ class Program:
         found = self._solve(replace(model, gain=model.gain * ~self._missed, row_upper=more), limits)
         return values_at(self._budgets, found.duals).clip(0) if len(found.duals) else np.zeros(len(self._budgets))
 
-    def _solve(self, model: LinearModel, limits: Limits) -> Outcome:
-        found = solve_model(model, SOLVER, limits)
+    def _solve(self, model: LinearModel, limits: Limits, start: Floats | None = None) -> Outcome:
+        found = solve_model(model, SOLVER, limits, start)
         self.timed_out |= found.timed_out
         return found
 

@@ -15,7 +15,7 @@ from fulfill_dagster.planning.stocking.replenish.money import CENTS, PurchaseOrd
 from fulfill_dagster.planning.stocking.replenish.moving.sending import sendable
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 
-LARGEST, MOST_LINES = 20_000, 800  # flows and transfers; order lines
+LARGEST, MOST_LINES = 20_000, 600  # flows and transfers; order lines
 ROUNDS = 3
 
 
