@@ -15,6 +15,7 @@ CYCLES = 2.5  # to look at, so that the end of the view does not shape today's o
 class Groups:
     order: Ints  # the shelves as they were given, group by group
     starts: Ints  # where each group begins among them, and where the last ends
+    cycle: Floats  # group: the usual days between its purchase orders, by its supplier's terms
     turns: Ints  # group
     days: Ints  # group x (turn + 1): each turn's order day. Past its last turn, the day on which that one ends
 
@@ -40,9 +41,9 @@ def groups_of(problem: HorizonProblem, product: Ints, center: Ints, daily: Float
     )
     value, holding, own = (np.add.reduceat(x, starts[:-1]) for x in (daily * goods.unit_cost[product], holding, own))
     order_cost, minimum = (buying.by_product(terms)[first] for terms in (buying.order_cost, buying.min_order_value))
-    cycle = np.max([cycle_days(order_cost, minimum, value, holding), own / np.diff(starts)], axis=0)
+    cycle = cycle_days(order_cost, minimum, value, holding)
     looks_far = np.logical_or.reduceat(costs_change(problem)[product], starts[:-1])
-    return Groups(order, starts, *_turns(problem, first, cycle, looks_far))
+    return Groups(order, starts, cycle, *_turns(problem, first, np.maximum(cycle, own / np.diff(starts)), looks_far))
 
 
 def daily_holding(problem: HorizonProblem) -> Floats:

@@ -44,6 +44,7 @@ class Shelves:
         self._promises(window, need, may_promise[self.product])
         shelf, turn = self._shelf_table(window, penalty), self._turn_table(window)
         self._ordering(window, shelf, turn)
+        self._credit_the_rest(window, shelf)
         groups = self.groups
         group = groups.starts[:-1], np.diff(groups.starts), groups.turns, self.wanted.center[groups.starts[:-1]]
         return Lots(shelf, window, need, np.column_stack(group).astype(np.int64), turn)
@@ -255,6 +256,15 @@ class Shelves:
         window[..., at.COST], window[..., at.MAY_ORDER] = cost, self._sells & ~is_firm
         shelf[:, at.LINE_COST] += (alone * turn[:, 0, at.ORDER_COST])[group]
         turn[alone, :, at.ORDER_COST] = turn[alone, :, at.MINIMUM] = 0
+
+    def _credit_the_rest(self, window: Floats, shelf: Floats) -> None:
+        """Stock that outlasts the last window spares later lots. Else the last one would be stretched to that end."""
+        last = np.arange(len(shelf)), self.groups.turns[self.groups.of_shelf] - 1
+        slope, cost = shelf[:, at.LATER_HOLDING], shelf[:, at.LINE_COST]
+        shared = self.groups.cycle[self.groups.of_shelf] * ratio(shelf[:, at.DAILY_HOLDING], slope)
+        lot = np.max([window[..., at.LEAST][last], np.sqrt(ratio(2 * cost, slope)), shared], axis=0)
+        goes_on = shelf[:, at.LATER_DEMAND] > lot
+        window[..., at.KEEP_LEFT][last] -= goes_on * (slope > 0) * (ratio(cost, lot) + slope * lot / 2)
 
 
 def _lasting(spare: Floats, need: Floats) -> Floats:
