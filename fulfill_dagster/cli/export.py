@@ -3,11 +3,15 @@
 import argparse
 from pathlib import Path
 
+from fulfill_dagster.cli.export_orders import export_orders
 from fulfill_dagster.cli.options import named_periods, project_of, published_plan, published_store, shown, target_path
 from fulfill_dagster.report.exports import WRITERS, export
 
 
 def main(options: argparse.Namespace) -> None:
+    if options.purchase_orders:
+        export_orders(options)
+        return
     project = project_of(options)
     store = published_store(project)
     current = published_plan(store, project, options.scenario, None).slot.period

@@ -75,6 +75,11 @@ def build_parser() -> argparse.ArgumentParser:
         "--format", choices=("csv", "parquet", "duckdb", "xlsx"), help="default: by --to's ending, else csv"
     )
     export.add_argument("--to", metavar="PATH", help="default: in the folder exports, beside the warehouse")
+    export.add_argument(
+        "--purchase-orders",
+        action="store_true",
+        help="today's orders, one draft per supplier and center: a folder of Excel and CSV files, or one such file",
+    )
     prune = command("prune", "remove old runs and intermediate files; never a current plan", "out")
     prune.add_argument("--keep-days", type=int, metavar="N", help="default: the keep_days setting, else 90")
     prune.add_argument("--dry-run", action="store_true", help="only say what would be removed")

@@ -7,14 +7,18 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from fulfill_dagster.queries import queries_in, query
+from fulfill_dagster.report.products import Products, packed_products
+from fulfill_dagster.report.purchase_orders import purchase_orders
 from fulfill_dagster.warehouse.store import Commit, Store
 from fulfill_dagster.warehouse.views import connect
 
 Row = dict[str, Any]
-PURCHASE_BYTES = 3_500_000  # the chart library takes about half of the 10 MB
+# The chart library takes about half of the 10 MB. The purchases get what the products leave of the rest.
+DATA_BYTES, PRODUCT_BYTES, PURCHASE_BYTES = 4_400_000, 2_800_000, 3_500_000
+PURCHASE_ORDERS_SHOWN = 1_000
 STALE_AFTER = timedelta(hours=26)
 SERVICE_SLACK = 0.02
-NOT_FOR_THE_PAGE = {"buy_list"}
+READ_ELSEWHERE = {"buy_list", "products"}
 # The buy list's headings, each with its cells' classes. A phone leaves out the "minor" ones.
 # An order's reason follows these cells, and gets a line of its own.
 PURCHASE_COLUMNS = {"Product": "", "Name": "", "Center": "", "On hand": "n minor", "Buy": "n", "Cost": "n money"}
@@ -50,13 +54,22 @@ def report_content(store: Store, commit: Commit) -> dict[str, Any]:
     }
     with closing(connect(store)) as database:
         database.begin()  # so that all the queries see the same plans
-        for name in set(queries_in("report")) - NOT_FOR_THE_PAGE - {"purchases" if replenishes else "orders"}:
+        for name in set(queries_in("report")) - READ_ELSEWHERE - {"purchases" if replenishes else "orders"}:
             sql = query(f"report/{name}")
             used = {key: value for key, value in known.items() if re.search(rf"\${key}\b", sql)}
             content[name] = _records(database.execute(sql, used))
+        products = packed_products(store, commit, database, PRODUCT_BYTES) if replenishes else Products()
     content["totals"], content["order_totals"] = content["totals"][0], content["order_totals"][0]
+    content["products"], room = products, min(PURCHASE_BYTES, DATA_BYTES - len(products.packed))
+    content["expected_profit"] = content["simulation"]["profit_mean"] if content["simulation"] else summary["profit"]
+    orders = (
+        purchase_orders(store, store.published_with(commit)[0], run["as_of"])
+        if content["order_totals"]["lines"]
+        else []
+    )
+    content["purchase_orders"], content["purchase_order_count"] = orders[:PURCHASE_ORDERS_SHOWN], len(orders)
     content["columns"] = ORDER_COLUMNS if replenishes else PURCHASE_COLUMNS
-    content["purchases"] = _within_budget(content.pop("orders" if replenishes else "purchases"))
+    content["purchases"] = _fitting(content.pop("orders" if replenishes else "purchases"), room)
     content["lines"] = content["order_totals"]["lines"] if replenishes else content["totals"]["purchases"]
     content["attention"] = _attention(content)
     return content
@@ -67,13 +80,13 @@ def _records(result: Any) -> list[Row]:
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
 
-def _within_budget(purchases: list[Row]) -> list[list[Any]]:
+def _fitting(purchases: list[Row], most_bytes: int) -> list[list[Any]]:
     kept, size = [], 0
     for purchase in purchases:
         row = list(purchase.values())
         # Escaping for a script tag makes some characters six times as long.
         size += len(text := json.dumps(row)) + 5 * sum(map(text.count, "<>&'")) + 2
-        if size > PURCHASE_BYTES:
+        if size > most_bytes:
             break
         kept.append(row)
     return kept
@@ -95,8 +108,8 @@ def _attention(content: dict[str, Any]) -> list[str]:
         items.append("This plan opened from an earlier period's plan that has since been replaced. Rerun it.")
     if datetime.now(UTC).replace(tzinfo=None) - content["run"]["published_at"] > STALE_AFTER:
         items.append("This plan is more than a day old: last night's run did not replace it.")
-    if summary["profit"] < 0:
-        items.append("The plan loses money by the model's own figure.")
+    if content["expected_profit"] < 0:
+        items.append("The plan is expected to lose money.")
     if (
         live
         and live["service_level_promised"]

@@ -5,6 +5,12 @@ const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const units = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
 const cents = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 
+function productLink(id, text) {
+  const link = Object.assign(document.createElement("a"), { href: "#product", textContent: text });
+  link.dataset.product = id;
+  return link;
+}
+
 function showPurchases() {
   const table = document.getElementById("purchases");
   const search = document.getElementById("search");
@@ -15,12 +21,14 @@ function showPurchases() {
   const firstNumber = classes.findIndex((list) => list.contains("n"));
   const money = classes.findIndex((list) => list.contains("money"));
   const rows = data.purchases.map((cells) => ({ cells, text: cells.slice(0, firstNumber).join(" ").toLowerCase() }));
-  let shown = 10, column = money, direction = -1;
+  const everything = document.getElementById("all-orders"), hasProducts = Boolean(document.getElementById("product"));
+  let shown = 10, column = money, direction = -1, order = null;
   table.classList.toggle("unnamed", rows.every((row) => !row.cells[1]));
 
   function draw() {
     const words = search.value.toLowerCase().split(/\s+/);
-    const found = rows.filter((row) => words.every((word) => row.text.includes(word)));
+    const inOrder = ({ cells }) => !order || (cells[2] === order.center && cells[3] === order.supplier);
+    const found = rows.filter((row) => inOrder(row) && words.every((word) => row.text.includes(word)));
     table.tBodies[0].replaceChildren();
     for (const { cells } of found.slice(0, shown)) {
       const line = table.tBodies[0].insertRow();
@@ -28,6 +36,7 @@ function showPurchases() {
         const cell = line.insertCell();
         cell.textContent = isNumber(at) && value !== null ? (at === money ? cents : units).format(value) : value;
         cell.className = classes[at].value;
+        if (at === 0 && hasProducts) cell.replaceChildren(productLink(value, value));
       });
       if (cells[classes.length]) {
         line.className = "explained";
@@ -44,6 +53,17 @@ function showPurchases() {
     more.hidden = found.length <= shown;
   }
 
+  function only(link) {
+    order = link?.dataset;
+    search.value = "";
+    shown = link ? 100 : 10;
+    everything.hidden = !link;
+    everything.textContent = link ? `Only ${link.textContent}, for ${order.center} \u00d7` : "";
+    draw();
+  }
+
+  for (const link of document.querySelectorAll("[data-supplier]")) link.addEventListener("click", () => only(link));
+  everything.addEventListener("click", () => only(null));
   search.addEventListener("input", draw);
   more.addEventListener("click", () => { shown += 100; draw(); });
   for (const button of table.querySelectorAll("th button")) {
@@ -63,7 +83,7 @@ const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").re
 
 function chart(id, traces, height, { xaxis, yaxis, ...layout } = {}) {
   const axis = { automargin: true, fixedrange: true, gridcolor: "#eef1f4" };
-  Plotly.newPlot(id, traces, {
+  Plotly.react(id, traces, {
     height, margin: { l: 8, r: 8, t: 8, b: 8 }, font: { family: "system-ui, sans-serif", size: 12, color: "#1c2733" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     xaxis: { ...axis, ...xaxis }, yaxis: { ...axis, ...yaxis }, ...layout,

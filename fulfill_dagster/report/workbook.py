@@ -15,6 +15,7 @@ MONEY = re.compile(r"cost|profit|revenue|spend|value|bound|price")
 SHARE = re.compile(r"share|utilization|gap")
 REPLENISH_SHEETS = {
     "Orders today": "orders_today order by supplier_id, center_id, value desc",
+    "Transfers": "plan_transfers order by ship_date, from_center_id, to_center_id, product_id",
     "Exceptions": "plan_exceptions order by value desc",
 }
 LATER_SHEETS = {"Shortfalls": "plan_shortfalls", "Changes": "plan_changes", "Centers": "kpi_centers"}
@@ -41,7 +42,7 @@ def _add_sheet(book: Any, title: str, result: duckdb.DuckDBPyConnection) -> None
     styles = [book.add_format({"num_format": _number_format(name)}) for name in names]
     rows = result.fetchmany(SHEET_ROWS)
     while True:
-        sheet = book.add_worksheet(_free_name(title, {sheet.name.lower() for sheet in book.worksheets()}))
+        sheet = book.add_worksheet(free_name(title, {sheet.name.lower() for sheet in book.worksheets()}))
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(rows), len(names) - 1)
         for column, name in enumerate(names):
@@ -67,7 +68,7 @@ def _number_format(column: str) -> str:
     return "0.00%" if SHARE.search(column) else "#,##0.00" if MONEY.search(column) else "General"
 
 
-def _free_name(title: str, taken: set[str]) -> str:
+def free_name(title: str, taken: set[str]) -> str:
     """Excel allows 31 characters, not all of them, and no two names that differ only in case."""
     name = plain = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", title)[:31]
     number = 1

@@ -112,6 +112,9 @@ class Store:
         others = [c for c in self.current().values() if commit.batch is not None and c.batch == commit.batch]
         return sorted({commit, *others}, key=lambda found: found.slot.period)
 
+    def has(self, commit: Commit, table: str) -> bool:
+        return (self.folder(commit.number) / f"{table}.parquet").exists()
+
     def read(self, commit: Commit, table: str) -> pa.Table:
         """As it was published: an older edition's table lacks the later columns."""
         with parquet.ParquetFile(self.folder(commit.number) / f"{table}.parquet") as file:

@@ -10,7 +10,7 @@ select
     round(units, 2) as units,
     round(value, 2) as value,
     arrival_date::varchar as arrival_date,
-    left(coalesce(reason, ''), 200) as reason
+    left(coalesce(reason, ''), 300) as reason
 from plan_orders
 where run_id = $run_id and order_date = $as_of
 order by value desc, product_id asc, center_id asc

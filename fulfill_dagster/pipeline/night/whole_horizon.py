@@ -14,6 +14,7 @@ from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.doubts import horizon_doubts
 from fulfill_dagster.pipeline.demand.forecast_tables import horizon_forecast_tables
+from fulfill_dagster.pipeline.demand.sales import sales_periods
 from fulfill_dagster.pipeline.horizon.assembly import horizon_request
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.checking import audit_horizon, horizon_simulation
@@ -29,6 +30,8 @@ from fulfill_dagster.pipeline.shutdown import net_of_shutdown
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.settings import today
 from fulfill_dagster.warehouse.store import Slot, Store
+
+PAST_PERIODS_KEPT = 26
 
 
 class HorizonSteps(Steps):
@@ -134,4 +137,15 @@ def _position(case: HorizonCase) -> dict[str, pd.DataFrame]:
         "lead_days": position.lead_days.ravel(),
         "selling_days": np.where(position.selling_days < NEVER, position.selling_days, np.nan)[product],
     }
-    return {"position_stock": ids(pd.DataFrame(stock)), "position_orders": ids(orders)}
+    return {"position_stock": ids(pd.DataFrame(stock)), "position_orders": ids(orders), **_past_sales(case)}
+
+
+def _past_sales(case: HorizonCase) -> dict[str, pd.DataFrame]:
+    """Each product's sales in the last periods, and the dates of those and of the planned ones."""
+    actuals, starts = case.inputs["actuals"], case.calendar.starts[: case.calendar.published + 1]
+    past = sales_periods(case.inputs, starts[0])[-1 - PAST_PERIODS_KEPT : -1]
+    sold = actuals[actuals["period"].isin([day.isoformat() for day in past])]
+    sales = sold.groupby(["product_id", "period"], observed=True, as_index=False)["units"].sum()
+    days = [*past, *starts]
+    periods = {"period": days[:-1], "next_period": days[1:], "is_planned": [day >= starts[0] for day in days[:-1]]}
+    return {"position_sales": sales, "position_periods": pd.DataFrame(periods)}
