@@ -1,15 +1,16 @@
 """What needs a person, with the money at stake."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
-from fulfill_dagster.pipeline.horizon.orders import dates_of, in_words
+from fulfill_dagster.pipeline.horizon.expediting import to_expedite
+from fulfill_dagster.pipeline.horizon.firm_limits import broken_limits
+from fulfill_dagster.pipeline.horizon.markets import Markets
 from fulfill_dagster.pipeline.horizon.runway import Runway
+from fulfill_dagster.pipeline.horizon.surplus import Surplus
+from fulfill_dagster.pipeline.horizon.wording import counted, exception_rows, in_words
 from fulfill_dagster.pipeline.order_tables import overdue_orders
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
 
@@ -19,9 +20,14 @@ NOTABLE_LOSS = 0.5  # units
 def exceptions_of(
     case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, runway: Runway, schedule: pd.DataFrame
 ) -> pd.DataFrame:
-    orders = case.position.open_orders
+    orders, markets = case.position.open_orders, Markets(problem)
+    surplus = Surplus(case, problem, solution, markets)
     found = [
         *_lost_sales(case, problem, solution, runway),
+        to_expedite(case, problem, markets, schedule),
+        surplus.to_postpone(schedule),
+        surplus.overstock(),
+        broken_limits(case, problem, solution, schedule),
         _after_the_season(case, problem),
         overdue_orders(case.inputs, orders[orders["days_late"] > 0]),
         _extended_forecasts(case, problem, schedule),
@@ -30,26 +36,12 @@ def exceptions_of(
     return table.sort_values("value", ascending=False, kind="stable", ignore_index=True)
 
 
-def _rows(
-    case: HorizonCase, kind: str, product: Ints, days: Ints, messages: Sequence[str], **amounts: Any
-) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "kind": pd.array([kind] * len(product), dtype="str"),
-            "product_id": case.inputs.product_ids[product],
-            "center_id": pd.array([None] * len(product), dtype="str"),
-            "date": dates_of(case, days),
-            **amounts,
-            "message": pd.array(messages, dtype="str"),
-        }
-    )
-
-
 def _lost_sales(
     case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, runway: Runway
 ) -> list[pd.DataFrame]:
     """Those that no order can prevent: it would come too late, or no center that may buy ships to the region."""
-    product = np.flatnonzero(solution.lost_before_arrival.sum(1) >= NOTABLE_LOSS)
+    is_sold_off = case.inputs["products"]["discontinued"].to_numpy()
+    product = np.flatnonzero((solution.lost_before_arrival.sum(1) >= NOTABLE_LOSS) & ~is_sold_off)
     goods, lost = problem.goods.subset(product), solution.lost_before_arrival[product]
     shipping, reach = np.full(lost.shape, np.inf), np.full(lost.shape, NEVER)
     for k in range(len(problem.capacity)):
@@ -87,24 +79,26 @@ def _stockouts(
             if arrival[at] < NEVER
             else "no order can come in time"
         )
-        return f"Expect to lose about {_sales(units[at])} {when}; {comes}"
+        if 0 < (first := problem.order_days[product[at], 0]) < NEVER:
+            comes += f", since the supplier takes none until {in_words(case, first)}"
+        return f"Expect to lose about {counted(units[at], 'sale')} {when}; {comes}"
 
     messages = [message(at) for at in range(len(product))]
-    return _rows(case, "stockout_before_arrival", product, day, messages, units=units, value=(lost * margin).sum(1))
+    return exception_rows(
+        case, "stockout_before_arrival", product, day, messages, units=units, value=(lost * margin).sum(1)
+    )
 
 
 def _unserved(case: HorizonCase, product: Ints, lost: Floats, margin: Floats) -> pd.DataFrame:
     messages = [
-        f"Expect to lose about {_sales(units.sum())} in the planned periods: no center that may buy it ships to "
+        f"Expect to lose about {counted(units.sum(), 'sale')} in the planned periods: no center that may buy it ships to "
         + case.inputs.region_ids[units.argmax()]
         + (" and other regions" if np.count_nonzero(units) > 1 else "")
         for units in lost
     ]
-    return _rows(case, "no_source", product, 0 * product, messages, units=lost.sum(1), value=(lost * margin).sum(1))
-
-
-def _sales(units: float) -> str:
-    return "1 sale" if units < 1.5 else f"{units:,.0f} sales"
+    return exception_rows(
+        case, "no_source", product, 0 * product, messages, units=lost.sum(1), value=(lost * margin).sum(1)
+    )
 
 
 def _after_the_season(case: HorizonCase, problem: HorizonProblem) -> pd.DataFrame:
@@ -116,18 +110,19 @@ def _after_the_season(case: HorizonCase, problem: HorizonProblem) -> pd.DataFram
         for name in orders["order_id"]
     ]
     loss = units * (problem.goods.unit_cost - problem.goods.salvage_value)[product]
-    rows = _rows(case, "after_sell_until", product, day, messages, units=units, value=loss)
-    return rows.assign(center_id=case.inputs.center_ids[orders["center"].to_numpy(int)])
+    center = orders["center"].to_numpy(int)
+    return exception_rows(case, "after_sell_until", product, day, messages, center, units=units, value=loss)
 
 
 def _extended_forecasts(case: HorizonCase, problem: HorizonProblem, schedule: pd.DataFrame) -> pd.DataFrame:
     """Today's orders that rest on days before or after the forecast."""
     first, end = case.forecast_days
-    today = schedule[schedule["order_day"] == 0]
-    guessed = today[(today["next_arrival"] > end) | (first > 0)]
+    today = schedule[(schedule["order_day"] == 0) & ~schedule["firm"]]
+    is_lot = (today["order_cost"] > 0) & (today["lasts_until"] < NEVER)
+    guessed = today[(today["next_arrival"].mask(is_lot, today["lasts_until"]) > end) | (first > 0)]
     units = guessed.groupby("product")["units"].sum()
     product, day = units.index.to_numpy(int), first if first > 0 else end
     where = f"starts on {in_words(case, first)}" if first > 0 else f"ends with {in_words(case, end - 1)}"
     messages = [f"The forecast {where}; today's order takes demand to go on at its nearest level"] * len(product)
     amounts = {"units": units.to_numpy(float), "value": units.to_numpy(float) * problem.goods.unit_cost[product]}
-    return _rows(case, "forecast_extended", product, np.full(len(product), day), messages, **amounts)
+    return exception_rows(case, "forecast_extended", product, np.full(len(product), day), messages, **amounts)

@@ -62,7 +62,7 @@ def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
     problem, runway = replace(horizon_problem(case), moves=solution.moves), runway_of(case)
     schedule, moves = schedule_rows(problem, solution.schedule), move_rows(problem)
     exceptions = exceptions_of(case, problem, solution, runway, schedule)
-    lines = order_lines(case, problem, runway, schedule[schedule["order_day"] < problem.bounds[problem.published]])
+    lines = order_lines(case, problem, solution, runway, schedule)
     ordered_in, periods = case.calendar.period_of(schedule["order_day"].to_numpy()[: len(lines)]), {}
     for at, period in enumerate(case.calendar.periods):
         periods[period] = draft = _draft_period(case, problem, solution, at)

@@ -23,7 +23,7 @@ def runway_of(case: HorizonCase) -> Runway:
     orders = case.position.open_orders[case.position.open_orders["counted"]].sort_values("day", kind="stable")
     stock, on_order = case.position.on_hand.sum(1), np.zeros_like(case.position.on_hand)
     np.add.at(on_order, (orders["product"], orders["center"]), orders["units"])
-    demand = _Demand(case)
+    demand = Pace.of(case)
     everything = np.arange(len(stock))
     cover = demand.days_until(everything, stock)
     lasts = cover.copy()
@@ -48,18 +48,39 @@ def center_runs_out(case: HorizonCase, problem: HorizonProblem, on_order: Floats
         cost = np.where(stocked[:, k, None], goods.shipping.from_source(k), np.inf)
         cheapest, source = np.minimum(cost, cheapest), np.where(cost < cheapest, k, source)
     share = ratio((goods.mean[which] * (source[which] == center[:, None])).sum(1), goods.mean.sum(1)[which])
-    return np.floor(_Demand(case).days_until(products[which], ratio(units[which, center], share, 1e300)) + 1e-9)
+    return np.floor(Pace.of(case).days_until(products[which], ratio(units[which, center], share, 1e300)) + 1e-9)
 
 
-class _Demand:
-    def __init__(self, case: HorizonCase) -> None:
-        bounds = case.calendar.bounds
-        self._starts, self._daily = bounds[:-1].clip(0), case.outlook.total_mean / np.diff(bounds)
-        days = (np.minimum(bounds[1:], case.position.selling_days[:, None]) - self._starts).clip(0)
-        self._before = np.cumsum(self._daily * days, axis=1) - self._daily * days
-        self._total = (self._daily * days).sum(1)
+@dataclass(frozen=True)
+class Pace:
+    """Demand in all regions from today on, product x period, for as long as each product sells."""
+
+    starts: Ints
+    days: Ints
+    daily: Floats
+    before: Floats
+
+    @staticmethod
+    def of(case: HorizonCase, above: float = 0, extra: Floats | None = None) -> "Pace":
+        """`above` the forecast by so many standard deviations of the demand so far, and with `extra` units a day."""
+        bounds, outlook = case.calendar.bounds, case.outlook
+        starts, daily = bounds[:-1].clip(0), outlook.total_mean / np.diff(bounds)
+        days = (np.minimum(bounds[1:], case.position.selling_days[:, None]) - starts).clip(0)
+        if above:
+            part, stays = days / np.diff(bounds), outlook.persistence.max(1, keepdims=True)
+            variance = (1 - stays) * np.cumsum(outlook.total_variance * part, axis=1)
+            variance += stays * np.cumsum(np.sqrt(outlook.total_variance) * part, axis=1) ** 2
+            daily += above * ratio(np.diff(np.sqrt(variance), prepend=0), days)
+        if extra is not None:
+            daily += extra[:, None]
+        return Pace(starts, days, daily, np.cumsum(daily * days, axis=1) - daily * days)
+
+    def units_until(self, day: int) -> Floats:
+        return (self.daily * np.minimum(self.days, (day - self.starts).clip(0))).sum(1)
 
     def days_until(self, products: Ints, units: Floats) -> Floats:
-        period = ((self._before[products] <= units[:, None] + 1e-9).sum(1) - 1).clip(0)
-        left = ratio(units - self._before[products, period], self._daily[products, period]).clip(0)
-        return np.where(units < self._total[products], self._starts[period] + left, np.nan)
+        """Not a number where the units outlast the calendar."""
+        period = ((self.before[products] <= units[:, None] + 1e-9).sum(1) - 1).clip(0)
+        left = ratio(units - self.before[products, period], self.daily[products, period]).clip(0)
+        total = self.before[products, -1] + self.daily[products, -1] * self.days[products, -1]
+        return np.where(units < total, self.starts[period] + left, np.nan)
