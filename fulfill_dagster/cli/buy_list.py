@@ -1,4 +1,4 @@
-"""Print what to order today, and what needs a person."""
+"""Print what to order and move today, and what needs a person."""
 
 import textwrap
 from datetime import date
@@ -27,6 +27,18 @@ def print_buy_list(database: duckdb.DuckDBPyConnection, scenario: str, day: date
         print(f"and {len(rest):,} more in orders_today, for {rest['value'].sum():,.2f}")
     count = "1 line" if len(lines) == 1 else f"{len(lines):,} lines"
     print(f"Total: {lines['value'].sum():,.2f} for {lines['order'].sum():,.0f} units in {count}")
+
+
+def print_transfers(database: duckdb.DuckDBPyConnection, run_id: str, day: date) -> None:
+    moves = database.execute(query("report/transfers"), {"run_id": run_id, "as_of": day}).df()
+    if moves.empty:
+        return
+    print("\nTo move today\n")
+    names = {"product_id": "product", "from_center_id": "from", "to_center_id": "to", "units": "units"}
+    names |= {"arrival_date": "arrives", "cost": "freight"}
+    print_table(moves.head(LINES_SHOWN)[list(names)].rename(columns=names), {"freight": ",.2f"})
+    if (more := moves["out_of"][0] - LINES_SHOWN) > 0:
+        print(f"and {more:,} more in plan_transfers")
 
 
 def print_exceptions(database: duckdb.DuckDBPyConnection, run_id: str) -> None:

@@ -7,11 +7,17 @@ import pandas as pd
 
 from fulfill_dagster.cli.output import plain, print_table
 from fulfill_dagster.pipeline.planner import describe_shortfalls
+from fulfill_dagster.report.purchase_orders import PurchaseOrder
 from fulfill_dagster.studies.product_story import Story
 
+CLOSURES_SHOWN, PRICES_SHOWN = 3, 13
 DEMAND = ("forecast", "planned for", "from substitutes", "sold", "drop-shipped", "unmet")
-STOCK = ("opening", "open orders", "new orders", "closing", "low", "high")
-FORMATS = dict.fromkeys((*DEMAND, *STOCK), ",.1f") | {"value": ",.2f", "chance of running out": ".0%"}
+STOCK = ("opening", "open orders", "new orders", "moved in", "moved out", "closing", "low", "high")
+FORMATS = (
+    dict.fromkeys((*DEMAND, *STOCK), ",.1f")
+    | dict.fromkeys(("value", "freight", "price", "unit cost"), ",.2f")
+    | {"chance of running out": ".0%"}
+)
 
 
 def print_story(story: Story, scenario: str) -> None:
@@ -20,7 +26,8 @@ def print_story(story: Story, scenario: str) -> None:
     print(
         f"Product {plain(product['product_id'])}{name}, planned on {story.today}, scenario {scenario}, model replenish"
     )
-    for paragraph in (*_decisions(story), _terms(story), *(f"Attention: {m}" for m in tables["exceptions"]["message"])):
+    attention = (f"Attention: {message}" for message in tables["exceptions"]["message"])
+    for paragraph in filter(None, (*_decisions(story), _terms(story), _supplier(story), _budget(story), *attention)):
         print("\n" + textwrap.fill(plain(paragraph), 100))
     if len(tables["shortfalls"]):
         print("\n" + describe_shortfalls(tables["shortfalls"]))
@@ -29,9 +36,13 @@ def print_story(story: Story, scenario: str) -> None:
         "Open orders": _open_orders(story),
         "Demand in all regions. The current period is planned for the days that are left.": _demand(story),
         "Orders. Those after today are expectations, and are planned again each night.": _orders(story),
+        "Transfers": _transfers(story),
+        "Prices and costs that differ from its own": _prices(story),
         "Expected stock. Eight times in ten, a period closes between low and high.": _projection(story),
     }
     for title, rows in sections.items():
+        if rows is None:
+            continue
         print(f"\n{title}" if len(rows) else f"\n{title.partition('.')[0]}: none")
         if len(rows):
             print_table(rows.dropna(axis="columns", how="all"), FORMATS)
@@ -41,13 +52,16 @@ def _decisions(story: Story) -> list[str]:
     orders = story.tables["orders"].sort_values(["order_date", "center_id"])
     today = orders[orders["order_date"] == story.today]
     if len(today):
-        return [
-            f"Order {row.units:,.10g} today for {row.center_id}, to arrive on {row.arrival_date}. {row.reason or ''}"
-            for row in today.itertuples()
-        ]
+        return [_decision(row, story.purchase_orders[row["center_id"]]) for _, row in today.iterrows()]
     if len(orders):
         return [f"Order none today. The next order is expected on {orders['order_date'].iloc[0]}."]
     return ["Order none today, and none is expected in the horizon."]
+
+
+def _decision(line: pd.Series, order: PurchaseOrder) -> str:
+    what = f"Order {line['units']:,.10g} today for {line['center_id']}, to arrive on {line['arrival_date']}."
+    where = f" It is on the draft {order.draft_id}, which comes to {order.value:,.2f}." if order.supplier_id else ""
+    return f"{what} {line['reason']}.{where}"
 
 
 def _terms(story: Story) -> str:
@@ -57,16 +71,55 @@ def _terms(story: Story) -> str:
         f"and {product['holding_cost']:,.3g} a period to hold."
     ]
     optional = {
-        "supplier_id": "Its supplier is {}.",
         "dropship_cost": "Drop-ship costs {:,.2f} before shipping.",
         "case_pack": "It comes in packs of {:g}.",
         "min_order": "An order is at least {:g}.",
+        "order_cost": "Each order line costs {:,.2f}.",
         "sell_until": "It sells until {}.",
+        "discontinued": "It is discontinued, so it is sold off and not bought.",
     }
     terms += [sentence.format(product[key]) for key, sentence in optional.items() if product.get(key)]
     if level := story.tables["demand"]["service_level"].fillna(0).to_numpy().max(initial=0):
         terms.append(f"Its service level is at least {100 * level:.4g}%.")
     return " ".join(terms)
+
+
+def _supplier(story: Story) -> str:
+    if not (supplier_id := story.product.get("supplier_id")):
+        return ""
+    name = story.supplier.get("name")
+    optional = {
+        "order_days": "It takes orders on {}.",
+        "order_cost": "Each purchase order costs {:,.2f}.",
+        "min_order_value": "Its minimum order is {:,.2f}.",
+        "lead_time_std_days": "Its lead time has a standard deviation of {:g} days.",
+    }
+    terms = [sentence.format(story.supplier[key]) for key, sentence in optional.items() if story.supplier.get(key)]
+    closed = [f"It is closed from {first} to {last}." for first, last in story.closures[:CLOSURES_SHOWN]]
+    return " ".join([f"Its supplier is {supplier_id}{f' ({name})' if name else ''}.", *terms, *closed])
+
+
+def _budget(story: Story) -> str:
+    if not (budget := story.budget):
+        return ""
+    more = f" Each 100 more would earn {100 * budget['marginal_return']:,.2f}." if budget["marginal_return"] else ""
+    return (
+        f"Of this period's budget of {budget['amount']:,.2f}, {budget['spent']:,.2f} had gone, "
+        f"and the plan's orders take {budget['planned']:,.2f}.{more}"
+    )
+
+
+def _transfers(story: Story) -> pd.DataFrame | None:
+    names = {"ship_date": "ship on", "from_center_id": "from", "to_center_id": "to", "units": "units"}
+    names |= {"cost": "freight", "arrival_date": "arrives"}
+    return rows[list(names)].rename(columns=names) if len(rows := story.tables["transfers"]) else None
+
+
+def _prices(story: Story) -> pd.DataFrame | None:
+    if not story.prices:
+        return None
+    rows = pd.DataFrame(story.prices).set_index("period")[["price", "unit_cost"]].astype(float).sort_index()
+    return rows.rename(columns={"unit_cost": "unit cost"}).reset_index().head(PRICES_SHOWN)
 
 
 def _stock(story: Story) -> pd.DataFrame:
@@ -78,7 +131,10 @@ def _stock(story: Story) -> pd.DataFrame:
             "on hand": stock["on_hand"].round(2),
             "on order": counted.reindex(stock["center_id"], fill_value=0).to_numpy(),
             "lead time in days": stock["lead_days"],
-            "an order today arrives": [story.today + timedelta(days=days) for days in stock["lead_days"].tolist()],
+            "an order today arrives": [
+                story.today + timedelta(days=days) if story.can_order_today else None
+                for days in stock["lead_days"].tolist()
+            ],
         }
     )
 
@@ -112,7 +168,9 @@ def _orders(story: Story) -> pd.DataFrame:
 
 def _projection(story: Story) -> pd.DataFrame:
     keys = ["center_id", "period"]
-    stock = story.tables["stock"][[*keys, "on_hand", "incoming", "purchase"]]
+    stock = story.tables["stock"]
+    moved = [name for name in ("moved_in", "moved_out") if name in stock and stock[name].any()]
+    stock = stock[[*keys, "on_hand", "incoming", "purchase", *moved]]
     if stock.empty:  # a product that is only drop-shipped; pandas cannot merge empty columns of text
         return stock
     rows = story.tables["projection"].merge(stock, "outer", keys).sort_values(keys)
@@ -122,6 +180,7 @@ def _projection(story: Story) -> pd.DataFrame:
         "on_hand": "opening",
         "incoming": "open orders",
         "purchase": "new orders",
+        **{name: name.replace("_", " ") for name in moved},
         "closing_stock": "closing",
         "closing_stock_p10": "low",
         "closing_stock_p90": "high",

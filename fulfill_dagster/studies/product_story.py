@@ -8,6 +8,8 @@ import pandas as pd
 from pyarrow import parquet
 
 from fulfill_dagster.errors import InputError
+from fulfill_dagster.inputs.weekdays import NAMES
+from fulfill_dagster.report.purchase_orders import PurchaseOrder, purchase_orders
 from fulfill_dagster.spelling import hint
 from fulfill_dagster.warehouse.store import Commit, Store
 
@@ -21,6 +23,17 @@ class Story:
     stock_today: pd.DataFrame  # center_id, on_hand, lead_days, selling_days
     open_orders: pd.DataFrame  # as in `Position`, with center_id
     tables: dict[str, pd.DataFrame]
+    supplier: dict[str, Any]  # its row of `suppliers`, if it has one
+    closures: list[tuple[date, date]]  # the supplier's that are not over
+    prices: list[dict[str, Any]]  # its rows of `prices`, from the current period on
+    purchase_orders: dict[str, PurchaseOrder]  # by center: those of today that it is on
+    budget: dict[str, Any]  # the current period's row of `kpi_budgets`, if it has one
+
+    @property
+    def can_order_today(self) -> bool:
+        days, is_closed = self.supplier.get("order_days"), any(first <= self.today for first, _ in self.closures)
+        is_order_day = not days or NAMES[self.today.weekday()] in days
+        return is_order_day and not is_closed and not self.product.get("discontinued")
 
 
 def is_horizon(store: Store, commit: Commit) -> bool:
@@ -37,18 +50,45 @@ def product_story(store: Store, commit: Commit, product_id: str) -> Story:
         )
 
     def rows(plan: Commit, table: str) -> pd.DataFrame:
+        if not store.has(plan, table):  # an earlier version's plan
+            return pd.DataFrame()
         file = store.folder(plan.number) / f"{table}.parquet"
         return parquet.read_table(file, filters=[("product_id", "=", product_id)], partitioning=None).to_pandas()
+
+    def kept(table: str, **where: object) -> list[dict[str, Any]]:
+        """An empty input table is not kept."""
+        found = store.read(first, table).to_pandas() if store.has(first, table) else pd.DataFrame(columns=list(where))
+        for column, value in where.items():
+            found = found[found[column].isin([value])]
+        return [_filled(row) for _, row in found.iterrows()]
 
     products = store.read(first, "input_products").to_pandas()
     if not (own := products["product_id"] == product_id).any():
         raise InputError(f"the plan has no product {product_id!r}{hint(product_id, products['product_id'])}")
-    names = ("stock", "orders", "projection", "demand", "flows", "exceptions", "shortfalls")
+    names = ("stock", "orders", "projection", "demand", "flows", "exceptions", "shortfalls", "transfers")
+    product, today = _filled(products[own].iloc[0]), run["as_of"]
+    closures = [
+        (date.fromisoformat(row["first_day"]), date.fromisoformat(row["last_day"]))
+        for row in kept("input_closures", supplier_id=product["supplier_id"])
+    ]
     orders = store.read(first, "position_orders").to_pandas()
     return Story(
-        today=run["as_of"],
-        product={name: None if pd.isna(value) else value for name, value in products[own].iloc[0].items()},
+        today=today,
+        product=product,
         stock_today=rows(first, "position_stock"),
         open_orders=orders[orders["product_id"] == product_id],
         tables={name: pd.concat([rows(plan, f"plan_{name}") for plan in plans], ignore_index=True) for name in names},
+        supplier=next(iter(kept("input_suppliers", supplier_id=product["supplier_id"])), {}),
+        closures=sorted(span for span in closures if span[1] >= today),
+        prices=[row for row in kept("input_prices", product_id=product_id) if row["period"] >= str(first.slot.period)],
+        purchase_orders={
+            order.center_id: order
+            for order in purchase_orders(store, first, today)
+            if any(line["product_id"] == product_id for line in order.lines)
+        },
+        budget=next(iter(kept("kpi_budgets")), {}),
     )
+
+
+def _filled(row: pd.Series) -> dict[str, Any]:
+    return {str(name): None if pd.isna(value) else value for name, value in row.items()}

@@ -91,7 +91,8 @@ def _stockouts(
 
 def _unserved(case: HorizonCase, product: Ints, lost: Floats, margin: Floats) -> pd.DataFrame:
     messages = [
-        f"Expect to lose about {counted(units.sum(), 'sale')} in the planned periods: no center that may buy it ships to "
+        f"Expect to lose about {counted(units.sum(), 'sale')} in the planned periods: "
+        + "no center that may buy it ships to "
         + case.inputs.region_ids[units.argmax()]
         + (" and other regions" if np.count_nonzero(units) > 1 else "")
         for units in lost
