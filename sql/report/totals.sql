@@ -25,5 +25,6 @@ select
     previous.*,
     (select count(*) from plan_stock where run_id = $run_id and period = $period and purchase > 0) as purchases,
     (select count(*) from kpi_regions where run_id = $run_id and period = $period and local_share is not null) as regions,
+    (select count(*) from plan_exceptions where run_id = $run_id and kind = 'firm_order') as firm_breaches,
     (select out_of_date from plan_status where run_id = $run_id and period = $period) as out_of_date
 from changes, shortfalls, previous

@@ -4,10 +4,11 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from fulfill_dagster.report import content
+from fulfill_dagster.report import content, products
 from tests.shop import actuals, day, rows
 from tests.shop import shop as one_product
 from tests.support import MARKUP, write_tables
+from tests.support import rows as rows_of
 
 
 @pytest.fixture
@@ -33,8 +34,11 @@ def browse(fulfill, shop, tmp_path):
     assert trouble == []
 
 
-def test_it_answers_on_the_first_screen_and_purchases_can_be_searched_and_sorted(browse):
+def test_it_answers_on_the_first_screen_and_purchases_can_be_searched_and_sorted(browse, shop):
     page = browse()
+    live = rows_of(shop, "select profit_mean from kpi_simulation")[0][0]
+    assert abs(live - 4190) > 1
+    expect(page.locator("#earns strong")).to_have_text(f"{live:,.0f}")
     for text in ("Promises missed", "4,190", "1,000", "First plan", "1 promise cannot be kept"):
         expect(page.locator(".cards").get_by_text(text).first).to_be_in_viewport()
     expect(page.locator(".js-plotly-plot")).to_have_count(5)
@@ -65,6 +69,32 @@ def test_a_horizon_opens_on_todays_orders_and_what_needs_attention(browse, horiz
     page.get_by_label("Search purchases").fill("=sum")
     expect(page.locator("#found")).to_have_text("Showing 1 of 1, which cost 700.00 together.")
     expect(page.locator("#purchases td").nth(1)).to_have_text(MARKUP)
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_a_buyer_sees_what_to_order_from_whom_and_finds_a_product(browse, morning, width):
+    page = browse(width, morning.parent / "out")
+    expect(page.locator(".card").nth(1)).to_contain_text("815")
+    expect(page.locator("#transfers tbody tr")).to_contain_text(["Kettle"])
+    page.locator("#suppliers").get_by_text("=2+2").click()
+    expect(page.locator("#found")).to_have_text("Showing 1 of 1, which cost 700.00 together.")
+    page.locator("#purchases").get_by_role("link").click()
+    expect(page.locator("#product-name")).to_have_text("Mug (a)")
+    page.get_by_label("Find a product").fill("007")
+    expect(page.locator("#product-name")).to_have_text(f"{MARKUP} (007)")
+    expect(page.locator("#arrivals")).to_contain_text("70 on 4 Jan at C (ordered today); 70 on 11 Jan")
+    assert page.evaluate("byId('sales-chart').data.map((bars) => bars.y)") == [[400, 0, 440], [70] * 4]
+    page.get_by_label("Find a product").fill("kettle")
+    assert page.evaluate("byId('stock-chart').data[2].y") == [1000, 930, 860, 790, 720]
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_products_that_do_not_fit_are_said_to_be_left_out(browse, morning, monkeypatch):
+    monkeypatch.setattr(products, "BATCH", 1)
+    monkeypatch.setattr(content, "PRODUCT_BYTES", 300)
+    page = browse(out=morning.parent / "out")
+    expect(page.locator("#product")).to_contain_text("of 6 products")
+    expect(page.locator("#product-name")).not_to_be_empty()
 
 
 def test_past_forecasts_are_charted_by_segment(browse, fulfill, tmp_path):

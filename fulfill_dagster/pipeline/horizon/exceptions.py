@@ -7,7 +7,6 @@ from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.expediting import to_expedite
 from fulfill_dagster.pipeline.horizon.firm_limits import broken_limits
-from fulfill_dagster.pipeline.horizon.markets import Markets
 from fulfill_dagster.pipeline.horizon.runway import Runway
 from fulfill_dagster.pipeline.horizon.surplus import Surplus
 from fulfill_dagster.pipeline.horizon.wording import counted, exception_rows, in_words
@@ -20,11 +19,10 @@ NOTABLE_LOSS = 0.5  # units
 def exceptions_of(
     case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, runway: Runway, schedule: pd.DataFrame
 ) -> pd.DataFrame:
-    orders, markets = case.position.open_orders, Markets(problem)
-    surplus = Surplus(case, problem, solution, markets)
+    orders, surplus = case.position.open_orders, Surplus(case, problem, solution)
     found = [
         *_lost_sales(case, problem, solution, runway),
-        to_expedite(case, problem, markets, schedule),
+        to_expedite(case, problem, schedule),
         surplus.to_postpone(schedule),
         surplus.overstock(),
         broken_limits(case, problem, solution, schedule),

@@ -14,8 +14,8 @@ NOTABLE_GAIN = 1.0  # units
 ORDERS_TRIED = 8  # of each product
 
 
-def to_expedite(case: HorizonCase, problem: HorizonProblem, markets: Markets, schedule: pd.DataFrame) -> pd.DataFrame:
-    orders = _gains(case, problem, markets, schedule)
+def to_expedite(case: HorizonCase, problem: HorizonProblem, schedule: pd.DataFrame) -> pd.DataFrame:
+    orders = _gains(case, problem, Markets(problem), schedule)
     orders["value"] = orders["saved"] * _margin(problem, orders["product"].to_numpy(int))
     orders = orders[orders["value"] > 0]
     product, center, day, needed = (orders[name].to_numpy(int) for name in ("product", "center", "day", "needed"))

@@ -12,12 +12,13 @@ from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 class Markets:
     """A market is the centers and regions that lanes join; most shops have one. A stall is a product in a market."""
 
-    def __init__(self, problem: HorizonProblem) -> None:
+    def __init__(self, problem: HorizonProblem, with_transfers: bool = False) -> None:
         self._problem, goods = problem, problem.goods
         lanes, own = np.isfinite(goods.shipping.per_unit), goods.shipping.overrides.tocoo()
         lanes.flat[own.col[np.isfinite(goods.shipping.override_costs[own.data - 1])]] = True
         lanes = lanes[:, :-1].astype(float)
-        self.count, self.of_center = connected_components(lanes.T @ lanes, directed=False)
+        links = lanes.T @ lanes + with_transfers * np.isfinite(problem.buying.transfer_cost)
+        self.count, self.of_center = connected_components(links, directed=False)
         self._centers = self.of_center[:, None] == np.arange(self.count)
         demand = goods.mean + goods.inflow(goods.mean) * (goods.mean.sum(1, keepdims=True) == 0)
         # By stall: its part of the product's demand.

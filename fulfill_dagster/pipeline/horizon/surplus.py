@@ -16,7 +16,8 @@ HALF_A_YEAR = 182
 
 
 class Surplus:
-    def __init__(self, case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, markets: Markets) -> None:
+    def __init__(self, case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution) -> None:
+        markets = Markets(problem, with_transfers=True)
         self._case, self._problem, self._markets = case, problem, markets
         self._orders = open_orders(case.position.open_orders, problem, markets)
         last, lengths = problem.published - 1, np.diff(problem.bounds)
@@ -33,9 +34,10 @@ class Surplus:
         units = orders["units"].to_numpy(float)
         ahead = (self._on_hand - self._buffer)[stall] + orders.groupby("stall")["units"].cumsum().to_numpy() - units
         needed = np.floor(self._good.days_until(product, ratio(ahead, self._markets.share[stall], np.inf)) + 1e-9)
-        # The plan knows better what a center needs: where it orders more, the open order is wanted by then.
+        # The plan knows better what a center needs: where it brings more, the open order is wanted by then.
         next_order, own = np.full(problem.lead_days.shape, np.nan), schedule[~schedule["firm"]]
         np.fmin.at(next_order, (own["product"], own["center"]), own["arrival_day"])
+        np.fmin.at(next_order, (problem.moves.product, problem.moves.target), problem.move_arrivals)
         needed = np.fmin(needed, next_order[product, center])
         delay = np.nan_to_num(needed, nan=problem.bounds[-1]) - day
         early = np.flatnonzero((delay >= NOTABLE_DELAY) & (day > 0) & (orders["days_late"].to_numpy() == 0))
