@@ -34,6 +34,7 @@ class Limits:
     deadline: float
     absolute_gap: float = 0.0
     nodes: int | None = None
+    lean: bool = False  # SCIP spends the effort on nodes alone, and none on cuts or strong branching
 
     @property
     def seconds_left(self) -> float:
@@ -127,6 +128,9 @@ def _parameters(solver: str, limits: Limits, has_integers: bool) -> parameters_p
         parameters.absolute_gap_tolerance = max(limits.absolute_gap, 1e-9)
         if limits.nodes is not None and solver != "cpsat":
             parameters.node_limit = max(limits.nodes, 1)
+    if solver == "scip" and limits.lean:
+        parameters.cuts, parameters.heuristics = parameters_pb2.EMPHASIS_OFF, parameters_pb2.EMPHASIS_LOW
+        parameters.gscip.int_params.update({"presolving/maxrestarts": 0, "branching/pscost/priority": 100_000})
     if solver == "cpsat":
         parameters.cp_sat.mip_max_bound = 1e12
         parameters.cp_sat.num_workers = 1  # more workers give a different plan from run to run

@@ -17,17 +17,17 @@ from fulfill_dagster.planning.stocking.replenish.moving.choosing import with_mov
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest, HorizonSolution
 from fulfill_dagster.planning.stocking.replenish.search import plan_families
 
-SOLVER, PROGRAM = "simulation search", "highs"
+SOLVER, PROGRAM = "simulation search", "scip"
 
 
 def solve_horizon(request: HorizonRequest, report: Report) -> HorizonSolution:
     """`time_limit` and `seconds` leave out the time to load compiled code, or to compile it on first use."""
     _load_kernels(request.problem, report)
     clock = Clock(request.time_limit, report)
-    first = searched(request.problem, request.seed, clock)
-    if suits_program(request.problem) and (exact := programmed(request.problem, first, clock)) is not first:
+    found = with_moves(searched(request.problem, request.seed, clock), clock)
+    if suits_program(request.problem) and (exact := programmed(request.problem, found, clock)) is not found:
         return replace(_solution(exact, clock), solver=PROGRAM)
-    return _solution(with_moves(first, clock), clock)
+    return _solution(found, clock)
 
 
 def _load_kernels(problem: HorizonProblem, report: Report) -> None:

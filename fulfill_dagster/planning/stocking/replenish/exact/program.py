@@ -13,12 +13,12 @@ from fulfill_dagster.planning.stocking.replenish.exact.flows import Flows
 from fulfill_dagster.planning.stocking.replenish.exact.market import Market
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 
-SOLVER = "highs"
+SOLVER = "scip"
 COVERED_TURNS = 3
 SMALL_PACK = 0.15  # of a center's demand in a period
 PROVEN_UP_TO = 60  # decisions; with more, a gap is left
 GAP = 1e-3  # of the margin on all demand
-PROVING_NODES, NODES, FEW_NODES = 2000, 50, 20
+PROVING_NODES, NODES, FEW_NODES = 2000, 400, 150
 PRODUCTS_AT_ONCE, PERIODS_AT_ONCE = 4, 3
 
 
@@ -120,7 +120,7 @@ class Program:
         return values_at(self._budgets, found.duals).clip(0) if len(found.duals) else np.zeros(len(self._budgets))
 
     def _solve(self, model: LinearModel, limits: Limits, start: Floats | None = None) -> Outcome:
-        found = solve_model(model, SOLVER, limits, start)
+        found = solve_model(model, SOLVER, replace(limits, lean=self._gap > 0), start)
         self.timed_out |= found.timed_out
         return found
 

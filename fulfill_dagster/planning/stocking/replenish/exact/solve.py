@@ -13,6 +13,7 @@ from fulfill_dagster.planning.stocking.replenish.exact.program import Program
 from fulfill_dagster.planning.stocking.replenish.limits import Limits
 from fulfill_dagster.planning.stocking.replenish.money import CENTS, PurchaseOrders
 from fulfill_dagster.planning.stocking.replenish.moving.sending import sendable
+from fulfill_dagster.planning.stocking.replenish.moving.worth import last_stock, pooled_worth
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 
 LARGEST, MOST_LINES = 20_000, 600  # flows and transfers; order lines
@@ -65,12 +66,11 @@ def programmed(problem: HorizonProblem, found: Attempt, clock: Clock) -> Attempt
 
 def _merit(program: Program, attempt: Attempt) -> float:
     """Its worth, with what that leaves out: served shares, and the buying that the stock left will save."""
-    problem, limits, market = attempt.problem, Limits(attempt.catalog, attempt.effort), program.flows.market
+    problem, limits = attempt.problem, Limits(attempt.catalog, attempt.effort)
     unserved = (limits.load(attempt.outcome) - limits.capacity)[limits.places :].clip(0)
     penalty = attempt.catalog.penalty * np.repeat(problem.goods.category_price, problem.periods) @ unserved
-    last_day = market.demand[:, :, -1].sum(1) / np.diff(market.cuts)[-1]
-    left = (attempt.daily[:, :, -1].sum(1) - last_day).clip(0)
-    return float(attempt.worth.sum() - penalty + program.flows.afterwards.buying_saved(left))
+    saved = program.flows.afterwards.buying_saved(last_stock(attempt).sum(1))
+    return float(pooled_worth(replace(attempt, hindered=np.ones_like(attempt.hindered))).sum() - penalty + saved)
 
 
 def _topped_up(attempt: Attempt) -> Floats:

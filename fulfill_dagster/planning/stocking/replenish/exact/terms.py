@@ -76,7 +76,7 @@ def add_budgets(flows: Flows) -> Ints:
 
 
 def add_space(flows: Flows, unordered: Floats, room: Floats) -> None:
-    """`unordered` is the daily stock if nothing is ordered or moved, which has its space first. `room` is by day too."""
+    """`unordered` is the daily stock if nothing is ordered or moved, which has its space first. `room` is daily."""
     problem, days = flows.problem, flows.market.cuts[:-1]
     volume, stock = problem.goods.volume, unordered[:, :, days]
     room = np.maximum(np.minimum.reduceat(room, days, axis=1), np.einsum("i,iks->ks", volume, stock))

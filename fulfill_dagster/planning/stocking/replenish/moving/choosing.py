@@ -13,6 +13,7 @@ from fulfill_dagster.planning.stocking.replenish.moving.parts import beside_the_
 from fulfill_dagster.planning.stocking.replenish.moving.proposing import proposed_moves
 from fulfill_dagster.planning.stocking.replenish.moving.screening import money_at_stake
 from fulfill_dagster.planning.stocking.replenish.moving.sending import not_there, replayed, sendable
+from fulfill_dagster.planning.stocking.replenish.moving.worth import fair_worth, pooled_worth
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 
 WHOLE_UP_TO, PART_OF_CATALOG = 100, 0.02  # products that are planned again: so many, or this part if it is more
@@ -45,13 +46,15 @@ def _most_at_stake(first: Attempt) -> Ints:
 def _plan_all_again(first: Attempt, moves: Moves, clock: Clock) -> Attempt:
     problem, seed = _cut_for(replace(first.problem, shunned=None), moves), first.catalog.seed
     without = played(problem, first.schedule, seed, first.in_order(first.outcome.dropped))
-    before = _fair_worth(replace(without, hindered=first.hindered))
+    before = pooled_worth(replace(without, hindered=first.hindered))
     plans = [_planned(problem, moves, seed, clock)]
     moves = plans[0].problem.moves
     gaining = _clear_gain(plans[0], before)[moves.product] > 0
     if gaining.any() and not gaining.all() and clock.go_on(""):
         plans.append(_planned(problem, moves.only(gaining), seed, clock))
-    gains = [(_fair_worth(plan) - before - _hurdle(plan)).sum() if len(plan.problem.moves.day) else 0 for plan in plans]
+    gains = [
+        (pooled_worth(plan) - before - _hurdle(plan)).sum() if len(plan.problem.moves.day) else 0 for plan in plans
+    ]
     return plans[int(np.argmax(gains))] if max(gains) > 0 else first
 
 
@@ -62,7 +65,7 @@ def _plan_some_again(first: Attempt, moves: Moves, clock: Clock) -> Attempt:
     products = np.sort(catalog.order[catalog.by_product(has_moves)])
     moves = replace(moves, product=np.searchsorted(products, moves.product))
     part = _cut_for(beside_the_rest(first, products), moves)
-    before, trial = _fair_worth(searched(part, catalog.seed, clock)), _planned(part, moves, catalog.seed, clock)
+    before, trial = pooled_worth(searched(part, catalog.seed, clock)), _planned(part, moves, catalog.seed, clock)
     gaining, needless = _clear_gain(trial, before) > 0, np.zeros(len(products))
     for _ in range(2):  # the second time without those whose gain goes on orders that a minimum still needs
         gaining &= _clear_gain(trial, before + needless) > 0
@@ -79,7 +82,7 @@ def _plan_some_again(first: Attempt, moves: Moves, clock: Clock) -> Attempt:
     final = sendable(replace(final, hindered=(hindered | (final.schedule < schedule).any((1, 2)))[catalog.order]))
     # Those planned apart are on other paths now, so only what they cost the rest is read from this play.
     moving = np.isin(np.arange(len(problem.key)), products[gaining])
-    gain = (_fair_worth(trial) - before)[gaining].sum() + (_fair_worth(final) - _fair_worth(first))[~moving].sum()
+    gain = (pooled_worth(trial) - before)[gaining].sum() + (fair_worth(final) - fair_worth(first))[~moving].sum()
     return final if gain > 0 else first
 
 
@@ -113,7 +116,7 @@ def _planned(problem: HorizonProblem, moves: Moves, seed: int, clock: Clock) -> 
     np.add.at(schedule, (moves.product[rows], turn[rows], moves.source[rows]), lacking[rows])
     schedule = problem.goods.round_up(schedule.reshape(len(schedule), -1)).reshape(schedule.shape)
     choices = sendable(attempt), sendable(replayed(attempt, moves, schedule))
-    return max(choices, key=lambda choice: _fair_worth(choice).sum())
+    return max(choices, key=lambda choice: pooled_worth(choice).sum())
 
 
 def _has_firm(problem: HorizonProblem) -> Bools:
@@ -125,11 +128,6 @@ def _cut_for(problem: HorizonProblem, moves: Moves) -> HorizonProblem:
     return replace(problem, cut_days=eventful_days(replace(problem, moves=moves)))
 
 
-def _fair_worth(attempt: Attempt) -> Floats:
-    """By product. One that nothing hindered misses a promise by sampling error alone, which must not count."""
-    return attempt.worth + attempt.in_order(attempt.outcome.figures[:, 1] * ~attempt.hindered)
-
-
 def _hurdle(attempt: Attempt) -> Floats:
     moves, goods = attempt.problem.moves, attempt.problem.goods
     return CLEAR_GAIN * goods.unit_cost * np.bincount(moves.product, moves.units, len(goods.unit_cost))
@@ -137,5 +135,5 @@ def _hurdle(attempt: Attempt) -> Floats:
 
 def _clear_gain(attempt: Attempt, before: Floats) -> Floats:
     """By product: its family's."""
-    catalog, gain = attempt.catalog, _fair_worth(attempt) - before - _hurdle(attempt)
+    catalog, gain = attempt.catalog, pooled_worth(attempt) - before - _hurdle(attempt)
     return attempt.in_order(catalog.by_product(catalog.families.totals(gain[catalog.order])))

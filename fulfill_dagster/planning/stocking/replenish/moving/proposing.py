@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtr
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.backends import solve_model
+from fulfill_dagster.planning.linear import values_at
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt, Clock
 from fulfill_dagster.planning.stocking.replenish.buying import Moves
 from fulfill_dagster.planning.stocking.replenish.exact.flows import Flows
@@ -21,6 +22,7 @@ LAYERS = (0.0, 0.7, 1.5, 2.4)  # of safety stock, in deviations
 # A transfer must save this much more than it costs, so that a day's luck does not send it back.
 OVER_FREIGHT, OVER_VALUE = 0.2, 0.002
 SMALLEST = 0.1  # of a period's demand at the center that it goes to
+SAFE_LEAD, IDLE = 0.8, 10.0  # the part of a center's lead in cost that is counted on; the weight on losing it
 DEAREST_CASH = 10.0
 
 
@@ -36,6 +38,8 @@ def proposed_moves(first: Attempt, products: Ints, clock: Clock) -> Moves:
         bought = first.outcome.schedule[row] > 0
         lines = bought | (joins & (problem.buying.line_cost[i] == 0) & (problem.goods.min_order[i] <= 1))
         own = _moves_of(alone, lines[None, : alone.order_days.shape[1]], daily, room, clock)
+        if not (own.day < problem.bounds[problem.published]).any():  # a later run will find them
+            continue
         extra = (replace(alone, moves=own).moved_in).toarray().reshape(problem.days, -1).T
         room = (room - problem.goods.volume[i] * np.maximum.accumulate(extra, axis=1)).clip(0)
         moves += replace(own, product=own.product + i)
@@ -57,14 +61,45 @@ def _moves_of(problem: HorizonProblem, lines: Bools, daily: Floats, room: Floats
     add_space(flows, daily[None], room + goods.volume[0] * daily)
     add_assortment(flows)
     add_min_stock(flows, 1.0)
-    model = flows.builder.build()
-    values = solve_model(replace(model, integer=np.zeros_like(model.integer)), "highs", clock.limits).values
+    values = _solved(flows, clock)
+    if values is not None and _add_balance(flows, usual, values):
+        values = _solved(flows, clock)
     if values is None:
         return Moves()
     moves, centers = flows.moves(values), len(problem.capacity)
     near = np.bincount(usual.gain[0, :, :-1, 0].argmax(1), usual.demand[0].sum(1), centers) / problem.periods
     moves = moves.only(moves.units >= np.maximum(SMALLEST * near[moves.target], 1 - 1e-6))
     return replace(moves, units=np.floor(moves.units + 0.5)) if goods.pack[0] > 0 else moves
+
+
+def _solved(flows: Flows, clock: Clock) -> Floats | None:
+    model = flows.builder.build()
+    return solve_model(replace(model, integer=np.zeros_like(model.integer)), "highs", clock.limits).values
+
+
+def _add_balance(flows: Flows, market: Market, values: Floats) -> bool:
+    """Overstock is sold first, even from afar, so a little that is moved away from it would lie idle.
+
+    Where `values` has such a transfer, rows ask for enough that the center is its own regions' cheapest source.
+    """
+    problem, builder, holding = flows.problem, flows.builder, flows.problem.goods.holding_cost[0]
+    gain, there, moved = market.gain[0, :, :-1, 0], flows.there[0], values_at(flows.move[0], values)
+    rate = (problem.outlook.mean[0, market.period] @ np.isfinite(gain)).T
+    urge, began = ratio(holding, rate), market.stretch_of(problem.bounds[market.period].clip(0))  # of a unit in stock
+    most, is_needed = holding * (problem.last_period[0] - market.period + 1), False
+    for source, target in np.argwhere(moved.sum(2) >= 1):
+        shared = (gain.argmax(1) == target) & np.isfinite(gain[:, source])
+        lead = SAFE_LEAD * (gain[shared, target] - gain[shared, source]).min(initial=np.inf)
+        leaves = np.argmax(moved[source, target] > 0)
+        counts = (market.period > leaves) & (np.arange(len(began)) >= flows.moves_in[source, target, leaves])
+        far, near = urge[source] * values[there[source, began]], urge[target] * values[there[target]]
+        counts &= np.minimum(far, most) > lead + np.maximum(near, holding)
+        if counts.any():
+            missed = builder.variables(counts, upper=np.inf, gain=-IDLE * market.demand[0, shared].sum(0))
+            terms = (urge[source], there[source, began]), (-urge[target], there[target]), (-1, missed)
+            builder.rows(counts, *terms, upper=lead)
+            is_needed = True
+    return is_needed
 
 
 def _with_safety_stock(problem: HorizonProblem, market: Market) -> Market:

@@ -10,7 +10,7 @@ from fulfill_dagster.planning.stocking.replenish.moving.parts import part_of
 
 PRODUCTS_AT_ONCE = 500
 LOW_STOCK = 1.0  # deviations of a period's demand, under which a center is likely to be dry
-LONGEST_WAIT = 52  # periods
+LONGEST_WAIT = 52.0  # periods
 
 
 def money_at_stake(first: Attempt) -> Floats:

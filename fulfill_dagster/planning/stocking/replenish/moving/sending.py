@@ -9,6 +9,7 @@ from fulfill_dagster.planning.stocking.replenish.attempt import Attempt, played
 from fulfill_dagster.planning.stocking.replenish.buying import Moves
 
 CAREFUL_ROUNDS = 4  # after these, a transfer that does not fit is dropped whole
+WORTH_SENDING = 0.25  # of a transfer; with less left of it, it is dropped
 DUST = 1e-6  # units
 
 
@@ -38,7 +39,7 @@ def sendable(attempt: Attempt) -> Attempt:
         units = np.where(too_much > 0, (moves.units - too_much) * (rounds < CAREFUL_ROUNDS), moves.units)
         units = np.where(attempt.problem.goods.pack[moves.product] > 0, np.floor(units + DUST / 2), units)
         attempt, rounds = (
-            replayed(attempt, replace(moves, units=units).only(units > DUST), attempt.schedule),
+            replayed(attempt, replace(moves, units=units).only(units > WORTH_SENDING * moves.units), attempt.schedule),
             rounds + 1,
         )
     return attempt

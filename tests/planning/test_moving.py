@@ -1,0 +1,67 @@
+"""Transfers where demand is uncertain, or the catalog too large for one program. Every plan is audited."""
+
+import pandas as pd
+import pytest
+
+from fulfill_dagster.planning.stocking.replenish.moving import choosing
+from tests.shop import coming, day, forecast, only, ordered, products, replenish, rows, shop, stock
+
+
+def two_centers(on_hand, freight=0.5, far=4.0, capacity=1e6, names="A", **product):
+    """C is near R and D is near S. Each region sells 70 a week of each product, give or take 14."""
+    return shop(
+        products=products(**{"product_id": list(names), "lead_time_days": 21, **product}),
+        centers=rows(center_id=["C", "D"], capacity=[capacity, 1e6]),
+        lanes=rows(center_id=list("CCDD"), region_id=list("RSRS"), cost_per_unit=[1.0, far, far, 1.0]),
+        forecast=pd.concat([forecast(variance=200, product=name, region=r) for name in names for r in "RS"]),
+        inventory=pd.concat([stock(on_hand, name, ["C", "D"]) for name in names]),
+        transfer_lanes=rows(
+            from_center_id=["C", "D"], to_center_id=["D", "C"], cost_per_unit=freight, lead_time_days=3
+        ),
+    )
+
+
+def moved(result, on=0, **where):
+    return only(result.tables["plan_transfers"], ship_date=pd.Timestamp(day(on)).date(), **where).units.sum()
+
+
+def test_overstock_goes_to_the_center_that_runs_dry_and_is_not_sent_back():
+    """C needs 70 in the week until the next transfer can come. Each saves 3 of shipping for 0.5."""
+    tables = two_centers([30, 2000])
+    result = replenish(tables)
+    units = moved(result, to_center_id="C")
+    assert 70 <= units <= 140 and units == round(units)
+    assert ordered(result) == 0
+    assert result.profit > replenish(tables | {"transfer_lanes": None}).profit + 400
+    next_day = tables | {
+        "inventory": stock([28, 1985 - units], center=["C", "D"]),
+        "open_orders": coming(units, day(3)),
+    }
+    assert only(replenish(next_day, as_of=day(1)).tables["plan_transfers"], to_center_id="D").empty
+
+
+@pytest.mark.parametrize(("on_hand", "freight"), [([30, 2000], 3.5), ([300, 300], 0.5)])
+def test_nothing_is_moved_where_shipping_from_afar_is_cheaper_or_stock_is_even(on_hand, freight):
+    assert replenish(two_centers(on_hand, freight, holding_cost=0.02)).tables["plan_transfers"].empty
+
+
+def test_transfers_fit_the_center_they_go_to():
+    result = replenish(two_centers([30, 2000], capacity=50))
+    assert moved(result, to_center_id="C") > 30
+    assert only(result.tables["kpi_centers"], center_id="C").space_used.max() <= 50 + 1e-6
+
+
+def test_a_center_that_cannot_take_a_whole_order_is_supplied_by_the_other():
+    tables = two_centers([30, 400], min_order=200, lead_time_days=7, holding_cost=0.1)
+    result = replenish(tables | {"assortment": rows(product_id="A", center_id="C", max_stock=150)})
+    assert only(result.tables["plan_orders"], center_id="C").empty
+    assert only(result.tables["plan_transfers"], to_center_id="C").units.sum() > 200
+
+
+def test_in_a_large_catalog_only_the_most_at_stake_is_planned_again(monkeypatch):
+    monkeypatch.setattr(choosing, "WHOLE_UP_TO", 1)
+    tables = two_centers([30, 2000], names="ABE", supplier_id="S")
+    tables["inventory"] = stock([200, 2000, 30, 2000, 300, 300], list("AABBEE"), list("CDCDCD"))
+    result = replenish(tables | {"suppliers": rows(supplier_id="S", order_cost=20, min_order_value=500)})
+    assert set(result.tables["plan_transfers"].product_id) == {"B"}
+    assert ordered(result, product_id="E") > 0
