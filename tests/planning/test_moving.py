@@ -27,17 +27,24 @@ def moved(result, on=0, **where):
 
 def test_overstock_goes_to_the_center_that_runs_dry_and_is_not_sent_back():
     """C needs 70 in the week until the next transfer can come. Each saves 3 of shipping for 0.5."""
-    tables = two_centers([30, 2000])
+    tables = two_centers([30, 2000], holding_cost=0.05)
     result = replenish(tables)
     units = moved(result, to_center_id="C")
     assert 70 <= units <= 140 and units == round(units)
     assert ordered(result) == 0
-    assert result.profit > replenish(tables | {"transfer_lanes": None}).profit + 400
+    assert result.profit > replenish(tables | {"transfer_lanes": None}).profit + 300
     next_day = tables | {
         "inventory": stock([28, 1985 - units], center=["C", "D"]),
         "open_orders": coming(units, day(3)),
     }
     assert only(replenish(next_day, as_of=day(1)).tables["plan_transfers"], to_center_id="D").empty
+
+
+def test_overstock_that_is_dear_to_hold_is_moved_in_one_lot_or_it_would_still_be_shipped_from_afar():
+    """D's 2,000 last 14 weeks, so each sale from there saves 7 of holding. C's lead in shipping is only 3."""
+    result = replenish(two_centers([30, 2000]))
+    assert 400 < moved(result, to_center_id="C") < 1000
+    assert only(result.tables["plan_flows"], center_id="C", region_id="R").units.sum() > 3 * 70 - 10
 
 
 @pytest.mark.parametrize(("on_hand", "freight"), [([30, 2000], 3.5), ([300, 300], 0.5)])
@@ -46,7 +53,7 @@ def test_nothing_is_moved_where_shipping_from_afar_is_cheaper_or_stock_is_even(o
 
 
 def test_transfers_fit_the_center_they_go_to():
-    result = replenish(two_centers([30, 2000], capacity=50))
+    result = replenish(two_centers([30, 2000], capacity=50, holding_cost=0.05))
     assert moved(result, to_center_id="C") > 30
     assert only(result.tables["kpi_centers"], center_id="C").space_used.max() <= 50 + 1e-6
 

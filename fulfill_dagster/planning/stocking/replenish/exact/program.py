@@ -47,31 +47,31 @@ class Program:
         margin = (market.demand * market.gain.max(2).clip(0)).sum()
         self._gap = max(GAP * margin, 1e-6) * (self._coarse.sum() > PROVEN_UP_TO)
 
-    def decide(self, limits: Limits) -> Floats | None:
-        """A solver finds poor plans among many decisions at once. So it takes the weightiest kind first, with the
-        others in any amount, and then reopens one part of the plan after another."""
-        model, first = self.model, self._among(self._placed, self._held)
-        if not self._gap:
-            return self._solve(replace(model, integer=self._coarse), replace(limits, nodes=PROVING_NODES)).values
-        limits, values, bound = replace(limits, absolute_gap=self._gap, nodes=NODES), None, None
-        for kind in (first, self._yes_no & ~first, self._coarse & ~self._yes_no):
-            if not kind.any() and values is not None:
-                continue
-            found = self._solve(replace(model, integer=kind), limits)
-            if found.values is None and values is not None:  # what was fixed leaves no whole amounts
-                return self._improved(self.revise(values, 0.0, limits), np.inf, limits)
-            if found.values is None:
-                return None
-            model, values, bound = model.fixing(kind, found.values), found.values, bound or found.bound
-        return self._improved(values, bound or np.inf, limits)
+    @property
+    def is_proven(self) -> bool:
+        """Whether it is small enough for `decide` to take all decisions at once, and leave no gap."""
+        return not self._gap
 
-    def _improved(self, values: Floats | None, bound: float, limits: Limits) -> Floats | None:
+    def decide(self, limits: Limits) -> Floats | None:
+        """A solver finds poor plans among many decisions, so the weightiest kind is taken first, and then fixed."""
+        model, first = self.model, self._among(self._placed, self._held)
+        if self.is_proven:
+            return self._solve(replace(model, integer=self._coarse), replace(limits, nodes=PROVING_NODES)).values
+        limits, values = replace(limits, absolute_gap=self._gap, nodes=NODES), None
+        for kind in filter(np.any, (first, self._yes_no & ~first, self._coarse & ~self._yes_no)):
+            found = self._solve(replace(model, integer=kind), limits).values
+            if found is None:  # what was fixed may leave no whole amounts
+                return None if values is None else self.revise(values, 0.0, limits)
+            model, values = model.fixing(kind, found), found
+        return values
+
+    def improved(self, values: Floats, charge: Floats, limits: Limits) -> Floats:
+        """One part of the decisions after another is opened again."""
+        whole, limits = replace(self.model, gain=self.model.gain - charge), replace(limits, absolute_gap=self._gap / 2)
         for part in self._parts():
-            if values is None or bound - self.model.gain @ values <= 2 * self._gap:
-                break
-            model = replace(self.model.fixing(self._coarse & ~part, values), integer=self._coarse & part)
-            found = self._solve(model, replace(limits, absolute_gap=self._gap / 2, nodes=FEW_NODES), values).values
-            values = found if found is not None and model.gain @ found > model.gain @ values else values
+            model = replace(whole.fixing(self._coarse & ~part, values), integer=self._coarse & part)
+            found = self._solve(model, replace(limits, nodes=FEW_NODES), values).values
+            values = found if found is not None and whole.gain @ found > whole.gain @ values else values
         return values
 
     def _parts(self) -> Iterator[Bools]:
@@ -90,7 +90,7 @@ class Program:
         """With a charge on some variables, and with no line or purchase order that `values` does not have."""
         upper = np.where(self._yes_no, np.ceil(values - 1e-6), self.model.upper)
         model = replace(self.model, gain=self.model.gain - charge, upper=upper, integer=self._coarse)
-        return self._solve(model, replace(limits, absolute_gap=self._gap, nodes=FEW_NODES), values).values
+        return self._solve(model, replace(limits, absolute_gap=self._gap, nodes=NODES), values).values
 
     def made_whole(self, values: Floats, charge: Floats, limits: Limits) -> Floats | None:
         """Whole amounts near `values`. The last solve has none left to choose, so its rows hold without slack."""
@@ -102,7 +102,7 @@ class Program:
             upper=np.where(loose, np.minimum(np.ceil(values) + 1, near.upper) * (values > 1e-6), near.upper),
             integer=loose,
         )
-        limits = replace(limits, absolute_gap=self._gap / 4, nodes=NODES)
+        limits = replace(limits, absolute_gap=self._gap / 2, nodes=NODES)
         whole = self._solve(near, limits).values
         if whole is None:  # a minimum and a limit may leave no whole amount between them
             upper = np.where(self._yes_no, values.round(), model.upper)
@@ -120,7 +120,7 @@ class Program:
         return values_at(self._budgets, found.duals).clip(0) if len(found.duals) else np.zeros(len(self._budgets))
 
     def _solve(self, model: LinearModel, limits: Limits, start: Floats | None = None) -> Outcome:
-        found = solve_model(model, SOLVER, replace(limits, lean=self._gap > 0), start)
+        found = solve_model(model, SOLVER, replace(limits, lean=not self.is_proven), start)
         self.timed_out |= found.timed_out
         return found
 

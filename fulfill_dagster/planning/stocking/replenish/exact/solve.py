@@ -17,7 +17,7 @@ from fulfill_dagster.planning.stocking.replenish.moving.worth import last_stock,
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 
 LARGEST, MOST_LINES = 20_000, 600  # flows and transfers; order lines
-ROUNDS = 3
+ROUNDS = 4
 
 
 def suits_program(problem: HorizonProblem) -> bool:
@@ -35,18 +35,24 @@ def programmed(problem: HorizonProblem, found: Attempt, clock: Clock) -> Attempt
     The program may hold stock back, or ship it from afar. Live operation does neither, so where the plan plays out
     otherwise than it was meant, such sales are charged for, and it is revised.
     """
-    seed, limits = found.catalog.seed, clock.limits.share(0.5)
+    seed, limits = found.catalog.seed, clock.limits.share(0.6)
     program = Program(problem, Market.of(problem), played(problem, 0 * found.schedule, seed).daily)
     flows, charge, plans = program.flows, np.zeros(len(program.model.gain)), []
-    values = program.decide(limits.share(0.6))
+    values = program.decide(limits.share(0.5))
     while values is not None and (whole := program.made_whole(values, charge, limits)) is not None:
-        attempt = sendable(played(replace(problem, moves=flows.moves(whole)), flows.schedule(whole), seed))
+        moving, schedule = replace(problem, moves=flows.moves(whole)), flows.schedule(whole)
+        attempt = sendable(played(moving, schedule, seed))
         plans.append((_merit(program, attempt), attempt, whole))
         as_meant = np.allclose(attempt.daily[:, :, flows.market.cuts[:-1]], values_at(flows.there, whole), atol=1e-4)
-        if as_meant or len(plans) == ROUNDS or not clock.go_on("revising the plan of orders and transfers"):
+        may_improve = len(plans) == 1 and not program.is_proven
+        if (as_meant and not may_improve) or len(plans) == ROUNDS or not clock.go_on("revising orders and transfers"):
             break
-        charge = np.maximum(charge, out_of_turn(flows, attempt, len(charge)))
-        values = program.revise(values, charge, limits)
+        if not as_meant:
+            uncut = played(replace(moving, capacity=np.full_like(problem.capacity, np.inf)), schedule, seed)
+            charge = np.maximum(charge, out_of_turn(flows, uncut, len(charge)))
+            values = program.revise(values, charge, limits)
+        if may_improve and values is not None:
+            values = program.improved(values, charge, limits.share(0.6))
     clock.timed_out |= program.timed_out
     if not plans:
         return found
