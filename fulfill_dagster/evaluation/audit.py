@@ -108,6 +108,8 @@ class _Audit:
         volume, capacity = ledger.product("volume"), self.inputs["centers"]["capacity"].to_numpy()
         self.forbid("capacity is exceeded", _over(volume @ stock, np.maximum(capacity, volume @ on_hand)), "center")
         self.forbid("an overfull center buys", _over(volume @ on_hand, capacity) & (purchase > 0), *place)
+        ended = self.inputs["products"]["discontinued"].to_numpy()[:, None]
+        self.forbid("a discontinued product is bought", ended & (purchase > 0), *place)
         pack = ledger.product("case_pack", float(self.settings.whole_units))[:, None]
         packs = ratio(purchase, pack)
         self.forbid("a purchase is not in whole packs or units", np.abs(packs - packs.round()) > 1e-6, *place)

@@ -111,7 +111,7 @@ def _reloaded(dates: list[Repeats], repeating: list[Repeats]) -> bool:
 
 def _findings(frame: pd.DataFrame, dates: list[Repeats], why: str) -> list[Finding]:
     numbers, columns = frame[ROW].to_numpy(), ", ".join(KEY)
-    found = []
+    found: list[Finding] = []
     for row, earlier in [pair for repeats in dates for pair in repeats.examples][:LISTED_PER_KIND]:
         key = ", ".join(repr(frame[name].iloc[row]) for name in KEY)
         cause = f"duplicate key: {key} is also in row {numbers[earlier]}" + ("" if found else f"; {why}")

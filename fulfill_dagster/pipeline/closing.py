@@ -76,7 +76,7 @@ class _Ways:
                 self._per_unit[source] + self._per_weight[source] * self._weight[product],
                 self._volume[product],
             )
-            for target in sorted(np.flatnonzero(freight < self._loss[product]), key=freight.__getitem__):
+            for target in sorted(np.flatnonzero(freight < self._loss[product]).tolist(), key=freight.__getitem__):
                 fits = min(allowed[product, target], room[target] / volume if volume else np.inf)
                 if (units := left if left <= fits else np.floor(fits)) > 0:
                     found.append((row, product, source, target, units, units * freight[target]))

@@ -12,7 +12,7 @@ from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.tables import Inputs, codes
-from fulfill_dagster.pipeline.changed_terms import with_budgets, with_lead_times
+from fulfill_dagster.pipeline.changed_terms import with_budgets, with_lead_times, with_spending_stated
 from fulfill_dagster.pipeline.closing import close_centers
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts, with_older
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
@@ -75,6 +75,8 @@ def apply_scenario(inputs: Inputs, scenario: Scenario, name: str, settings: Sett
         scale = _each(scenario.lead_time_scale, products["supplier_id"], 1.0)
         inputs = with_lead_times(inputs, scale, _each(scenario.extra_lead_days, products["supplier_id"], 0.0))
     inputs = with_budgets(inputs, scenario.budget, scenario.budget_scale, today(settings))
+    if scenario.close and len(inputs["budgets"]) and not inputs.timing_errors:
+        inputs = with_spending_stated(inputs, today(settings))
     return close_centers(inputs, scenario.close, settings)
 
 

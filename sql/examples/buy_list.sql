@@ -1,4 +1,5 @@
 -- What must each center buy, and what will it cost? One row per purchase, in the period in which it arrives.
+-- This is at the product's own unit cost; `plan_orders.value` follows `prices`.
 select
     stock.period,
     stock.center_id,

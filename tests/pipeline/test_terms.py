@@ -170,6 +170,12 @@ def test_a_closed_centers_open_orders_follow_its_lane():
     assert (ordered(result), result.tables["kpi_summary"].shutdown_cost.sum()) == (0, 70)
 
 
+def test_a_written_off_order_stays_spent():
+    placed = at_center(center_id="D", units=20, order_date=day(0), arrival_date=day(9))
+    tables = two_centers(open_orders=placed, budgets=rows(period=day(0), amount=500))
+    assert fit_horizon(*changed(tables, close=("D",))).terms.buying.budget[0] == 300
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["chance", "replenish"])
 def test_closing_a_full_center_does_not_look_like_a_gain(fulfill, tmp_path, model):

@@ -61,7 +61,7 @@ class Causes:
         for category in np.flatnonzero(missed).tolist():
             self.full |= self._tight
             cause = "its products cannot be bought or shipped in these amounts, or demand varies too much"
-            members = np.flatnonzero(counted & (goods.category == category))
+            members = np.flatnonzero(counted & (goods.category == category)).tolist()
             cause = next(filter(None, (self._budget(i, self._problem.may_buy[i], 1.0) for i in members)), cause)
             yield Shortfall(
                 "min_served_share",

@@ -56,6 +56,11 @@ def firm_lines(inputs: Inputs, today: date, lead: Ints) -> Lines:
     return firm.only((firm.day >= 0) & ~is_open)
 
 
+def spent_so_far(inputs: Inputs, calendar: Calendar, lead: Ints) -> Floats:
+    """By the calendar's period."""
+    return _budgets(inputs, calendar, lead, _by_product_and_period(inputs, calendar, "unit_cost"))[1]
+
+
 def term_warnings(inputs: Inputs, calendar: Calendar) -> list[str]:
     budgets, current = periods_in(inputs["budgets"]), calendar.starts[0]
     if budgets and budgets[-1] < current:
