@@ -116,7 +116,8 @@ class Program:
         model: LinearModel = self.model.fixing(self._yes_no, values)
         more = model.row_upper.copy()
         more[self._budgets[self._budgets >= 0]] += 1e-3  # where it is just enough, more earns less than the last did
-        found = self._solve(replace(model, gain=model.gain * ~self._missed, row_upper=more), limits)
+        promised = np.where(self._missed, values, model.upper)  # kept as far as they are, but they earn nothing
+        found = self._solve(replace(model, gain=model.gain * ~self._missed, upper=promised, row_upper=more), limits)
         return values_at(self._budgets, found.duals).clip(0) if len(found.duals) else np.zeros(len(self._budgets))
 
     def _solve(self, model: LinearModel, limits: Limits, start: Floats | None = None) -> Outcome:
