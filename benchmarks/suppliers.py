@@ -15,7 +15,7 @@ from fulfill_dagster import Settings, load_inputs
 from fulfill_dagster.studies.rolling import Replenish, rolling_backtest
 from fulfill_dagster.studies.rolling_rules import usual_rules
 
-PRODUCTS, SUPPLIERS = 80, 20
+PRODUCTS, SUPPLIERS, WEEKS = 80, 20, 32
 LOT_DAYS = (0, 3, 7, 14, 21)
 CASES = {  # centers, regions, and whether the suppliers have order costs and order days too
     "minimums": (1, 1, False),
@@ -26,7 +26,7 @@ CASES = {  # centers, regions, and whether the suppliers have order costs and or
 
 def compare(centers: int, regions: int, all_terms: bool, seed: int) -> dict[str, float | str]:
     network = Network(PRODUCTS, centers, regions, frozenset({"packs"}), space=100.0, typical_demand=30.0)
-    tables = with_suppliers(network_with_history(network, seed), SUPPLIERS, seed)
+    tables = with_suppliers(network_with_history(network, seed, WEEKS), SUPPLIERS, seed)
     products, suppliers = tables["products"], tables["suppliers"]
     products["lead_time_days"] = products.groupby("supplier_id")["lead_time_days"].transform("first")
     products["dropship_cost"] = None
@@ -37,7 +37,7 @@ def compare(centers: int, regions: int, all_terms: bool, seed: int) -> dict[str,
     policies = [Replenish(), *usual_rules(7, LOT_DAYS)]
     rows = rolling_backtest(load_inputs(tables, settings), settings, policies=policies).rows.query("scored")
     sums, setting = rows.groupby("policy").sum(numeric_only=True), rows.groupby("policy")["setting"].first()
-    profit, costs = sums["profit"], sums["holding_cost"] + sums["lost_margin"] + sums["order_cost"]
+    profit, costs = sums["profit"].to_dict(), sums[["holding_cost", "lost_margin", "order_cost"]].sum(axis=1).to_dict()
     return {
         "replenish": round(profit["replenish"]),
         **{
