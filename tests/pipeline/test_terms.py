@@ -188,3 +188,14 @@ def test_closing_a_full_center_does_not_look_like_a_gain(fulfill, tmp_path, mode
         assert base - shut == approx(5000 * (8 - 0.5))
     assert "5,000 units in the closed centers are written off" in str(query("out", "select warnings from runs"))
     assert query("out", "select distinct amount from kpi_budgets") == [(500,)] * (model == "replenish")
+
+
+@pytest.mark.parametrize("days", [7, 10])
+def test_a_transfer_on_the_road_keeps_its_worth_and_pays_holding(days):
+    """Only C ships. In the first week it sells 70 of 5,100 units, wherever the rest are."""
+    lanes = rows(center_id="C", region_id="R", cost_per_unit=1.0)
+    tables = two_centers(lanes=lanes, transfer_lanes=lane(0.5).assign(lead_time_days=days))
+    result = replenish(tables | {"products": products(lead_time_days=28)}).tables
+    moved = result["plan_transfers"].query("ship_date == ship_date.min()")
+    assert moved.ship_date.tolist() == [day(0)]
+    assert result["kpi_summary"].profit[0] == approx(70 * 9 - 0.5 * 5030 - 0.5 * moved.units.sum())
