@@ -157,7 +157,8 @@ def test_every_path_gives_its_part_and_the_units_arrive_for_sure():
     assert played.figures.sales[0, 0, 1] == approx(5, abs=1)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [*range(8), 23, 58, 67])
 def test_the_planner_and_the_audit_agree_on_shops_that_mix_every_term(seed):
     tables, settings = random_shop(seed)
     case = horizon_case(with_buying_terms(tables, settings), **settings, time_limit=0.5)

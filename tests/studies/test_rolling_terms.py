@@ -73,6 +73,7 @@ def test_a_periods_price_is_earned_and_its_cost_counts_when_the_order_comes():
     assert list(found["order_value"][:2]) == [840, 700]
 
 
+@pytest.mark.slow
 def test_every_policy_meets_the_same_delays_and_no_unit_is_lost_on_the_way():
     tables = supplied(weeks=30, lead_time_days=14, lead_time_std_days=4)
     found = backtest(tables, DaysOfCover(21), DaysOfCover(7, after_lead_time=True), DaysOfCover(42)).tried
