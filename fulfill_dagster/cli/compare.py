@@ -13,6 +13,7 @@ from fulfill_dagster.queries import query
 from fulfill_dagster.warehouse.store import Commit, Store
 from fulfill_dagster.warehouse.views import connect
 
+ONLY_IF_PAID = ("order_cost", "transfer_cost", "shutdown_cost")
 MEASURES = {
     "to_order_today": ",.2f",
     "profit": ",.2f",
@@ -23,6 +24,7 @@ MEASURES = {
     "shipping_cost": ",.2f",
     "holding_cost": ",.2f",
     "assortment_cost": ",.2f",
+    **dict.fromkeys(ONLY_IF_PAID, ",.2f"),
     "salvage_value": ",.2f",
     "purchase_units": ",.0f",
     "shortfall_units": ",.0f",
@@ -70,7 +72,7 @@ def _planned_together(store: Store, first: Commit, second: Commit) -> list[date]
 def _figures(a: pd.Series, b: pd.Series, replenishes: bool) -> list[list[str]]:
     rows = [[name, a[name], b[name], ""] for name in ("model", "status")]
     for name, style in MEASURES.items():
-        if replenishes or name not in ONLY_FOR_REPLENISH:
+        if (replenishes or name not in ONLY_FOR_REPLENISH) and (name not in ONLY_IF_PAID or a[name] or b[name]):
             change = format(b[name] - a[name], f"+z{style}")
             rows.append([name.replace("_", " "), format(a[name], style), format(b[name], style), change])
     return rows

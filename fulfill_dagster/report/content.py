@@ -69,7 +69,7 @@ def report_content(store: Store, commit: Commit) -> dict[str, Any]:
     )
     content["purchase_orders"], content["purchase_order_count"] = orders[:PURCHASE_ORDERS_SHOWN], len(orders)
     content["columns"] = ORDER_COLUMNS if replenishes else PURCHASE_COLUMNS
-    content["purchases"] = _fitting(content.pop("orders" if replenishes else "purchases"), room)
+    content["purchases"], content["reasons"] = _fitting(content.pop("orders" if replenishes else "purchases"), room)
     content["lines"] = content["order_totals"]["lines"] if replenishes else content["totals"]["purchases"]
     content["attention"] = _attention(content)
     return content
@@ -80,16 +80,20 @@ def _records(result: Any) -> list[Row]:
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
 
-def _fitting(purchases: list[Row], most_bytes: int) -> list[list[Any]]:
-    kept, size = [], 0
+def _fitting(purchases: list[Row], most_bytes: int) -> tuple[list[list[Any]], list[str]]:
+    """The rows, and the reasons, which many share and which they name by number."""
+    kept, reasons, size = [], dict[str, int](), 0
     for purchase in purchases:
+        if (reason := purchase.get("reason")) is not None:
+            size += 0 if reason in reasons else len(reason) + 15
+            purchase["reason"] = reasons.setdefault(reason, len(reasons))
         row = list(purchase.values())
         # Escaping for a script tag makes some characters six times as long.
         size += len(text := json.dumps(row)) + 5 * sum(map(text.count, "<>&'")) + 2
         if size > most_bytes:
             break
         kept.append(row)
-    return kept
+    return kept, list(reasons)
 
 
 def _attention(content: dict[str, Any]) -> list[str]:

@@ -37,7 +37,7 @@ function showStock(product, center) {
     { x, y: level(2), name: "Stock", mode: "lines+markers", line: { color: "#2166ac" } },
     ...bars.filter((bar) => bar.x.length),
   ], 280, { ...overTime("Units"), barmode: "stack" });
-  byId("band-note").textContent = "Stock is shown this morning and at each period's end. " + (shelves.length > 1
+  byId("band-note").textContent = "Stock is shown this morning and at each period's end. " + (shelves.length > 1 || !data.centers.length
     ? "The band adds up those of the centers, each of which closes within its own eight times in ten."
     : "Eight times in ten it closes within the band.");
   const listed = arrivals.map(([place, day, amount, kind]) => `${units.format(amount)} on ${dayAndMonth.format(new Date(dateOf(day)))}`

@@ -38,10 +38,11 @@ function showPurchases() {
         cell.className = classes[at].value;
         if (at === 0 && hasProducts) cell.replaceChildren(productLink(value, value));
       });
-      if (cells[classes.length]) {
+      const reason = data.reasons[cells[classes.length]];
+      if (reason) {
         line.className = "explained";
         const why = table.tBodies[0].insertRow().insertCell();
-        Object.assign(why, { className: "why", colSpan: classes.length, textContent: cells[classes.length] });
+        Object.assign(why, { className: "why", colSpan: classes.length, textContent: reason });
       }
     }
     [...table.tHead.rows[0].cells].forEach((cell, at) =>

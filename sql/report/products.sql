@@ -2,11 +2,11 @@
 -- It is [id, name, past sales, demand planned for, shelves, arrivals], where
 --   a shelf is [center, on hand, closing stock, its 10th percentile, its 90th], the last three by period,
 --   an arrival is [center, days from today, units, kind], of kind 0 open order, 1 ordered today, 2 later, 3 transfer,
---   and a center is its place among the centers' ids, from 0.
+--   and a center is its place among the centers' ids, from 0. Unless by_center, all are added up as center 0.
 create temporary macro short(units) as coalesce(round(units, if(units < 10, 1, 0)), 0);
 
 with centers as (
-    select center_id, row_number() over (order by center_id) - 1 as center
+    select center_id, if($by_center, row_number() over (order by center_id) - 1, 0) as center
     from (select distinct center_id::varchar as center_id from position_stock)
 ),
 
@@ -18,11 +18,23 @@ sizes as (
     select count(*) filter (is_planned) as planned, count(*) filter (not is_planned) as past from periods
 ),
 
-projected as (
-    select product_id, center_id, map(list(place), list([closing_stock, closing_stock_p10, closing_stock_p90])) as closing
+closings as (
+    select product_id, center, place, [sum(closing_stock), sum(closing_stock_p10), sum(closing_stock_p90)] as closing
     from plan_projection
     inner join periods using (period)
+    inner join centers using (center_id)
     where run_id = $run_id
+    group by product_id, center, place
+),
+
+projected as (
+    select product_id, center, map(list(place), list(closing)) as closing from closings group by product_id, center
+),
+
+openings as (
+    select product_id::varchar as product_id, center, sum(on_hand) as on_hand
+    from position_stock
+    inner join centers using (center_id)
     group by all
 ),
 
@@ -37,8 +49,7 @@ shelves as (
             [short(closing[t][3]) for t in range(1, planned + 1)]
         ) order by center) as shelves
     from projected
-    inner join position_stock using (product_id, center_id)
-    inner join centers using (center_id)
+    inner join openings using (product_id, center)
     cross join sizes
     group by product_id
 ),
@@ -60,8 +71,12 @@ arrivals as (
         product_id,
         list(json_array(center, day, short(units), kind) order by day, center, kind) as arrivals,
         sum(value) filter (kind = 1) as ordered
-    from coming
-    inner join centers using (center_id)
+    from (
+        select product_id, center, day, kind, sum(units) as units, sum(value) as value
+        from coming
+        inner join centers using (center_id)
+        group by all
+    )
     group by product_id
 ),
 

@@ -12,7 +12,7 @@ from tests.support import rows as rows_of
 
 
 @pytest.fixture
-def browse(fulfill, shop, tmp_path):
+def browse(fulfill, request, tmp_path):
     """Open the report offline. Any request, dialog, or console error fails the test."""
     if not (chromium := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)):
         pytest.skip("needs Chromium on the PATH")
@@ -20,7 +20,8 @@ def browse(fulfill, shop, tmp_path):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
 
-        def open_report(width=1280, out=shop):
+        def open_report(width=1280, out=None):
+            out = out or request.getfixturevalue("shop")
             fulfill("report", "--out", out, "--to", tmp_path / "report.html")
             page = browser.new_page(offline=True, viewport={"width": width, "height": 800})
             page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
@@ -34,11 +35,8 @@ def browse(fulfill, shop, tmp_path):
     assert trouble == []
 
 
-def test_it_answers_on_the_first_screen_and_purchases_can_be_searched_and_sorted(browse, shop):
+def test_it_answers_on_the_first_screen_and_purchases_can_be_searched_and_sorted(browse):
     page = browse()
-    live = rows_of(shop, "select profit_mean from kpi_simulation")[0][0]
-    assert abs(live - 4190) > 1
-    expect(page.locator("#earns strong")).to_have_text(f"{live:,.0f}")
     for text in ("Promises missed", "4,190", "1,000", "First plan", "1 promise cannot be kept"):
         expect(page.locator(".cards").get_by_text(text).first).to_be_in_viewport()
     expect(page.locator(".js-plotly-plot")).to_have_count(5)
@@ -94,10 +92,11 @@ def test_products_that_do_not_fit_are_said_to_be_left_out(browse, morning, monke
     monkeypatch.setattr(content, "PRODUCT_BYTES", 300)
     page = browse(out=morning.parent / "out")
     expect(page.locator("#product")).to_contain_text("of 6 products")
+    expect(page.locator("#product")).to_contain_text("adds up the centers")
     expect(page.locator("#product-name")).not_to_be_empty()
 
 
-def test_past_forecasts_are_charted_by_segment(browse, fulfill, tmp_path):
+def test_it_leads_with_the_simulated_profit_and_charts_past_forecasts(browse, fulfill, tmp_path):
     regions = ["R", MARKUP]
     sold = pd.concat(actuals([60, 70, 80] * 10).assign(region_id=region) for region in regions)
     tables = one_product(forecast=None, actuals=sold, lanes=rows(center_id="C", region_id=regions, cost_per_unit=1.0))
@@ -105,6 +104,9 @@ def test_past_forecasts_are_charted_by_segment(browse, fulfill, tmp_path):
     fulfill("run", "--inputs", inputs, "--out", "out", "--set", f"as_of={day(0)}", "--set", "horizon=1")
     page = browse(375, tmp_path / "out")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    ((live, models_own),) = rows_of("out", "select profit_mean, model_profit from kpi_simulation")
+    assert abs(live - models_own) > 1
+    expect(page.locator("#earns strong")).to_have_text(f"{live:,.0f}")
     expect(page.locator("#coverage-chart")).to_contain_text(MARKUP)
     segments = page.locator("#accuracy tbody tr").count()
     expect(page.locator("#coverage-chart .scatterlayer .point")).to_have_count(2 * segments)

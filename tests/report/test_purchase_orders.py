@@ -60,7 +60,7 @@ def test_planning_the_day_again_keeps_the_ids_and_leaves_no_stale_draft(fulfill,
     before = lines_in(*folder.glob("*.csv"))
     first = min(folder.glob("*.xlsx"))
     own = shutil.copy(first, first.with_stem(f"{first.stem}-sent"))
-    firm = rows(product_id=["A", "loose"], center_id="C", order_date=day(0), units=[0, 75])
+    firm = rows(product_id=["A", "A", "loose"], center_id=["C", "D", "C"], order_date=day(0), units=[0, 0, 75])
     write_tables({"firm_orders": firm}, tmp_path / "inputs")
     assert "To move today" in fulfill("run").out
     fulfill("export", "--purchase-orders", "--format", "csv")
@@ -78,6 +78,7 @@ def test_explain_shows_the_terms_and_the_transfers(fulfill, morning):
     assert "2027-01-04 D C" in " ".join(fulfill("explain", "moved", "--config", morning).out.split())
 
 
+@pytest.mark.slow
 def test_a_one_period_plan_has_drafts_once_its_period_has_begun(fulfill, tmp_path):
     inputs = write_tables(shop(), tmp_path / "in")
     for today, units in ((day(0), {"A": "70"}), (day(-1), {})):

@@ -143,7 +143,7 @@ def _position(case: HorizonCase) -> dict[str, pd.DataFrame]:
 def _past_sales(case: HorizonCase) -> dict[str, pd.DataFrame]:
     """Each product's sales in the last periods, and the dates of those and of the planned ones."""
     actuals, starts = case.inputs["actuals"], case.calendar.starts[: case.calendar.published + 1]
-    past = sales_periods(case.inputs, starts[0])[-1 - PAST_PERIODS_KEPT : -1]
+    past = sales_periods(case.inputs, starts[0])[-PAST_PERIODS_KEPT:]
     sold = actuals[actuals["period"].isin([day.isoformat() for day in past])]
     sales = sold.groupby(["product_id", "period"], observed=True, as_index=False)["units"].sum()
     days = [*past, *starts]
