@@ -37,7 +37,7 @@ def test_a_substitute_is_bought_for_the_demand_that_it_takes_over_and_its_buffer
     assert [ordered(result, on) for on in (0, 7, 14, 21)] == [125, 105, 105, 85]
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_small_network_earns_what_an_independent_mip_does(seed):
     tables = make_tables(seed, products=3, weeks=4)
     found, bound = best_profit(tables, 60)

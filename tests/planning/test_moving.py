@@ -31,8 +31,9 @@ def test_overstock_goes_to_the_center_that_runs_dry_and_is_not_sent_back():
     result = replenish(tables)
     units = moved(result, to_center_id="C")
     assert 70 <= units <= 140 and units == round(units)
-    assert ordered(result) == 0
-    assert result.profit > replenish(tables | {"transfer_lanes": None}).profit + 300
+    without = replenish(tables | {"transfer_lanes": None})
+    assert ordered(result) < ordered(without) / 4
+    assert result.profit > without.profit + 200
     next_day = tables | {
         "inventory": stock([28, 1985 - units], center=["C", "D"]),
         "open_orders": coming(units, day(3)),

@@ -79,7 +79,8 @@ def _plan_some_again(first: Attempt, moves: Moves, clock: Clock) -> Attempt:
         first.in_order(first.hindered),
     )
     hindered[products[gaining]] = trial.in_order(trial.hindered)[gaining]
-    final = sendable(replace(final, hindered=(hindered | (final.schedule < schedule).any((1, 2)))[catalog.order]))
+    hindered |= (final.schedule < schedule).any((1, 2))
+    final = sendable(replace(final, hindered=hindered[catalog.order]), 1)  # each round plays the whole catalog
     # Those planned apart are on other paths now, so only what they cost the rest is read from this play.
     moving = np.isin(np.arange(len(problem.key)), products[gaining])
     gain = (pooled_worth(trial) - before)[gaining].sum() + (fair_worth(final) - fair_worth(first))[~moving].sum()

@@ -8,7 +8,6 @@ from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt, played
 from fulfill_dagster.planning.stocking.replenish.buying import Moves
 
-CAREFUL_ROUNDS = 4  # after these, a transfer that does not fit is dropped whole
 WORTH_SENDING = 0.25  # of a transfer; with less left of it, it is dropped
 DUST = 1e-6  # units
 
@@ -31,12 +30,12 @@ def replayed(earlier: Attempt, moves: Moves, schedule: Floats) -> Attempt:
     )
 
 
-def sendable(attempt: Attempt) -> Attempt:
-    """Every round only takes away, so it ends."""
+def sendable(attempt: Attempt, careful_rounds: int = 4) -> Attempt:
+    """After the careful rounds, a transfer that does not fit is dropped whole. Each only takes away, so it ends."""
     rounds = 0
     while (too_much := np.maximum(not_there(attempt), _without_room(attempt))).any():
         moves = attempt.problem.moves
-        units = np.where(too_much > 0, (moves.units - too_much) * (rounds < CAREFUL_ROUNDS), moves.units)
+        units = np.where(too_much > 0, (moves.units - too_much) * (rounds < careful_rounds), moves.units)
         units = np.where(attempt.problem.goods.pack[moves.product] > 0, np.floor(units + DUST / 2), units)
         attempt, rounds = (
             replayed(attempt, replace(moves, units=units).only(units > WORTH_SENDING * moves.units), attempt.schedule),
