@@ -88,7 +88,7 @@ def searched(problem: HorizonProblem, seed: int, clock: Clock) -> Attempt:
     tied = catalog.families.totals(has_terms(problem)[catalog.order].astype(int)) > 0
     effort.trials[tied, :REPAIR] = 0
     limits = Limits(catalog, effort)
-    prices = _search(limits, outcome, effort, clock)
+    prices = _search(limits, outcome, effort.rough() if tied.all() else effort, clock)
     hindered, sized = outcome.figures[:, 2] > 0, _unsized(outcome, problem, limits.terms(prices).space_price)
     spent = PurchaseOrders.of(problem, outcome.schedule[np.argsort(catalog.order)]).spent()
     if (spent > problem.buying.budget + CENTS).any():
@@ -145,7 +145,7 @@ def _settled(limits: Limits, outcome: Outcome, effort: Effort, sized: Sized) -> 
 def _search(limits: Limits, outcome: Outcome, effort: Effort, clock: Clock) -> Floats:
     """Fills `outcome`, and returns the prices. Most shops have room, and need one pass and no prices."""
     catalog, free = limits.catalog, limits.catalog.free_terms()
-    for pass_effort in [effort.rough()] * (len(catalog.families) > GLANCE_ABOVE) + [effort]:
+    for pass_effort in [effort.rough()] * int(len(catalog.families) > GLANCE_ABOVE and effort.trials.any()) + [effort]:
         catalog.play(outcome, free, pass_effort)
         if (limits.overuse(outcome) > 0).any():
             break

@@ -14,7 +14,10 @@ from fulfill_dagster.planning.stocking.replenish.settling import trim
 
 
 def keep_limits(limits: Limits, outcome: Outcome, effort: Effort) -> Bools:
-    """Returns the products that were cut. Every round only takes away, so it ends."""
+    """Returns the products that were cut. Every round only takes away, so it ends.
+
+    Orders after the published periods need only fit the space: some of their lines come too late to be in the schedule.
+    """
     catalog, problem, before = limits.catalog, limits.catalog.problem, outcome.schedule.copy()
     back = np.argsort(catalog.order)
     if problem.buying.min_order_value.any():
@@ -23,7 +26,7 @@ def keep_limits(limits: Limits, outcome: Outcome, effort: Effort) -> Bools:
         trim(limits, outcome, effort)
         schedule = outcome.schedule[back]
         orders = PurchaseOrders.of(problem, schedule)
-        dropped = (orders.lacking > CENTS) & ~orders.is_firm
+        dropped = (orders.lacking > CENTS) & ~orders.is_firm & (orders.lines.day < problem.bounds[problem.published])
         dropped = (dropped if dropped.any() else _over_budget(orders))[~orders.is_firm]
         if not dropped.any():
             return np.asarray((outcome.schedule != before).any((1, 2)))
@@ -50,7 +53,7 @@ def _over_budget(orders: PurchaseOrders) -> Bools:
     has_minimum = problem.buying.by_product(problem.buying.min_order_value)[product] > 0
     earns = np.where(has_minimum, ratio(orders.total(earns * orders.value), orders.total(orders.value)), earns)
     over, dropped = orders.spent() - problem.buying.budget, np.zeros(len(product), bool)
-    for at in np.flatnonzero(over > CENTS):
+    for at in np.flatnonzero(over[: problem.published] > CENTS):
         lines = np.flatnonzero((period == at) & ~orders.is_firm & (orders.value > 0))
         lines = lines[np.lexsort((orders.order[lines], earns[lines]))]
         dropped[lines] = np.cumsum(orders.value[lines]) - orders.value[lines] < over[at] - CENTS

@@ -36,7 +36,7 @@ class Pricing:
         typical = limits.typical_prices()
         self.steering = Steering(typical, 1e3 * self.catalog.penalty * typical)
         bulk = self.catalog.families.totals(first.daily.sum((1, 2)) * self.catalog.volume + 1e-9 * first.sales.sum(1))
-        self.weight = _sample_weights(bulk + 1e-12, STEERED_BY)
+        self.weight = sample_weights(bulk + 1e-12, STEERED_BY)
         self.contested = np.sort(np.argsort(-bulk, kind="stable")[:CONTESTED])
         self._is_contested = np.isin(np.arange(len(bulk)), self.contested)
         self.weight[self._is_contested & (self.weight == 0)] = 1e-12  # planned in every pass, though not sampled
@@ -140,7 +140,7 @@ class Pricing:
         return schedule
 
 
-def _sample_weights(bulk: Floats, size: int) -> Floats:
+def sample_weights(bulk: Floats, size: int) -> Floats:
     """Each family's weight in a sample that holds it with a chance in proportion to its bulk; 0 if it is not in."""
     if len(bulk) <= size:
         return np.ones(len(bulk))

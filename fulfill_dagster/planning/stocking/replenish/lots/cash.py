@@ -12,7 +12,7 @@ from fulfill_dagster.planning.stocking.replenish.lots.layout import Prices, Trie
 from fulfill_dagster.planning.stocking.replenish.lots.sizer import Sizer
 
 AROUND = np.array([0.6, 0.9, 1.1, 1.6])  # times the price that steering found
-ZOOMS, LEVELS = 4, 6
+LEVELS = 7
 CONTESTED, NODES, PATIENCE = 80, 200, 30.0  # groups; of the search tree; seconds
 LEFTOVER_ROUNDS, LEFTOVER_GROUPS = 4, 12
 CLOSE = 1e-7
@@ -26,7 +26,7 @@ class Cash:
     budget: float
     highest: float  # a return that no order makes
 
-    def spend(self) -> float:
+    def spend(self, zooms: int) -> float:
         """Settles the period's orders, and returns what one more unit of money would earn."""
         steered, everyone = self.prices.money[self.period], np.ones(len(self.sizer.is_open), bool)
         levels = np.unique([0, *(steered * AROUND).clip(max=self.highest), self.highest])
@@ -40,7 +40,7 @@ class Cash:
                 levels, everyone, np.where(np.arange(len(levels)) < len(levels) - 1, np.inf, 0)[:, None]
             )
         spent, contested = np.zeros(len(everyone)), everyone
-        for zoom in range(ZOOMS + 1):
+        for zoom in range(zooms + 1):
             fits = tries.spent.sum(1) + spent[~contested].sum() <= self.budget + CLOSE
             high = int(fits.argmax())
             self._take(tries, high, contested)
@@ -48,7 +48,7 @@ class Cash:
             if high == 0:
                 return float(levels[0])
             contested = np.abs(tries.spent[high - 1] - tries.spent[high]) > CLOSE
-            if zoom == ZOOMS or levels[high - 1] == levels[high]:
+            if zoom == zooms or levels[high - 1] == levels[high]:
                 break
             levels = np.linspace(levels[high - 1], levels[high], LEVELS)
             tries = self._tried(levels, contested)

@@ -8,8 +8,10 @@ from fulfill_dagster.arrays import Bools, Floats, Ints, on_all_cores
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.layout import Lots, Prices, Tries, new_work
 from fulfill_dagster.planning.stocking.replenish.lots.turns import size_groups
+from fulfill_dagster.planning.stocking.replenish.pricing import sample_weights
 
 SHELVES_PER_CALL = 400
+FEWEST_SAMPLED = 40  # groups
 SAME_TURNS = -1  # for `trials`
 ALL_PERIODS = 1_000_000
 
@@ -72,10 +74,15 @@ class Sizer:
         self.units[turns], self.filled[turns] = tries.units[number][turns], tries.filled[number][turns]
         self.short |= tries.short[number] & shelves
 
-    def spent(self, periods: int) -> Floats:
-        return np.bincount(self.period.ravel(), (self.units * self.lots.window[..., at.COST]).ravel(), periods).astype(
-            float
-        )
+    def spent(self, periods: int, weight: Floats | None = None) -> Floats:
+        """`weight` is by group."""
+        value = self.units * self.lots.window[..., at.COST] * (1 if weight is None else weight[self.group, None])
+        return np.bincount(self.period.ravel(), value.ravel(), periods).astype(float)
+
+    def sample(self, shelves: int) -> Floats:
+        """Each group's weight in a sample of about so many shelves, by what it spends; 0 if it is not in."""
+        value = np.bincount(self.group, (self.units * self.lots.window[..., at.COST]).sum(1))
+        return sample_weights(value + 1e-9, max(FEWEST_SAMPLED, len(value) * shelves // len(self.units)))
 
 
 def load_sizer() -> None:

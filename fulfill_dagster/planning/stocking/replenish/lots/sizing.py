@@ -20,9 +20,12 @@ from fulfill_dagster.planning.stocking.replenish.lots.windows import Shelves
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
 
 # Effort falls with the number of shelves.
-TRIAL_WORK, FEWEST_TRIALS, MOST_TRIALS = 20_000, 4, 60
-ROUND_WORK, FEWEST_ROUNDS, MOST_ROUNDS = 60_000, 10, 32
-NEW_TURNS_EVERY = 4  # rounds
+TRIAL_WORK, FEWEST_TRIALS, MOST_TRIALS = 20_000, 3, 60
+ROUND_WORK, FEWEST_ROUNDS, MOST_ROUNDS = 60_000, 14, 32
+NEW_TURNS_EVERY, AVERAGED = 4, 3  # rounds
+STEERED_BY = 4_000  # shelves
+ZOOMS = 4  # into the range of returns at which a budget runs out
+CLEARLY_SHORT = 0.05  # of a period's sales
 TYPICAL_RETURN, HIGHEST_RETURN = 0.03, 1e3  # on a unit of money
 
 
@@ -43,9 +46,12 @@ class Sizing:
         catalog, problem, terms = limits.catalog, limits.catalog.problem, limits.terms(prices)
         self.limits, self.outcome, self.families, self.given = limits, outcome, families, replace(effort, given=True)
         self.rows, self.space_price = catalog.by_product(families), terms.space_price
-        self.hindered = (outcome.figures[:, 2] > 0) & self.rows & bool(self.space_price.any())
+        self.hindered = (
+            (outcome.figures[:, 2] > CLEARLY_SHORT * outcome.sales.mean(1)) & self.rows & bool(self.space_price.any())
+        )
         wanted = wanted_by(catalog, outcome, terms, effort, families)
         self.lot_for_lot = outcome.daily.astype(np.float32)
+        self.others = limits.load(outcome, 1.0 * ~self.rows)[: limits.places].reshape(limits.shape)
         outcome.schedule[self.rows & ~outcome.dropped] = 0
         others = PurchaseOrders.of(problem, outcome.schedule[np.argsort(catalog.order)]).spent()
         self.budget = (problem.buying.budget - others).clip(0)
@@ -61,6 +67,7 @@ class Sizing:
         catalog, problem, row = self.limits.catalog, self.limits.catalog.problem, shelves.wanted.row
         sizer = Sizer(shelves.lots(catalog.penalty, ~self.hindered[np.argsort(catalog.order)]), problem.days)
         space = Space(sizer, self.limits, self.lot_for_lot[row, shelves.wanted.center])
+        space.correct(self.others)
         self._steer(sizer, space, go_on)
         earns = self._spend(sizer, self._fit(sizer, space))
         self._play(sizer)
@@ -84,65 +91,92 @@ class Sizing:
         return float(min(ratio(window[..., at.ADVANTAGE] + book, window[..., at.COST]).max() + 1, HIGHEST_RETURN))
 
     def _steer(self, sizer: Sizer, space: Space, go_on: Callable[[str], bool]) -> None:
-        """Lots would dodge a price on single days, so each center gets one surcharge for all days."""
+        """Lots would dodge a price on single days, so each center gets one surcharge for all days.
+
+        For the same reason money first gets one price for all periods. A large catalog is steered by a sample.
+        """
         limits, centers = self.limits, self.limits.shape[0]
         rounds = int(np.clip(ROUND_WORK // len(sizer.units), FEWEST_ROUNDS, MOST_ROUNDS))
         sizer.plan(self._prices(), 0)
-        space.correct(self._play(sizer))
+        if not space.is_ample():
+            space.correct(self._play(sizer))
+        is_short = bool((sizer.spent(len(self.budget)) > self.budget).any())
+        if not is_short and not (space.crowding() > 0).any():
+            return
         typical = np.append(limits.typical_prices()[:centers], np.full(len(self.budget), TYPICAL_RETURN))
         highest = np.append(1e3 * typical[:centers], np.full(len(self.budget), self._highest_return(sizer)))
-        steering, usual = Steering(typical, highest), self.space_price
-        if (sizer.spent(len(self.budget)) > self.budget).any():
-            self._give_up_promises(sizer)
-            sizer.plan(self._prices(), SAME_TURNS)
+        steering, usual, weight, recent = Steering(typical, highest), self.space_price, sizer.sample(STEERED_BY), []
+        if is_short:
+            self._give_up_promises(sizer, weight)
         for number in range(rounds):
-            over = np.append(space.crowding(), self._overspending(sizer))
-            if not ((over > 0).any() or steering.prices.any()) or not go_on("sizing lots"):
+            if number == rounds // 2:
+                steering.loosen()
+            anew = number % NEW_TURNS_EVERY == 1 and number <= rounds // 2 + 1
+            sizer.plan(self._prices(), 0 if anew else SAME_TURNS, 0, weight > 0)
+            over = np.append(space.crowding(weight), self._overspending(sizer, weight, number < rounds // 2))
+            if not go_on("sizing lots"):
                 break
             steering.answer(over)
             self.space_price, self.money = usual + steering.prices[:centers, None], steering.prices[centers:]
-            sizer.plan(self._prices(), 0 if number % NEW_TURNS_EVERY == 1 else SAME_TURNS)
+            recent = [*recent[1 - AVERAGED :], self.money]
+        self.money = np.mean(recent or [self.money], axis=0)
 
     def _fit(self, sizer: Sizer, space: Space) -> Prices:
-        """Choose the turns with care. Where space is short, each group then gets its share, and what others leave."""
-        prices, trials = self._prices(), int(np.clip(TRIAL_WORK // len(sizer.units), FEWEST_TRIALS, MOST_TRIALS))
-        is_tight = self.space_price.any() or space.overflows()
-        if not is_tight:
-            sizer.plan(prices, trials)
-            if not space.overflows():
-                return prices._replace(room=space.shares(np.ones(len(sizer.space), bool)))
-        space.correct(self._play(sizer))
-        sizer.plan(prices._replace(room=space.fair_shares()), trials)
-        space.correct(self._play(sizer))
-        free = prices._replace(space=0 * prices.space)
-        for wave in space.waves():
-            sizer.plan(
-                free._replace(room=space.shares(wave)), trials if trials > FEWEST_TRIALS else SAME_TURNS, 0, wave
-            )
-        return free._replace(room=space.shares(np.ones(len(sizer.space), bool)))
+        """Choose the turns with care. Where space is short, each group then gets its share, and what others leave.
 
-    def _overspending(self, sizer: Sizer) -> Floats:
-        """As a part of each period's budget."""
-        spent, limited = sizer.spent(len(self.budget)), np.isfinite(self.budget)
-        budget = np.where(limited, self.budget, 0)
+        All would flock to the periods in which money happens to be cheapest, so they choose at its usual price.
+        """
+        trials, everyone = (
+            int(np.clip(TRIAL_WORK // len(sizer.units), FEWEST_TRIALS, MOST_TRIALS)),
+            np.ones(self.groups, bool),
+        )
+        limited = np.isfinite(self.budget) & (np.arange(len(self.budget)) < self.limits.catalog.problem.periods)
+        usual = np.median(self.money[limited]) if limited.any() else 0.0
+        prices = self._prices()._replace(money=np.full(len(self.money), usual))
+        is_tight = self.space_price.any() or space.overflows()
+        sizer.plan(prices, SAME_TURNS if is_tight else trials)
+        if is_tight or space.overflows():
+            space.correct(self._play(sizer))
+            sizer.plan(prices._replace(room=space.fair_shares()), trials)
+            space.correct(self._play(sizer))
+            prices, again = prices._replace(space=0 * prices.space), trials if trials > FEWEST_TRIALS else SAME_TURNS
+            for wave in space.waves():
+                sizer.plan(prices._replace(room=space.shares(wave)), again, 0, wave)
+        return prices._replace(money=self.money, room=space.shares(everyone))
+
+    def _overspending(self, sizer: Sizer, weight: Floats, together: bool) -> Floats:
+        """As a part of each period's budget. Those that are not simulated have few turns, and always count as one."""
+        spent, limited = sizer.spent(len(self.budget), weight), np.isfinite(self.budget)
+        is_seen = np.arange(len(spent)) <= sizer.period.max()
+        budget, periods = np.where(limited & is_seen, self.budget, 0), self.limits.catalog.problem.periods
+        pool = np.minimum(np.arange(len(spent)), 0 if together else periods)
+        spent, budget = (np.bincount(pool, money)[pool] for money in (spent * limited, budget))
         return np.where(limited, (spent - budget - 1e-6) / (budget + 1e-6 + 0.01 * spent.mean()), -1)
 
-    def _give_up_promises(self, sizer: Sizer) -> None:
+    def _give_up_promises(self, sizer: Sizer, weight: Floats) -> None:
         """Where a budget cannot pay for them, safety stock must not crowd out sure sales."""
         if np.isfinite(sizer.lots.window[..., [at.SAFETY, at.BUFFER]]).any():
             dearest = np.isfinite(self.budget) * self._highest_return(sizer)
-            sizer.plan(self._prices()._replace(money=dearest), SAME_TURNS)
-            self.promising = sizer.spent(len(self.budget)) <= self.budget + 1e-6
+            sizer.plan(self._prices()._replace(money=dearest), SAME_TURNS, 0, weight > 0)
+            spent, limited = sizer.spent(len(self.budget), weight), np.isfinite(self.budget)
+            # What a period lacks can be bought earlier.
+            self.promising = ~limited | (
+                np.cumsum(spent * limited) <= np.cumsum(np.where(limited, self.budget, 0)) + 1e-6
+            )
+            self.promising |= spent <= self.budget + 1e-6
 
     def _spend(self, sizer: Sizer, prices: Prices) -> Floats:
         """Keep each budget exactly, one period after another. Returns what more money would earn in each."""
         earns, problem = np.zeros(len(self.budget)), self.limits.catalog.problem
-        periods = problem.published if len(sizer.units) * FEWEST_TRIALS > TRIAL_WORK else problem.periods
+        is_large = len(sizer.units) * FEWEST_TRIALS > TRIAL_WORK
+        periods = problem.published if is_large else problem.periods
         if not (self.money.any() or (sizer.spent(len(earns)) > self.budget).any()):
             return earns
         sizer.short[:] = False
         for period in range(periods):
-            earns[period] = Cash(sizer, prices, period, self.budget[period], self._highest_return(sizer)).spend()
+            sizer.is_open |= sizer.lots.turn[..., at.PERIOD] == period  # for those that had to wait, or buy ahead
+            cash = Cash(sizer, prices, period, self.budget[period], self._highest_return(sizer))
+            earns[period] = cash.spend(1 if is_large else ZOOMS)
         sizer.plan(prices, SAME_TURNS, periods)
         return earns
 

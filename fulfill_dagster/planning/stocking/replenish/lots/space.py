@@ -8,7 +8,7 @@ from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.sizer import Sizer
 
 WAVES = 6
-AMPLE = 3.0  # times the stock: a center with so much room is not watched
+AMPLE = 1.0  # times the stock: a center with so much room is not watched
 
 
 class Space:
@@ -22,13 +22,17 @@ class Space:
         """By the space that all products took when played out: that of the others, and what the shelves miss."""
         self.unseen = played - self._by_center(self.sizer.space)
 
+    def is_ample(self) -> bool:
+        return bool((self._slack() > AMPLE * self._by_center(self.sizer.space).max(1, keepdims=True)).all())
+
     def overflows(self) -> bool:
         return bool((self._slack() < -1e-6)[self._by_center(self.sizer.space) > 0].any())
 
-    def crowding(self) -> Floats:
+    def crowding(self, weight: Floats | None = None) -> Floats:
         """Center: by what part the fullest day of a usual period is over, of the periods that orders can reach."""
-        problem, taken = self.limits.catalog.problem, self._by_center(self.sizer.space)
-        slack = self._slack().clip(max=1e30)
+        problem, space = self.limits.catalog.problem, self.sizer.space
+        taken = self._by_center(space if weight is None else space * weight[:, None])
+        slack = (self._slack() + self._by_center(space) - taken).clip(max=1e30)
         over = np.where(taken > 0, -slack / ((taken + slack).clip(0) + 1e-9), -1).clip(-1, 1)
         starts = problem.bounds[: problem.periods].clip(0)
         fullest, reached = (np.maximum.reduceat(values, starts, axis=1) for values in (over, 1.0 * (taken > 0)))
@@ -47,7 +51,7 @@ class Space:
     def shares(self, groups: Bools) -> Floats:
         """These groups keep their space, and share what is free. It has no days where no center is near its limit."""
         space, slack = self.sizer.space, self._slack()
-        if (slack > AMPLE * self._by_center(space).max(1, keepdims=True)).all():
+        if self.is_ample():
             return np.zeros((len(space), 0))
         given = self._spread(slack.clip(0, 1e30), self._bulk() * groups[:, None])
         return (space + given - self._spread((-slack).clip(0), space)).clip(0)
