@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
+from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.demand.record import Bands, Forecasts, fading_sums, standard_error, usual_variance
 from fulfill_dagster.demand.shop_level import ShopLevel, fit_shop_level
 
@@ -14,23 +14,44 @@ HALF_LIVES = (1.0, 4.0, 16.0)  # periods, of a series' own recent errors
 DOUBT = 5.0  # units of forecast that count as having been right
 HIGHEST_RUN = 2.0
 ZERO_HALF_LIFE = 4.0
+ROUNDED_AWAY = 3.0  # units a period; a forecast of 0 for a product that sells more is meant
+LIKE_SIZE = 1.5
+DOMINANT, FEWEST_OTHERS = 0.2, 3  # of all products' errors in a period
 
 FALSE_ALARMS = 0.001  # the chance of taking noise for one kind of bias
 FEWEST_PERIODS, OVERLAP = 8, 3
 SMALLEST_BIAS, LOWEST_FACTOR, HIGHEST_FACTOR = 0.02, 0.1, 15.0
 
 
-def runs(actual: Floats, mean: Floats, youth: Floats) -> Floats:
+def usual_rows(actual: Floats, mean: Floats, regions: int) -> Bools:
+    """Those that can be judged, less any product whose error dwarfs the others': it does not speak for the shop."""
+    judged = (mean > 0) & ~np.isnan(actual)
+    error = np.abs(np.where(judged, actual - mean, 0).reshape(len(mean), -1, regions).sum(2))
+    products = judged.reshape(len(mean), -1, regions).any(2).sum(1, keepdims=True)
+    share = np.maximum(DOMINANT, FEWEST_OTHERS / (FEWEST_OTHERS + products))
+    is_dominant = (error > share * error.sum(1, keepdims=True)) & (products > FEWEST_OTHERS)
+    return judged & ~np.repeat(is_dominant, regions, axis=1)
+
+
+def runs(actual: Floats, mean: Floats, youth: Floats, regions: int) -> Floats:
     """Run x period x series: by what part demand had lately exceeded the forecast when each period began.
 
     They are measured against the whole shop's luck in each period. Youth counts as one too: forecasts lag a launch.
+    The last row is no run, but the size of those recent forecasts.
     """
-    judged = (mean > 0) & ~np.isnan(actual)
+    judged, usual = (mean > 0) & ~np.isnan(actual), usual_rows(actual, mean, regions)
     sold, expected = np.where(judged, actual, 0), np.where(judged, mean, 0)
-    expected *= ratio(sold.sum(1, keepdims=True), expected.sum(1, keepdims=True), 1.0)
+    size = ratio(fading_sums(expected, HALF_LIVES[1]), fading_sums(judged, HALF_LIVES[1]))
+    expected *= ratio(sold.sum(1, keepdims=True, where=usual), expected.sum(1, keepdims=True, where=usual), 1.0)
     quick, middling, slow = (_run(sold, expected, half_life) for half_life in HALF_LIVES)
     # A forecast that follows sales with a lag has caught up with old errors, and is off by how far new ones differ.
-    return np.array([quick, slow, quick - middling, middling - slow, youth])
+    return np.array([quick, slow, quick - middling, middling - slow, youth, size], np.float32)
+
+
+def _bearing(recent: Floats, mean: Floats) -> Floats:
+    """The runs, as they bear on a forecast. Errors of far smaller ones, as before a season, say little about it."""
+    part = np.minimum(ratio(LIKE_SIZE * recent[-1], np.nan_to_num(mean), 1.0), 1).astype(recent.dtype)
+    return np.concatenate([recent[:-2] * part, recent[-2:-1]])
 
 
 def _run(sold: Floats, expected: Floats, half_life: float) -> Floats:
@@ -53,21 +74,22 @@ class Bias:
     def within_shop(self, mean: Floats, recent: Floats) -> Floats:
         if not self.by_size.any() and not self.by_run.any():
             return mean
-        factor = 1 + self.bands.at(mean, self.by_size) + np.tensordot(self.by_run.astype(recent.dtype), recent, 1)
+        lately = np.tensordot(self.by_run.astype(recent.dtype), _bearing(recent, mean), 1)
+        factor = 1 + self.bands.at(mean, self.by_size) + lately
         return mean * factor.clip(LOWEST_FACTOR, HIGHEST_FACTOR).astype(mean.dtype)
 
 
-def fit_bias(actual: Floats, mean: Floats, recent: Floats, ahead: int) -> Bias:
+def fit_bias(actual: Floats, mean: Floats, recent: Floats, ahead: int, regions: int) -> Bias:
     """First what sets series apart within a period, which the shop's luck cannot blur; then what moves them all."""
-    judged = (mean > 0) & ~np.isnan(actual)
-    bands = Bands.of(mean[judged])
-    weights = _clear_terms(*_products_of_terms(actual, mean, recent, bands), OVERLAP + ahead)
-    by_size = np.append(np.cumsum(weights[: -len(recent)][::-1])[::-1], 0)
-    by_run, size = weights[-len(recent) :], mean[judged]
-    by_size -= np.average(bands.at(size, by_size) + by_run @ recent[:, judged], weights=size)  # the total stays
+    judged, usual = (mean > 0) & ~np.isnan(actual), usual_rows(actual, mean, regions)
+    bands, lately = Bands.of(mean[judged]), _bearing(recent, mean)
+    weights = _clear_terms(*_products_of_terms(actual, mean, lately, bands), OVERLAP + ahead)
+    by_size = np.append(np.cumsum(weights[: -len(lately)][::-1])[::-1], 0)
+    by_run, size = weights[-len(lately) :], mean[judged]
+    by_size -= np.average(bands.at(size, by_size) + by_run @ lately[:, judged], weights=size)  # the total stays
     bias = Bias(bands, np.where(np.abs(by_size) < SMALLEST_BIAS, 0, by_size), by_run, ShopLevel(np.ones(0)))
     sold, expected = (
-        np.where(judged, values, 0).sum(1, dtype=float) for values in (actual, bias.within_shop(mean, recent))
+        np.where(usual, values, 0).sum(1, dtype=float) for values in (actual, bias.within_shop(mean, recent))
     )
     return replace(bias, shop=fit_shop_level(sold, expected, ahead))
 
@@ -134,5 +156,6 @@ def sales_despite_zero(actual: Floats, latest: Forecasts) -> tuple[Floats, Float
         return np.zeros(actual.shape[1]), np.zeros(actual.shape[1])
     periods, units, squares = (fading_sums(x, ZERO_HALF_LIFE)[-1] for x in (~np.isnan(sold), sold, sold**2))
     clear = (sold > 0).sum(0) >= 2
+    clear &= units <= ROUNDED_AWAY * periods
     mean = units / (periods + 1.0) * clear
     return mean, np.maximum(ratio(squares, periods + 1.0) - mean**2, mean) * clear

@@ -40,7 +40,9 @@ class Lessons:
         """Mean and variance by series, for one period. `stated` is where the forecast has a row."""
         nearest = self.nearest(ahead)
         known = (variance == 0) & (not self.certainty_has_failed)
-        expected = np.where(known, mean, self.bias[nearest].corrected(mean, self.runs, -1))
+        bias, lately = self.bias[nearest], self.runs[-1]
+        shop = bias.shop.today(float(ratio(mean[lately > 0].sum(), lately[mean > 0].sum(), 1.0)))
+        expected = np.where(known, mean, bias.within_shop(mean, self.runs) * shop)
         spread = self.spread[nearest].variance(expected, variance * ratio(expected, mean), self.own_spread)
         zero = stated & (mean == 0)
         return np.where(zero, self.zero_mean, expected), np.where(zero, self.zero_variance, spread * ~known)
@@ -56,12 +58,12 @@ class Lessons:
 def learn(record: Record, window: int) -> Lessons:
     """`window` is how many periods ahead a usual order has to last: persistence is measured up to there."""
     traits = Traits.of(record.actual, record.latest.mean, record.regions)
-    recent = runs(record.actual, record.latest.mean, traits.youth)
+    recent = runs(record.actual, record.latest.mean, traits.youth, record.regions)
     actual, studied_runs = record.actual[:, record.studied], recent[:, :, record.studied]
     biases, misses = {}, {}
     for ahead, forecasts in record.earlier.items():
         then = studied_runs[:, _origins(len(actual), ahead)]
-        biases[ahead] = fit_bias(actual, forecasts.mean, then, ahead)
+        biases[ahead] = fit_bias(actual, forecasts.mean, then, ahead, record.regions)
         misses[ahead] = _misses(actual, forecasts, biases[ahead], then, ahead)
     first = misses[0].judged()[0]
     trust = best_trust(first)

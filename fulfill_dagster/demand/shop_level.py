@@ -10,7 +10,7 @@ from fulfill_dagster.demand.record import fading_sums, standard_error
 
 FEWEST_PERIODS, OVERLAP = 6, 3
 FALSE_ALARMS = 0.002  # the chance of taking noise for a lasting bias
-SMALLEST_BIAS = 0.02
+SMALLEST_BIAS, JUMP = 0.02, 1.15
 
 # Tuned on vn2's weeks before 2023-09-18.
 HALF_LIFE = 2.0  # periods, of a run
@@ -21,6 +21,13 @@ FOLLOWED, FADING, PRIOR = 0.8, 0.9, 0.1  # how much of a run goes on, and for ea
 @dataclass(frozen=True)
 class ShopLevel:
     factor: Floats  # on a forecast that was made as each period began, and today
+
+    def today(self, change: float) -> float:
+        """`change` is today's forecast over the recent ones. A jump the way they erred may have mended it."""
+        factor = float(self.factor[-1])
+        if factor > 1 and change > JUMP:
+            return max(1.0, factor / change)
+        return min(1.0, factor / change) if factor < 1 and 0 < change < 1 / JUMP else factor
 
 
 def fit_shop_level(sold: Floats, expected: Floats, ahead: int) -> ShopLevel:

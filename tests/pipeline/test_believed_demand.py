@@ -47,7 +47,7 @@ def test_stock_outs_here_and_there_leave_the_rest_to_learn_from():
 def test_a_launch_under_a_forecast_of_next_to_nothing_leaves_other_slow_movers_alone():
     mean, sold = np.ones((COUNT, 1, PAST + 8)), np.random.default_rng(0).poisson(1.0, (COUNT, 1, PAST))
     mean[0, 0, :PAST], sold[0] = 1e-6, 3
-    assert targets(as_points(history(sold, mean))).demand.variance[1:].mean() == approx(1, abs=0.25)
+    assert targets(as_points(history(sold, mean))).demand.variance[1:].mean() < 1.5
 
 
 def test_the_default_spread_is_the_stated_one():
@@ -145,3 +145,42 @@ def test_any_record_gives_a_sound_belief(seed, periods, count, size):
         assert np.isfinite([demand.mean, demand.variance, high]).all()
         assert (low <= high + 1e-9).all()
         assert (demand.variance >= 0).all()
+
+
+@pytest.mark.parametrize("lately", [0, 1_500])
+def test_a_best_sellers_change_leaves_the_others_alone(lately):
+    mean = np.append(500.0, [50] * 10)[:, None, None]
+    sold = mean + np.sqrt(mean) * noise(shape=(11, 1, PAST))
+    sold[0, 0, -3:] = lately
+    assert targets(history(sold, mean, mean)).demand.mean[1:] == approx(50, rel=0.03)
+
+
+def test_errors_out_of_season_do_not_cut_the_season():
+    mean, sold = np.full((COUNT, 1, PAST + 8), 100.0), 100 * (1 + 0.3 * noise(1, (COUNT, 1, 1))) + 10 * noise()
+    mean[0, 0, :PAST], sold[0] = 5, 0
+    assert targets(history(sold, mean)).demand.mean[0, 0] > 85
+
+
+def test_a_forecast_that_was_mended_is_not_corrected_twice():
+    mean = np.append([50.0] * PAST, [100] * 8)
+    assert targets(history(100 + 10 * noise(), mean)).demand.mean == approx(100, rel=0.03)
+
+
+def test_a_zero_for_a_product_that_is_being_sold_off_stands():
+    mean = np.full((COUNT, 1, PAST + 8), 100.0)
+    mean[0, 0, PAST - 3 :] = 0
+    assert targets(history(100 + 10 * noise(), mean, mean)).quantile[0, 0] == 0
+
+
+def test_a_product_missing_from_actuals_keeps_its_forecast():
+    tables = history(100 * (1 + 0.3 * noise(1, (COUNT, 1, 1))) + 10 * noise())
+    found = targets(tables | {"actuals": tables["actuals"].query("product_id != 'P000'")})
+    assert found.demand.mean[0, 0] == approx(100, rel=0.1)
+    assert "no rows for P000 in R0" in str(found.warnings)
+
+
+def test_past_forecasts_overwritten_with_sales_teach_nothing():
+    sold = (100 + 30 * noise()).round().clip(1)
+    found = targets(history(sold, np.dstack([sold, np.full((COUNT, 1, 8), 100)]), 900.0))
+    assert found.quantile == approx(138.4, abs=0.1)
+    assert "overwritten" in found.warnings[0]

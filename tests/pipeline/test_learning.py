@@ -104,8 +104,8 @@ def test_one_odd_week_is_reported_and_teaches_nothing(factor):
 def test_a_zero_forecast_is_doubted_only_where_it_has_sold():
     mean = np.full((COUNT, 1, PAST + AHEAD), 100.0)
     sold = 100 + 10 * noise()
-    mean[:2], mean[2, :, PAST:], sold[0], sold[1] = 0, 0, np.tile([2, 6], PAST // 2), 0
-    assert fitted(history(sold, mean, mean)).outlook.mean[:3, 1, 0] == approx([4, 0, 0], abs=0.5)
+    mean[:2], mean[2, :, PAST:], sold[0], sold[1] = 0, 0, np.tile([1, 3], PAST // 2), 0
+    assert fitted(history(sold, mean, mean)).outlook.mean[:3, 1, 0] == approx([2, 0, 0], abs=0.3)
 
 
 def test_errors_grow_with_distance_and_persist_within_one_forecast():

@@ -88,7 +88,8 @@ def _sums(inputs: Inputs, record: Record, at: int, sample: Ints, targets: Floats
 def _doubts(table: pd.DataFrame, sums: pd.DataFrame) -> tuple[str, ...]:
     level, found = LEVELS["coverage_90"], []
     noise = np.sqrt(level * (1 - level) / sums["sampled"].clip(1))
-    if len(low := table["coverage_90"][table["coverage_90"] < np.minimum(LOW_COVERAGE, level - CLEAR * noise)]):
+    is_low = (table["coverage_90"] < np.minimum(LOW_COVERAGE, level - CLEAR * noise)) & (sums["sampled"] >= FEWEST_ROWS)
+    if len(low := table["coverage_90"][is_low]):
         shown = ", ".join(f"{share:.0%} in {segment}" for segment, share in low.items())
         found.append(f"90% targets have lately covered too little of the demand that came: {shown}")
     surplus, rows = sums["forecast_units"] - sums["demand_units"], sums["forecast_rows"]

@@ -1,6 +1,6 @@
 """Learn from the inputs' history how to read today's forecast, and say what follows from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -13,10 +13,11 @@ from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.demand.accuracy import Accuracy, accuracy_of
+from fulfill_dagster.pipeline.demand.credibility import credible
 from fulfill_dagster.pipeline.demand.history import Past, past_of
 from fulfill_dagster.settings import Settings, today
 
-NOTABLE_CHANGE = 0.1
+NOTABLE_CHANGE, SAME_TOTAL = 0.1, 0.01
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Taught:
 def taught(inputs: Inputs, settings: Settings, question: Question) -> Taught:
     distribution, past = settings.distribution, Past()
     if question.judged or question.points or distribution in ("auto", "empirical"):
-        past = _without_odd_periods(past_of(inputs, question.now, today(settings), question.aheads))
+        past = credible(inputs, past_of(inputs, question.now, today(settings), question.aheads))
     quantiles = bool(quantile_columns(inputs["forecast"]))
     reading = Reading.of(past.record, distribution, question.window, question.points, quantiles)
     if distribution == "empirical" and not reading.corrects:
@@ -55,22 +56,16 @@ def bias_warnings(product_ids: pd.Index, given: Floats, expected: Floats, when: 
     if np.allclose(given, expected, rtol=1e-6):
         return []
     moved = np.abs(expected - given) > NOTABLE_CHANGE * given
-    line = (
-        f"history shows a bias in the forecast, which is corrected: {expected.sum():,.0f} units are expected in "
-        f"{when}, not {given.sum():,.0f}"
-    )
+    total = f"{expected.sum():,.0f} units are expected in {when}, not {given.sum():,.0f}"
+    if abs(expected.sum() - given.sum()) < SAME_TOTAL * given.sum():
+        total = f"the total for {when} stays at about {given.sum():,.0f} units"
+    line = f"history shows a bias in the forecast, which is corrected: {total}"
     if moved.any():
-        most = product_ids[np.argsort(-np.abs(expected - given) * moved)[: min(3, moved.sum())]]
-        line += f"; {moved.sum():,} products move by over {NOTABLE_CHANGE:.0%}, most of all {', '.join(most)}"
+        most = np.argsort(-np.abs(expected - given) * moved)[: min(3, moved.sum())]
+        named = ", ".join(f"{product_ids[at]} ({given[at]:,.1f} to {expected[at]:,.1f})" for at in most)
+        count = "1 product moves" if moved.sum() == 1 else f"{moved.sum():,} products move"
+        line += f"; {count} by over {NOTABLE_CHANGE:.0%}: {named}{' and others' * int(moved.sum() > len(most))}"
     return [line]
-
-
-def _without_odd_periods(past: Past) -> Past:
-    if past.record is None or not (odd := past.record.odd_periods()).any():
-        return past
-    named = ", ".join(str(past.periods[at]) for at in np.flatnonzero(odd))
-    line = f"actuals of {named} are unlike all others, as after a sale or a partial load, and teach nothing"
-    return replace(past, record=past.record.without(odd), warnings=[*past.warnings, line])
 
 
 def _point_warnings(inputs: Inputs, reading: Reading) -> list[str]:
