@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csc_array
 from tabulate import tabulate
 
 from benchmarks.measuring import public_data
@@ -70,7 +71,9 @@ def cost_of_orders(shop: Shop, forecasts: Floats) -> float:
 def ours(shop: Shop) -> Floats:
     starts = [shop.first_day + timedelta(weeks=week) for week in range(shop.origins.stop + LEAD + 1)]
     category = np.zeros(shop.known.shape[1] // shop.regions, int)
-    baseline = fit_baseline(shop.known[: shop.origins[-1]], starts, category, shop.regions, shop.origins[0])
+    known = shop.known[: shop.origins[-1]]
+    floors = csc_array(shop.sales[: len(known)] * np.isnan(known))
+    baseline = fit_baseline(known, starts, category, shop.regions, shop.origins[0], floors)
     return np.array([[baseline.made_at(at, at + ahead) for ahead in range(LEAD + 1)] for at in shop.origins])
 
 

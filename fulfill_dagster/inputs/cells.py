@@ -86,6 +86,8 @@ class CellReader:
         flag(
             self.table, header, rows, huge, lambda at: f"{values[at]:g} is not a finite number up to {LARGEST_NUMBER:g}"
         )
+        if (self.table, column.name) == ("actuals", "units"):
+            rule += "; leave out the rows of returns and cancellations, or take them off the sales that they undo"
         flag(self.table, header, rows, wrong, lambda at: f"{values[at]:g} {rule}")
         return np.where(huge | wrong, np.nan, values) if (huge | wrong).any() else values
 

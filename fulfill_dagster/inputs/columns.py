@@ -14,6 +14,7 @@ from fulfill_dagster.inputs.distinct import encode
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.forecast_formats import find_layout
 from fulfill_dagster.inputs.forecast_numbers import forecast_numbers
+from fulfill_dagster.inputs.month_ends import RENAMED, first_days
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import NUMERIC, PRODUCT, Column, Table
 from fulfill_dagster.inputs.vintages import made_after
@@ -39,6 +40,7 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
         numeric = [given[column.name] for column in trusted if column.kind in NUMERIC and column.name in given]
     reader = CellReader(table.name, raw, numeric, settings, findings)
     values: dict[str, Any] = {}
+    renamed: dict[str, str] = {}
     if table.name == "forecast":
         values |= _split_series(reader, given, settings)
         values["mean"] = values["variance"] = np.full(len(raw.rows), np.nan)
@@ -57,10 +59,14 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
                 values[column.name] = _read(reader, header, column)
         if faults or column.name not in values:
             values[column.name] = _nothing(column, len(raw.rows))
+        if column.name == "period" and column.required:
+            renamed = first_days(table.name, values["period"], findings)
+            values["period"] = values["period"].rename_categories(renamed) if renamed else values["period"]
     if table.name == "actuals" and "period" in given:
         values |= _line_marks(reader, given["period"], unknown)
     frame = pd.DataFrame({name: values[name] for name in table.names} | values | {ROW: raw.rows}, copy=False)
     ids = [column.name for column in table.columns if column.kind == "id" and column.name in given]
+    frame.attrs[RENAMED] = renamed
     frame.attrs[TYPED_AS_NUMBERS] = [name for name in ids if reader.holds_numbers(given[name])]
     return frame
 

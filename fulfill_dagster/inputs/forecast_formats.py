@@ -14,7 +14,7 @@ USUAL_NAMES = {
     "product_id": ("product_id",),
     "region_id": ("region_id",),
     "series_id": ("series_id", "unique_id", "item_id"),
-    "mean": ("mean", "yhat"),
+    "mean": ("mean", "yhat", "point_forecast"),
     "variance": ("variance",),
     "std": ("std", "sd", "stddev", "stdev", "standard_deviation", "sigma"),
     "lower": ("yhat_lower",),
@@ -22,7 +22,12 @@ USUAL_NAMES = {
     "made_on": ("made_on",),
     "cutoff": ("cutoff",),
 }
-QUANTILE = re.compile(r"(0?[.,]\d+)|[pq](\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
+QUANTILE = re.compile(
+    r"(?P<share>0?[.,]\d+)|(?P<percent>\d{1,2}(?:[.,]\d+)?) ?%"
+    r"|(?:[pq]|quantile|percentile)[ _-]?(?P<number>\d{1,2}(?:[.,]\d+)?|[.,]\d+)"
+    r"|(?P<side>lo|hi|lower|upper)[ _.-]?(?P<width>[1-9]\d(?:\.\d+)?)%?",  # R's forecast package
+    re.IGNORECASE,
+)
 OF_A_MODEL = re.compile(
     r"(?P<model>.+?)(?:-(?P<side>lo|hi)-(?P<width>\d{1,2}(?:\.\d+)?)|-median"  # statsforecast and neuralforecast
     r"|-q-(?P<percent>\d{1,2})|_ql?(?P<level>0\.\d+))",  # TimeGPT; darts and neuralforecast
@@ -76,10 +81,30 @@ def find_layout(headers: list[str], settings: Settings) -> ForecastLayout:
         width = settings.interval_level
         ends = {roles["lower"]: 0.5 - width / 2, roles["upper"]: 0.5 + width / 2}
         return ForecastLayout(roles, ends, width_is_guessed="interval_level" not in settings.model_fields_set)
-    matches = [match for header in headers if (match := QUANTILE.fullmatch(header))]
-    levels = {m.string: float(m[1].replace(",", ".")) if m[1] else float(m[2]) / 100 for m in matches}
+    levels = _plain_quantiles([header for header in headers if header not in roles.values()])
     levels |= {header: 0.5 for header in headers if squash(header) == "median" and 0.5 not in levels.values()}
     return ForecastLayout(roles, {header: level for header, level in levels.items() if 0 < level < 1})
+
+
+def _plain_quantiles(headers: list[str]) -> dict[str, float]:
+    """`q0.5` is the median beside `q0.9`, and half a percent beside `q99.5`."""
+    matches = [match for header in headers if (match := QUANTILE.fullmatch(header))]
+    values = {
+        m.string: float((m["share"] or m["percent"] or m["number"] or m["width"]).replace(",", ".")) for m in matches
+    }
+    numbered = {m.string: values[m.string] for m in matches if m["number"]}
+    are_shares = max(numbered.values(), default=0) <= 1 and any(0 < value < 1 for value in numbered.values())
+    if len(numbered) > 1 and not are_shares and max(numbered.values()) < 10:
+        cause = "these may be quartiles, tenths or percents; name them as p25, p50, p75, or as q0.25, q0.5, q0.75"
+        raise InputError([Finding(cause, "forecast", column=", ".join(numbered))])
+    levels = {}
+    for match in matches:
+        value = values[match.string]
+        if match["side"]:
+            levels[match.string] = 0.5 + value / (-200 if match["side"].lower().startswith("lo") else 200)
+        else:
+            levels[match.string] = value if match["share"] or (match["number"] and are_shares) else value / 100
+    return levels
 
 
 def _model_quantiles(headers: list[str], roles: dict[str, str]) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """A forecast's mean, variance and quantiles, mended where forecasting tools are known to slip."""
 
+import re
+
 import numpy as np
 
 from fulfill_dagster.arrays import Floats
@@ -11,6 +13,7 @@ from fulfill_dagster.inputs.schema import Column
 
 NOTICEABLE = 0.02  # of a mean; a smaller change to it is not worth a warning
 ROUNDING = 1e-6
+NUMBER = re.compile(r" *-?[\d.,]+(e[-+]?\d+)? *")
 
 
 def forecast_numbers(layout: ForecastLayout, reader: CellReader) -> dict[str, Floats]:
@@ -36,7 +39,25 @@ def forecast_numbers(layout: ForecastLayout, reader: CellReader) -> dict[str, Fl
         return _from_quantiles(quantiles, mean if "mean" in roles else None, center, reader)
     if "variance" in roles:
         return {"mean": mean, "variance": spread(roles["variance"])}
-    return {"mean": mean, "variance": spread(roles["std"]) ** 2 if "std" in roles else np.full(len(mean), np.nan)}
+    if "std" in roles:
+        return {"mean": mean, "variance": spread(roles["std"]) ** 2}
+    _name_unread(layout, reader)
+    return {"mean": mean, "variance": np.full(len(mean), np.nan)}
+
+
+def _name_unread(layout: ForecastLayout, reader: CellReader) -> None:
+    """A column of numbers beside a point forecast may be its spread. `y` is the tools' name for what was sold."""
+    read = {"y", *layout.quantiles, *(name for role, name in layout.roles.items() if role not in ("lower", "upper"))}
+    cells = reader.raw.cells
+    unread = [
+        header
+        for header in cells.column_names
+        if header not in read
+        and any(NUMBER.fullmatch(str(cell)) for cell in cells[header].drop_null()[:100].to_pylist())
+    ]
+    if unread:
+        cause = "not read; if that is the spread, set forecast_columns.variance, .std, or .lower and .upper"
+        reader.findings.warnings.append(Finding(cause, "forecast", column=", ".join(unread)))
 
 
 def _not_negative(mean: Floats, header: str, reader: CellReader) -> Floats:

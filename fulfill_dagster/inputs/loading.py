@@ -16,7 +16,9 @@ from fulfill_dagster.inputs.columns import LINE, ROW, empty_frame, lacks_require
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.forecast_periods import forecast_by_period
 from fulfill_dagster.inputs.known_periods import known_periods
+from fulfill_dagster.inputs.launches import launches_in
 from fulfill_dagster.inputs.limits import check_size
+from fulfill_dagster.inputs.month_ends import follow_the_forecast
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.references import Frames, link_ids
 from fulfill_dagster.inputs.rules import check_duplicates, check_rules, key_numbers
@@ -117,6 +119,7 @@ def validate(raw_tables: dict[str, RawTable | None], settings: Settings, finding
     if not has_forecast and frames["actuals"].empty and "actuals" not in unreadable:
         findings.errors.append(Finding(NO_DEMAND, "forecast"))
         unreadable.add("forecast")
+    follow_the_forecast(frames)
     calendar = SalesCalendar([], {}, True, settings.period_length)
     with findings.collecting():
         products = len(frames["products"])
@@ -147,7 +150,7 @@ def validate(raw_tables: dict[str, RawTable | None], settings: Settings, finding
     drop_promises_of_discontinued(frames)
     tables = {name: _in_key_order(name, frame) if ROW in frame else frame for name, frame in frames.items()}
     inputs = _as_inputs(tables, findings, today(settings))
-    return replace(inputs, period_length=calendar.length, sales_days=calendar.days)
+    return replace(inputs, period_length=calendar.length, sales_days=calendar.days, launches=calendar.launches)
 
 
 def _sum_into_periods(frames: Frames, length: PeriodLength | None, findings: Findings) -> SalesCalendar | None:
@@ -157,6 +160,8 @@ def _sum_into_periods(frames: Frames, length: PeriodLength | None, findings: Fin
     if not sold:
         return None
     calendar = sales_calendar(sold, LINE in frames["actuals"], periods_in(frames["forecast"]), length)
+    if frames["forecast"].empty and not findings.errors:
+        calendar = replace(calendar, launches=launches_in(frames["actuals"], calendar))
     frames["actuals"] = sales_by_period(frames["actuals"], calendar, findings)
     return calendar
 

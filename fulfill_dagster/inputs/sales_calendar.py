@@ -1,7 +1,7 @@
 """Decide which period each date of `actuals` counts for, or that it cannot count for any."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import pairwise
 from statistics import median_low
@@ -34,6 +34,7 @@ class SalesCalendar:
     length: PeriodLength | None
     days: tuple[date, ...] = ()  # see `Inputs.sales_days`
     warning: str | None = None
+    launches: dict[date, dict[int, date]] = field(default_factory=dict)
 
 
 def first_weekday(sold: list[date]) -> int:

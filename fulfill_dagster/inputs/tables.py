@@ -1,7 +1,7 @@
 """The validated inputs, and the periods that they hold."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
 
@@ -35,6 +35,7 @@ class Inputs:
     # Where a scenario closes centers, what became of their goods: `product`, `source` and `target` (-1 if written off)
     # as positions, `units`, `cost`, `on_order`, and the `period` whose plan bears the cost.
     shutdown: pd.DataFrame | None = None
+    launches: dict[date, dict[int, date]] = field(default_factory=dict)  # see `launches_in`
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         return self.tables[table]
@@ -121,7 +122,7 @@ def fingerprint(inputs: Inputs) -> str:
             digest.update(np.nan_to_num(values.to_numpy(), nan=-1).data)
         for quantile in quantile_columns(frame).values():
             digest.update(quantile.encode() + frame[quantile].to_numpy().tobytes())
-    digest.update("".join(map(str, inputs.sales_days)).encode())
+    digest.update("".join(map(str, [*inputs.sales_days, *inputs.launches.values()])).encode())
     return digest.hexdigest()[:16]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, rows_of
 from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.demand.unforecast import gaps_in_given
 from fulfill_dagster.pipeline.targets import finished_periods, running_period
 from fulfill_dagster.settings import Settings, today
 
@@ -15,9 +16,10 @@ LONE_PERIOD_DAYS = 31  # how long a forecast with one period is taken to last
 
 
 def forecast_warnings(inputs: Inputs, period: date, settings: Settings) -> tuple[list[str], list[str]]:
-    """Signs that the forecast is stale, and signs that it is wildly off its history."""
+    """Signs that the forecast is stale, and signs that it is wildly off its history or leaves out what sells."""
     inputs = known_on(inputs, today(settings))
-    return _stale(inputs.periods, today(settings)), _off_history(inputs, period, settings)
+    gaps = [] if inputs.own_forecast_notes else gaps_in_given(inputs, settings)
+    return _stale(inputs.periods, today(settings)), [*_off_history(inputs, period, settings), *gaps]
 
 
 def _stale(periods: list[date], day: date) -> list[str]:

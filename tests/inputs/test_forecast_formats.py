@@ -19,6 +19,17 @@ LAYOUTS = {
         {},
     ),
     "percentiles": (KEYS | {"p10": at(0.1), "p50": 100, "p90": at(0.9)}, {}),
+    **{
+        " ".join(names): (KEYS | dict(zip(names, at([0.1, 0.5, 0.9]), strict=True)), {})
+        for names in (
+            ["q0.1", "q0.5", "q0.9"],
+            ["P0.10", "P0.50", "P0.90"],
+            ["quantile_0.1", "quantile_0.5", "quantile_0.9"],
+            ["10%", "50%", "90%"],
+            ["Lo 80", "Point Forecast", "Hi 80"],
+        )
+    },
+    "half a percent": (KEYS | {"p0.5": at(0.005), "p50": 100, "p99.5": at(0.995)}, {}),
     "statsforecast": (
         {"unique_id": "A_R", "ds": PERIOD, "ETS": 100, "ETS-lo-90": at(0.05), "ETS-hi-90": at(0.95)},
         {"series_separator": "_"},
@@ -68,6 +79,7 @@ def test_layout(name):
         (LAYOUTS["one of two models"][0], r"several models \(A, B\); choose one"),
         (LAYOUTS["statsforecast"][0], "set series_separator"),
         (KEYS | {"mean": -50, "variance": 1}, "too negative"),
+        (KEYS | {"q1": 90, "q2": 100, "q3": 110}, "may be quartiles"),
     ],
 )
 def test_refused(row, message):
@@ -79,6 +91,12 @@ def test_a_slightly_negative_mean_becomes_zero_with_a_warning():
     inputs = read(KEYS | {"mean": -0.3, "variance": 1})
     assert inputs["forecast"]["mean"].tolist() == [0]
     assert "-0.3 is negative, so 0 is used" in str(inputs.warnings[0])
+
+
+def test_numbers_that_may_be_the_missing_spread_are_named():
+    row = KEYS | {"mean": 100, "lower": 80, "upper": "120", "note": "new"}
+    assert [warning.column for warning in read(row).warnings] == ["lower, upper"]
+    assert not read(row | {"std": 10}).warnings
 
 
 def kept(inputs):

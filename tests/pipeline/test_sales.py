@@ -80,7 +80,8 @@ def test_weeks_that_lack_days_teach_nothing_but_a_holiday_does():
     found = sales(by_day(offset for offset in open_days if offset != -35 and not -70 <= offset < -66))
     assert unknown(found) == [0, 10, 19]
     assert found.units[14:17, 0].tolist() == [60, 50, 60]
-    assert all(str(day(offset)) in found.warnings[0] for offset in (-140, -70, -7))
+    assert str(day(-140)) in found.warnings[0]
+    assert all(str(day(offset)) in found.warnings[1] for offset in (-70, -7))
 
 
 def test_a_shop_that_seldom_sells_has_weeks_of_nothing():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from fulfill_dagster.arrays import Floats, Ints, on_all_cores
 from fulfill_dagster.demand.baseline.level import Levels
@@ -34,14 +35,22 @@ class Baseline:
         return rate * self.seasons[origin][period - origin].repeat(self.regions)
 
 
-def fit_baseline(sales: Floats, starts: Sequence[date], category: Ints, regions: int, first_origin: int) -> Baseline:
+def fit_baseline(
+    sales: Floats,
+    starts: Sequence[date],
+    category: Ints,
+    regions: int,
+    first_origin: int,
+    floors: csc_array | None = None,
+) -> Baseline:
     """Forecasts made at each origin from `first_origin` to the end of `sales`.
 
     `sales` is past period x series, NaN where a period teaches nothing. A product's `regions` series are adjacent, and
     `category` has a number for each product. `starts` has the first day of every period, past and to come, and the day
-    after the last.
+    after the last. `floors` is shaped like `sales`, and has the least that demand was in periods out of stock.
     """
     sales = np.asarray(sales, np.float32)
+    floors = csc_array(sales.shape, dtype=np.float32) if floors is None else floors
     edges = np.array([start.toordinal() for start in starts])
     first = int(edges[1] - edges[0])
     period_days = float(first) if first < 28 else round(first / MONTH_DAYS) * MONTH_DAYS
@@ -51,7 +60,7 @@ def fit_baseline(sales: Floats, starts: Sequence[date], category: Ints, regions:
     for refit, end in zip(refits, [*refits[1:], len(sales) + 1], strict=True):
         if origins := range(max(refit, first_origin), end):
             season = find_season(sales[:refit], edges, lengths, category, regions) * lengths[:, None]
-            rates, slopes = _follow(sales, season, origins, regions, baseline.weeks)
+            rates, slopes = _follow(sales, floors, season, origins, regions, baseline.weeks)
             ahead = season[origins[0] :].copy()
             for at, origin in enumerate(origins):
                 baseline.rates[origin], baseline.slopes[origin] = rates[at], slopes[at]
@@ -66,7 +75,9 @@ def _refits(periods: int, period_days: float) -> list[int]:
     return [0, *early, *range(2 * half_year, periods + 1, half_year)]
 
 
-def _follow(sales: Floats, season: Floats, origins: range, regions: int, weeks: float) -> tuple[Floats, Floats]:
+def _follow(
+    sales: Floats, floors: csc_array, season: Floats, origins: range, regions: int, weeks: float
+) -> tuple[Floats, Floats]:
     """Rates and slopes, origin x series. All history is read again, since a new season changes what it meant."""
     rates, slopes = np.empty((2, len(origins), sales.shape[1]), np.float32)
     stages = np.empty(rates.shape, np.uint8)
@@ -78,7 +89,8 @@ def _follow(sales: Floats, season: Floats, origins: range, regions: int, weeks: 
         series = slice(first * regions, (first + size) * regions)
         sold, seasons = sales[:, series], season[:, first : first + size]
         levels, tallies = Levels(sold.shape[1], weeks), np.zeros((origins[-1], 3, STAGES))
-        launch = (~np.logical_or.accumulate(sold > 0)).sum(axis=0).reshape(-1, regions)
+        least = floors[:, series].toarray()
+        launch = (~np.logical_or.accumulate((sold > 0) | (least > 0))).sum(axis=0).reshape(-1, regions)
         follower = (launch > launch.min(axis=1, keepdims=True)).ravel()
         for period in range(origins[-1] + 1):
             counts = first in tallied and (weeks >= 1 or period % TALLIED_DAYS == 0)
@@ -91,7 +103,7 @@ def _follow(sales: Floats, season: Floats, origins: range, regions: int, weeks: 
                 now = seasons[period].repeat(regions)
                 if counts:
                     tallies[period] = tally(stage, rate * now, sold[period], levels.rates[-1])
-                levels.learn(sold[period], now)
+                levels.learn(levels.with_floor(sold[period], least[period], now), now)
         return tallies
 
     factors = corrections(np.sum(on_all_cores(follow_batch, firsts), axis=0), weeks)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fulfill_dagster.arrays import Bools, Floats
+from fulfill_dagster.demand.baseline.step import Step
 from fulfill_dagster.demand.baseline.trend import TINY, Trend
 
 HALF_LIVES = np.array([1.5, 5, 13, 52])  # weeks, of the moving averages that are blended
@@ -23,7 +24,7 @@ class Levels:
     """A rate is in units per period of season 1."""
 
     def __init__(self, series: int, weeks: float) -> None:
-        self.weeks, self.trend = weeks, Trend(series, weeks)
+        self.weeks, self.trend, self.step = weeks, Trend(series, weeks), Step(series, weeks)
         self.kept = (0.5 ** (weeks / HALF_LIVES)).astype(np.float32)[:, None]
         self.error_kept = 0.5 ** (weeks / ERROR_HALF_LIFE)
         by_average = np.zeros((5, len(HALF_LIVES), series), np.float32)
@@ -67,6 +68,10 @@ class Levels:
         self.life += sale * (self.silence + 1)
         self.silence = (self.silence + passed * seen) * (1 - sale)
 
+    def with_floor(self, sold: Floats, floor: Floats, season: Floats) -> Floats:
+        """A period out of stock counts where it sold more than was expected all the same."""
+        return np.where(np.isnan(sold) & (floor > self.rates[1] * season), floor, sold)
+
     def outlook(self) -> tuple[Floats, Floats]:
         """The rate at the last period, NaN before a launch, and its change per period."""
         worse = np.log((self.errors + TINY) / (self.errors.min(axis=0) + TINY))
@@ -79,6 +84,7 @@ class Levels:
         rate += np.minimum(np.maximum(height - rate, np.minimum(lag, 0)), np.maximum(lag, 0))
         # Outliers are demand too, but they say nothing of now, and a single one nothing at all.
         rate += self.excess * (self.outliers - 1).clip(0, 1) / (self.exposure[-1] + TINY)
+        rate = np.maximum(rate, self.step.rate())
         kept = self._after_the_wait() * self._alive()
         return np.where(self.sales > 0, rate * kept, np.nan), slope * kept
 
@@ -88,6 +94,7 @@ class Levels:
         usual_sale = self.units[-1] / (self.selling + TINY)
         limit = np.maximum(self.rates[1] * season + OUTLIER * spread, 1.2 * usual_sale * high)
         jumped = (sold > limit) & (self.sales >= LEAST_SALES)
+        self.step.learn(sold, season, self.rates[1], spread, jumped)
         usual = np.where(jumped & ~self.jumped, limit, sold)
         self.jumped = jumped | (self.jumped & ~seen)
         return usual

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fulfill_dagster.arrays import Floats, Ints
+from fulfill_dagster.demand.baseline.off_season import part_year_seasons
 from fulfill_dagster.demand.baseline.repeats import yearly_part
 
 YEAR_DAYS, QUARTER_DAYS = 364, 91
@@ -29,8 +30,11 @@ def find_season(sales: Floats, edges: Ints, lengths: Floats, category: Ints, reg
     if edges[past.stop] - edges[0] >= YEAR_DAYS and len(sold) >= LEAST_SALES:
         step = 7 if daily else 1
         days, sold = _in_blocks(middles[past], step) / step, _in_blocks(sold, step)
+        some, own = part_year_seasons(sold, _in_blocks(usual, step), days, middles)
+        own *= season[:, some]
         for groups in layers:
             season *= _yearly(sold, _in_blocks(usual * season[past], step), groups, days, middles).take(groups, axis=1)
+        season[:, some] = own
     return season
 
 

@@ -14,16 +14,17 @@ from fulfill_dagster.demand.baseline.forecast import Baseline, fit_baseline
 from fulfill_dagster.demand.calendar import YEAR
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.loading import read_periods, read_sales_periods
-from fulfill_dagster.inputs.tables import Inputs, codes, days_from, rows_of
+from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_of
 from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.demand.launches import launched_in
 from fulfill_dagster.pipeline.demand.reach import needed_periods, origin_count, sampled_products, studied_periods
 from fulfill_dagster.pipeline.demand.sales import sales_before, sales_periods
+from fulfill_dagster.pipeline.demand.unforecast import gaps_in_ours
 from fulfill_dagster.settings import Settings, today
 
 CHEAP_CELLS = 2_000_000  # up to here today's forecast goes on for a year, beyond what the plan needs
 UNSOLD_ORIGINS = 4  # of the periods after the last sales, so that the periods just before today's have no gap
-NO_DEMAND = 0.005  # units in a period
-NAMED = 5
+LOW_SEASON = 0.5  # a launch in the off season does not show that it would sell many times as much later
 STALE = "the sales history is stale"
 
 
@@ -36,13 +37,21 @@ def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:
     inputs, day = as_given(inputs), today(settings)
     starts, now = _calendar(inputs, settings)
     sales = sales_before(inputs, starts[: now + 1])
-    with_sales = [at for at, units in enumerate(sales.units) if (units > 0).any()]
+    sold_out = sales.floors.sum(axis=1) > 0
+    with_sales = [at for at, units in enumerate(sales.units) if (units > 0).any() or sold_out[at]]
     if not with_sales:
-        raise _nothing_sold(day)
+        raise _nothing_sold(day, inputs)
+    for at in with_sales:
+        series, whole = launched_in(inputs, starts[at], starts[at + 1], day)
+        sales.units[at, series] = np.maximum(sales.units[at, series], whole)  # what teaches nothing stays so
     regions, sold_until = len(inputs.region_ids), with_sales[-1] + 1
     count = origin_count(inputs, starts[now:])
     origins = [*range(with_sales[0] + 1, sold_until)[-count:], *range(sold_until, now)[-UNSOLD_ORIGINS:]]
-    baseline = fit_baseline(sales.units, starts, codes(inputs["products"], "category"), regions, [*origins, now][0])
+    category = codes(inputs["products"], "category")
+    baseline = fit_baseline(sales.units, starts, category, regions, [*origins, now][0], sales.floors)
+    series, whole = launched_in(inputs, starts[now], starts[now + 1], day)
+    baseline.rates[now][series] = whole / baseline.seasons[now][0, series // regions].clip(LOW_SEASON)
+    baseline.slopes[now][series] = 0
     depth = studied_periods(inputs, starts[now:])
     sampled = np.repeat(sampled_products(inputs, len(origins) * depth), regions)
     made = {at: [origin for origin in origins if 0 <= at - origin < depth] for at in origins}
@@ -53,7 +62,8 @@ def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:
         f"{starts[sold_until] - timedelta(days=1)}",
         *_stale(starts, sold_until, now),
         *sales.warnings,
-        *_without_demand(inputs, baseline, range(now, len(starts) - 1), day),
+        *_unfinished(inputs, starts[now], day),
+        *gaps_in_ours(inputs, baseline, sales.units, starts, now, day),
     )
     return known_on(replace(inputs, vintages=vintages, own_forecast_notes=notes), day)
 
@@ -78,7 +88,8 @@ def plannable_periods(settings: Settings) -> list[date]:
         return periods
     day = today(settings)
     starts = read_sales_periods(path, settings, day + timedelta(days=2 * YEAR))
-    return starts[_todays_period(starts, day) :][: max(settings.horizon, 2)]  # two show the cadence
+    starts = starts or [day]  # the run itself says why there is nothing to forecast from
+    return starts[max(bisect_right(starts, day) - 1, 0) :][: max(settings.horizon, 2)]  # two show the cadence
 
 
 def first_forecast_day(inputs: Inputs, day: date) -> date:
@@ -87,28 +98,31 @@ def first_forecast_day(inputs: Inputs, day: date) -> date:
     for at in range(len(starts) - 1):
         if starts[at + 1] <= day and (rows_of(inputs["actuals"], starts[at])["units"] > 0).any():
             return starts[at + 1]
-    raise _nothing_sold(day)
+    raise _nothing_sold(day, inputs)
 
 
-def _nothing_sold(day: date) -> InputError:
-    cause = f"nothing was sold in a period that was over by {day}, so there is nothing to forecast from"
-    return InputError([Finding(f"{cause}; give a forecast, or check as_of", "actuals")])
+def _nothing_sold(day: date, inputs: Inputs) -> InputError:
+    cause, cure = f"nothing was sold in a period that was over by {day}", "give a forecast, or check as_of"
+    if (inputs["actuals"]["units"] > 0).any() and (inputs.sales_days or periods_in(inputs["actuals"]))[0] < day:
+        cause = f"the sales hold no whole {inputs.period_length or 'period'} that was over by {day}"
+        cure = 'set period_length = "day", or give a forecast' if inputs.sales_days else cure
+    return InputError([Finding(f"{cause}, so there is nothing to forecast from; {cure}", "actuals")])
 
 
 def _calendar(inputs: Inputs, settings: Settings) -> tuple[list[date], int]:
     """The periods from the first sales to the last that is forecast, the day after them, and which is today's."""
     day = today(settings)
     starts = sales_periods(inputs, day + timedelta(days=2 * YEAR))
-    now = _todays_period(starts, day)
+    now = _todays_period(starts, day, inputs)
     year = bisect_right(starts, day + timedelta(days=YEAR)) - now
     cheap = CHEAP_CELLS // (len(inputs.product_ids) * len(inputs.region_ids))
     count = max(needed_periods(inputs, starts[now:], settings), min(year, cheap))
     return starts[: now + count + 1], now
 
 
-def _todays_period(starts: Sequence[date], day: date) -> int:
+def _todays_period(starts: Sequence[date], day: date, inputs: Inputs) -> int:
     if (now := bisect_right(starts, day) - 1) < 1:
-        raise _nothing_sold(day)
+        raise _nothing_sold(day, inputs)
     return now
 
 
@@ -151,16 +165,7 @@ def _stale(starts: Sequence[date], sold_until: int, now: int) -> list[str]:
     return [f"{STALE}: the forecast knows of no sale from {starts[sold_until]} on"]
 
 
-def _without_demand(inputs: Inputs, baseline: Baseline, ahead: range, day: date) -> list[str]:
-    most = np.full(len(inputs.product_ids), np.nan)
-    for period in ahead:
-        by_region = baseline.made_at(ahead[0], period).reshape(len(most), -1)
-        most = np.fmax(most, np.fmax.reduce(by_region, axis=1))
-    for_sale = ~(days_from(day, inputs["products"], "sell_until") < 0)
-    found = []
-    for products, why in ((np.isnan(most), "never sold"), (most < NO_DEMAND, "not sold for a long time")):
-        if len(names := inputs.product_ids[products & for_sale]):
-            count = "1 product that has" if len(names) == 1 else f"{len(names):,} products that have"
-            more = " and others" if len(names) > NAMED else ""
-            found.append(f"no demand is forecast for {count} {why}: {', '.join(names[:NAMED])}{more}")
-    return found
+def _unfinished(inputs: Inputs, start: date, day: date) -> list[str]:
+    if start == day or not (rows_of(inputs["actuals"], start)["units"] > 0).any():
+        return []
+    return [f"the period of {start} is not over, so its sales so far count only for products launched in it"]
