@@ -92,6 +92,11 @@ def test_a_season_of_a_few_months_is_foreseen_or_warned_of(count):
     assert "long time" not in notes
 
 
+def test_a_season_that_starts_a_week_late_is_still_expected():
+    units = [100 * (week % 52 >= 51 or week % 52 < 12) for week in range(155)] + [0]
+    assert ours(actuals([500] * 156), actuals(units, "B"))[0] == approx(100, rel=0.15)
+
+
 @pytest.mark.parametrize(("last", "expected"), [([150] * 2, 150), ([150] * 5, 150), ([150], 50), ([150, 150, 50], 55)])
 def test_a_second_jump_in_a_row_is_a_new_level_while_it_lasts(last, expected):
     usual = np.random.default_rng(0).poisson(50, 28)

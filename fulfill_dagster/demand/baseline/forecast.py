@@ -9,6 +9,7 @@ from scipy.sparse import csc_array
 
 from fulfill_dagster.arrays import Floats, Ints, on_all_cores
 from fulfill_dagster.demand.baseline.level import Levels
+from fulfill_dagster.demand.baseline.off_season import not_begun
 from fulfill_dagster.demand.baseline.season import find_season
 from fulfill_dagster.demand.baseline.stages import STAGES, corrections, stage_of, tally
 
@@ -88,6 +89,8 @@ def _follow(
     def follow_batch(first: int) -> Floats:
         series = slice(first * regions, (first + size) * regions)
         sold, seasons = sales[:, series], season[:, first : first + size]
+        if (waiting := not_begun(seasons[: len(sold)], weeks)).any():
+            sold = np.where(waiting.repeat(regions, axis=1) & (sold == 0), np.nan, sold)
         levels, tallies = Levels(sold.shape[1], weeks), np.zeros((origins[-1], 3, STAGES))
         least = floors[:, series].toarray()
         launch = (~np.logical_or.accumulate((sold > 0) | (least > 0))).sum(axis=0).reshape(-1, regions)

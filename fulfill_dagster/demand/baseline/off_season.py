@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints
+from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.baseline.repeats import NEGLIGIBLE, YEAR
 
 OFF_DAYS, ON_DAYS = 70, 28  # the least that two years must have in common, of a silence and of sales
 ALIKE = 0.55  # of the periods with a sale in either year, those with one in both
 EDGE, SMOOTH_DAYS = 0.35, 7.0  # how far a period tells whether it sells (in periods), and how much
 LOWEST = 0.002  # of an average period
+LATE_WEEKS, QUIET_WEEKS = 2, 4
 
 
 def part_year_seasons(sold: Floats, usual: Floats, days: Floats, wanted: Floats) -> tuple[Ints, Floats]:
@@ -28,3 +29,12 @@ def part_year_seasons(sold: Floats, usual: Floats, days: Floats, wanted: Floats)
     edge, near = (np.exp(np.maximum(-0.5 * (apart / reach) ** 2, NEGLIGIBLE)) for reach in (EDGE * step, SMOOTH_DAYS))
     found = (edge @ on) / (edge @ seen) * (near @ sold) / (near @ (usual * on))
     return some, (found[:-year] / found[-year:].mean(axis=0)).clip(LOWEST)
+
+
+def not_begun(season: Floats, weeks: float) -> Bools:
+    """Period x product: the off season and the first weeks after it, in which a silence is only a late start."""
+    late, quiet = (max(round(span / weeks), 1) for span in (LATE_WEEKS, QUIET_WEEKS))
+    on = np.cumsum(season > 5 * LOWEST, axis=0, dtype=np.int32)
+    found = np.zeros(season.shape, bool)
+    found[late + quiet :] = on[quiet:-late] == on[: -late - quiet]
+    return found

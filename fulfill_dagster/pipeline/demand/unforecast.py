@@ -74,8 +74,8 @@ def gaps_in_ours(
     then = np.nansum(units[first:end].reshape(end - first, count, len(inputs.region_ids)), axis=2)
     returns = ((then > 0).sum(axis=0) >= 2) & (then.sum(axis=0) >= np.maximum(expected / FAR_LESS, FEWEST_UNITS))
     has_sold = np.zeros(count, bool)
-    for period, rows in rows_by_period(inputs["actuals"]).items():
-        has_sold[codes(rows, "product_id")[(rows["units"].to_numpy() > 0) & (period < day)]] = True
+    for start, rows in rows_by_period(inputs["actuals"]).items():
+        has_sold[codes(rows, "product_id")[(rows["units"].to_numpy() > 0) & (start < day)]] = True
     for_sale, found = ~(days_from(day, inputs["products"], "sell_until") < 0), []
     for products, why in (
         (np.isnan(most) & ~has_sold, "never sold"),
