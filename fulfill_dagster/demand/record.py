@@ -35,7 +35,7 @@ class Record:
         return ((self.latest.mean > 0) & ~np.isnan(self.actual)).sum(1)
 
     def odd_periods(self) -> Bools:
-        """Lone periods in which the whole shop was far off, such as an unforecast sale or a half-loaded week."""
+        """Lone periods, and pairs that are over, in which the whole shop was far off, such as an unforecast sale or a half-loaded week."""
         odd, judged = np.zeros(len(self.actual), bool), np.flatnonzero(self.rows >= FEWEST_FOR_ODD)
         if len(judged) < FEWEST_FOR_ODD:
             return odd
@@ -44,8 +44,9 @@ class Record:
         off = np.log((actual.sum(1, where=rows) + 1) / (mean.sum(1, where=rows) + 1))
         off -= np.median(off)
         usual = 1.48 * np.median(np.abs(off))  # the deviation, were it normal
-        side = np.pad(np.sign(off) * (np.abs(off) > max(ODD_DEVIATIONS * usual, np.log(ODD_FACTOR))), 1)
-        odd[judged] = (side[1:-1] != 0) & (side[1:-1] != side[:-2]) & (side[1:-1] != side[2:])
+        side = np.pad(np.sign(off) * (np.abs(off) > max(ODD_DEVIATIONS * usual, np.log(ODD_FACTOR))), (1, 0))
+        spell = np.cumsum(np.diff(side) != 0)
+        odd[judged] = (side[1:] != 0) & (np.bincount(spell)[spell] <= np.where(spell == spell[-1], 1, 2))
         return odd
 
     def without(self, periods: Bools) -> "Record":

@@ -184,3 +184,9 @@ def test_past_forecasts_overwritten_with_sales_teach_nothing():
     found = targets(history(sold, np.dstack([sold, np.full((COUNT, 1, 8), 100)]), 900.0))
     assert found.quantile == approx(138.4, abs=0.1)
     assert "overwritten" in found.warnings[0]
+
+
+def test_a_two_week_sale_that_is_over_teaches_nothing():
+    sold = 100 + 10 * noise()
+    sold[:, :, -3:-1] *= 3
+    assert targets(history(sold)).quantile.mean() == approx(113, abs=2)
