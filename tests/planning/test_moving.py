@@ -31,7 +31,7 @@ def test_overstock_goes_to_the_center_that_runs_dry_and_is_not_sent_back():
     result = replenish(tables)
     units = moved(result, to_center_id="C")
     assert 70 <= units <= 140 and units == round(units)
-    without = replenish(tables | {"transfer_lanes": None})
+    without = replenish({name: table for name, table in tables.items() if name != "transfer_lanes"})
     assert ordered(result) < ordered(without) / 4
     assert result.profit > without.profit + 200
     next_day = tables | {
