@@ -211,7 +211,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tuning", action="store_true", help="use the tuning seeds")
     parser.add_argument("--networks", type=int, default=10)
-    parser.add_argument("--seconds", type=float, default=60, help="for each MIP")
+    parser.add_argument("--seconds", type=float, default=120, help="for each MIP")
     options, rows = parser.parse_args(), []
     for seed in np.arange(options.networks) + (TUNING_SEED if options.tuning else REPORTING_SEED):
         tables = make_tables(int(seed))
@@ -219,7 +219,7 @@ def main() -> None:
         rows.append(
             {
                 "seed": seed,
-                "MIP": round(found),
+                "MIP": np.round(found),  # not a number if it found no plan in its time
                 "% of MIP": round(100 * plan.profit / found, 2),
                 "% of bound": round(100 * plan.profit / bound, 2),
                 "seconds": round(plan.seconds, 1),
