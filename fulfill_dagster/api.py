@@ -12,6 +12,7 @@ from fulfill_dagster.errors import FulfillError as FulfillError
 from fulfill_dagster.errors import InfeasibleError as InfeasibleError
 from fulfill_dagster.errors import InputError as InputError
 from fulfill_dagster.inputs.loading import inputs_from_tables, read_inputs
+from fulfill_dagster.inputs.month_ends import period_meant
 from fulfill_dagster.inputs.tables import Inputs as Inputs
 from fulfill_dagster.inputs.tables import current_period, horizon
 from fulfill_dagster.inputs.vintages import known_on
@@ -94,7 +95,7 @@ def plan_period(
     settings = _on_one_day(settings)
     inputs = _with_todays_forecast(inputs, settings)
     try:
-        day = None if period is None else pd.Timestamp(period).date()
+        day = None if period is None else period_meant(inputs.periods, pd.Timestamp(period).date())
     except ValueError:
         raise InputError(f"period {period!r} is not a date") from None
     earlier = EarlierPlan(previous.period, previous.tables["plan_stock"]) if previous else None

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fulfill_dagster.errors import InputError
+from fulfill_dagster.inputs.month_ends import period_meant
 from fulfill_dagster.inputs.tables import current_period
 from fulfill_dagster.project import Project, find_project
 from fulfill_dagster.settings import Settings, check_scenario_name, today
@@ -52,7 +53,7 @@ def named_periods(named: list[str], periods: list[date], where: str = "the forec
     """In order, each once."""
     if "all" in named:
         return periods
-    chosen = sorted({parse_period(text) for text in named})
+    chosen = sorted({period_meant(periods, parse_period(text)) for text in named})
     for period in chosen:
         if period not in periods:
             closest = min(periods, key=lambda known: abs(known - period))

@@ -35,7 +35,7 @@ class Record:
         return ((self.latest.mean > 0) & ~np.isnan(self.actual)).sum(1)
 
     def odd_periods(self) -> Bools:
-        """Lone periods, and pairs that are over, in which the whole shop was far off, such as an unforecast sale or a half-loaded week."""
+        """Lone periods, and pairs that are over, in which the whole shop was far off, as in an unforecast sale."""
         odd, judged = np.zeros(len(self.actual), bool), np.flatnonzero(self.rows >= FEWEST_FOR_ODD)
         if len(judged) < FEWEST_FOR_ODD:
             return odd

@@ -1,5 +1,9 @@
 """Months that are named by their last day, as pandas and accounting systems name them."""
 
+from collections.abc import Sequence
+from datetime import date, timedelta
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -30,3 +34,11 @@ def follow_the_forecast(frames: dict[str, pd.DataFrame]) -> None:
     for frame in (frames["inventory"], frames["actuals"]):
         if renamed and frame["period"].cat.categories.isin(renamed).all():
             frame["period"] = frame["period"].cat.rename_categories(renamed)
+
+
+def period_meant(periods: Sequence[date], day: date) -> date:
+    """A month end asks for the month or quarter that it ends, where periods are those."""
+    begun = [period for period in periods if period <= day]
+    ends_month = (day + timedelta(days=1)).day == 1 and all(period.day == 1 for period in periods)
+    step = min(((later - earlier).days for earlier, later in pairwise(periods)), default=0)
+    return begun[-1] if ends_month and begun and step - 4 <= (day - begun[-1]).days <= step + 2 else day

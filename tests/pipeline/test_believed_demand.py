@@ -190,3 +190,9 @@ def test_a_two_week_sale_that_is_over_teaches_nothing():
     sold = 100 + 10 * noise()
     sold[:, :, -3:-1] *= 3
     assert targets(history(sold)).quantile.mean() == approx(113, abs=2)
+
+
+def test_a_month_can_be_asked_for_by_its_last_day():
+    months = forecast([10, 20, 30]).assign(period=["2027-01-31", "2027-02-28", "2027-03-31"])
+    result = planned(shop(forecast=months), period="2027-02-28")
+    assert (str(result.period), result.tables["plan_demand"]["mean"].item()) == ("2027-02-01", 20)
