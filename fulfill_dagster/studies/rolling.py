@@ -180,7 +180,8 @@ class _Replay:
         operation.open(case.outlook.mean[:, 0], self.buying.price[:, period])
         goods.open()
         for day in operation.days:
-            is_first, is_due, moves = day == operation.days.start, self.buying.may_order(products, day), {}
+            is_first, is_due = day == operation.days.start, self.buying.may_order(products, day)
+            moves: dict[int, pd.DataFrame] = {}
             if is_due.any() or (is_first and np.isfinite(self.buying.lane_cost).any()):
                 operation.run_until(day, products)
                 orders, moves = self._decisions(case if is_first else self._case(known, day), day, is_due)

@@ -96,7 +96,10 @@ def add_assortment(flows: Flows) -> Ints:
     builder.rows(now >= 0, (1, flows.there), (-most[:, None, None], now), upper=0)
     sold = flows.flow[:, :, :-1]
     in_period = market.period == np.arange(problem.periods)[:, None]
-    demand, where = (market.most_demand @ in_period.T)[:, :, None], (held >= 0)[:, None] & (sold >= 0).any(3)[..., None]
+    demand, where = (
+        (market.most_demand @ in_period.T)[:, :, None],
+        (held >= 0)[:, None] & np.asarray((sold >= 0).any(3))[..., None],
+    )
     rows = builder.rows(where, (-demand, np.broadcast_to(held[:, None], where.shape)), upper=0)
     builder.add(rows[..., market.period], 1, sold)
     return held

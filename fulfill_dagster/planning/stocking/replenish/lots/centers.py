@@ -48,9 +48,9 @@ class _Choice:
 
     def shunned(self) -> Bools:
         kept, groups = np.ones(self.needed.shape, bool), np.arange(len(self.starts))
-        best, usual_space = self._worth(kept)
-        for _ in range(kept.shape[1] - 1):
-            trials = [self._worth(kept & (np.arange(kept.shape[1]) != center)) for center in range(kept.shape[1])]
+        (best, usual_space), centers = self._worth(kept), len(self.capacity)
+        for _ in range(centers - 1):
+            trials = [self._worth(kept & (np.arange(centers) != center)) for center in range(centers)]
             worth = np.where(kept & ~self.needed, np.column_stack([trial[0] for trial in trials]), -np.inf)
             center = worth.argmax(1)
             if not (better := worth[groups, center] > best + 1e-9).any():

@@ -54,8 +54,10 @@ class Sizer:
         tries = Tries(
             terms,
             np.zeros((count, len(lots.group))) + cap,
-            *np.zeros((2, count, *self.units.shape)),
-            *np.zeros((2, count, len(lots.group))),
+            np.zeros((count, *self.units.shape)),
+            np.zeros((count, *self.units.shape)),
+            np.zeros((count, len(lots.group))),
+            np.zeros((count, len(lots.group))),
             np.zeros((count, len(self.units)), bool),
             np.zeros_like(self.space),
         )

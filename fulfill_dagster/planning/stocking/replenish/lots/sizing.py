@@ -105,7 +105,8 @@ class Sizing:
             return
         typical = np.append(limits.typical_prices()[:centers], np.full(len(self.budget), TYPICAL_RETURN))
         highest = np.append(1e3 * typical[:centers], np.full(len(self.budget), self._highest_return(sizer)))
-        steering, usual, weight, recent = Steering(typical, highest), self.space_price, sizer.sample(STEERED_BY), []
+        steering, usual, weight = Steering(typical, highest), self.space_price, sizer.sample(STEERED_BY)
+        recent: list[Floats] = []
         if is_short:
             self._give_up_promises(sizer, weight)
         for number in range(rounds):

@@ -121,7 +121,9 @@ class Shelves:
         """Of the product's demand."""
         seen = np.diff(self._sold_by(np.minimum(self._arrivals, self.problem.days)), axis=1)
         own = (self._wants(family.ASSIGNED) * self._wants(family.BUYS)).sum(1)
-        return np.minimum(ratio(own, seen.sum(1), 1 / np.bincount(self.product)[self.product]), 2)[:, None]
+        return np.where(seen.any(1), ratio(own, seen.sum(1)), 1 / np.bincount(self.product)[self.product]).clip(0, 2)[
+            :, None
+        ]
 
     def _arrived_by(self, day: Ints) -> Floats:
         """What comes to the shelf anyway, up to and on these days."""
