@@ -12,6 +12,7 @@ from fulfill_dagster.planning.stocking.replenish.lots.values import promised_sto
 ABOUT_AS_GOOD = 0.05  # steps within this part of the best are taken in one sweep, so that like products rise together
 CLOSE = 1e-7
 SPACE_ROUNDS = 6
+MAKE_ROOM, SAVE, USE_UP, FILL = range(4)  # what an order is changed for
 
 
 @step
@@ -98,13 +99,13 @@ def _meets_terms(lots: Lots, work: Work, room: Floats, g: int, t: int, extra: fl
     first, shelves, turn = lots.group[g, at.FIRST], lots.group[g, at.SHELVES], lots.turn[g, t]
     for round_ in range(SPACE_ROUNDS):  # a unit less frees less on a later day
         over = _overflow(lots, work, room, g, t)
-        if over <= CLOSE or not _change(lots, work, g, t, extra, True, -over * 1.3**round_, 0.0, np.inf):
+        if over <= CLOSE or not _change(lots, work, g, t, extra, MAKE_ROOM, -over * 1.3**round_, 0.0):
             break
     if order_value(lots, work, g, t) > cap + CLOSE:
-        if not _change(lots, work, g, t, extra, False, cap - order_value(lots, work, g, t), 0.0, np.inf):
+        if not _change(lots, work, g, t, extra, SAVE, cap - order_value(lots, work, g, t), 0.0):
             return False
         left = cap - order_value(lots, work, g, t)
-        _change(lots, work, g, t, extra, False, left, left, 0.0)  # packs leave some over
+        _change(lots, work, g, t, extra, USE_UP, left, left)  # packs leave some over
     nothing, has_lines = 0.0, False
     for n in range(shelves):
         work.line[n, at.UNFILLED] = work.line[n, at.UNITS]
@@ -116,7 +117,7 @@ def _meets_terms(lots: Lots, work: Work, room: Floats, g: int, t: int, extra: fl
     if not (has_lines or completes_firm):
         return False
     if missing > CLOSE:
-        if missing > left or not _change(lots, work, g, t, extra, False, missing, left, np.inf):
+        if missing > left or not _change(lots, work, g, t, extra, FILL, missing, left):
             return False
         if _overflow(lots, work, room, g, t) > CLOSE:
             return False
@@ -124,31 +125,55 @@ def _meets_terms(lots: Lots, work: Work, room: Floats, g: int, t: int, extra: fl
 
 
 @step
-def _change(
-    lots: Lots, work: Work, g: int, t: int, extra: float, by_volume: bool, wanted: float, most: float, dearest: float
-) -> bool:
-    """Add the money or space `wanted`, or below 0 save it, by the cheapest steps under `dearest`.
+def _change(lots: Lots, work: Work, g: int, t: int, extra: float, aim: int, wanted: float, most: float) -> bool:
+    """Add the money or space `wanted`, or below 0 save it, by the cheapest steps. False if those run out.
 
-    False if the steps run out. `most` is what may be added.
+    `most` is what may be added.
     """
     first, shelves, sign = lots.group[g, at.FIRST], lots.group[g, at.SHELVES], 1.0 if wanted > 0 else -1.0
     for n in range(shelves):
-        size = lots.shelf[first + n, at.VOLUME] if by_volume else lots.window[first + n, t, at.COST]
-        work.line[n, at.SCORE] = next_step(lots, work, Line(first + n, n, t, extra), size, wanted, most)[1]
+        work.line[n, at.SCORE] = _step(lots, work, g, Line(first + n, n, t, extra), aim, wanted, most)[1]
     while sign * wanted > CLOSE:
         best = np.inf
         for n in range(shelves):
             best = min(best, work.line[n, at.SCORE])
-        if not best < dearest:
+        if not best < (0.0 if aim == USE_UP else np.inf):
             return False
         for n in range(shelves):
             state, line, good = work.line[n], Line(first + n, n, t, extra), best + ABOUT_AS_GOOD * abs(best)
             if state[at.SCORE] > good or sign * wanted <= CLOSE:
                 continue
-            size = lots.shelf[first + n, at.VOLUME] if by_volume else lots.window[first + n, t, at.COST]
-            units, state[at.SCORE] = next_step(lots, work, line, size, wanted, most)  # less is wanted by now
+            units, state[at.SCORE] = _step(lots, work, g, line, aim, wanted, most)  # less is wanted by now
             if state[at.SCORE] <= good:
-                added = (units - state[at.UNITS]) * size
+                added = (units - state[at.UNITS]) * _size(lots, line, aim)
                 state[at.UNITS], wanted, most = units, wanted - added, most - added
-                state[at.SCORE] = next_step(lots, work, line, size, wanted, most)[1]
+                state[at.SCORE] = _step(lots, work, g, line, aim, wanted, most)[1]
     return True
+
+
+@step
+def _size(lots: Lots, line: Line, aim: int) -> float:
+    return float(lots.shelf[line.shelf, at.VOLUME] if aim == MAKE_ROOM else lots.window[line.shelf, line.turn, at.COST])
+
+
+@step
+def _step(lots: Lots, work: Work, g: int, line: Line, aim: int, wanted: float, most: float) -> tuple[float, float]:
+    """A minimum that binds now will bind next time too. So what fills it spares no later units, and is held until sold."""
+    size, state = _size(lots, line, aim), work.line[line.place]
+    units, score = next_step(lots, work, line, size, wanted, most)
+    if aim == FILL and score < np.inf:
+        waits = _days_until_sold(lots, g, line, state[at.ON_SHELF] + (state[at.UNITS] + units) / 2)
+        overshoot = max(1.0, (units - state[at.UNITS]) * size / max(wanted, CLOSE))
+        score += waits * overshoot * lots.shelf[line.shelf, at.DAILY_HOLDING] / size
+    return units, score
+
+
+@step
+def _days_until_sold(lots: Lots, g: int, line: Line, stock: float) -> float:
+    days, shelf = 0.0, lots.shelf[line.shelf]
+    for t in range(line.turn, lots.group[g, at.TURNS]):
+        window = lots.window[line.shelf, t]
+        if stock < window[at.MEAN]:
+            return float(days + (window[at.END] - window[at.START]) * stock / window[at.MEAN])
+        days, stock = days + window[at.END] - window[at.START], stock - window[at.MEAN] + window[at.INFLOW]
+    return float(days + stock * shelf[at.LATER_HOLDING] / max(shelf[at.DAILY_HOLDING], 1e-12))

@@ -141,11 +141,16 @@ def _choose_turns(lots: Lots, prices: Prices, work: Work, is_open: Bools, g: int
     """From a first guess, shift, drop or add one order after another while that pays, the earliest first."""
     turns, tried, best = lots.group[g, at.TURNS], work.pattern, np.inf
     for t in range(turns):
-        is_open[t] = True
+        tried[t], is_open[t] = is_open[t], True
     _cost_of_turns(lots, prices, work, is_open, g, False)
     _guess_turns(lots, prices, work, is_open, g)
     if trials > 0:
-        best = _cost_of_turns(lots, prices, work, is_open, g, True)
+        best, before = _cost_of_turns(lots, prices, work, is_open, g, True), np.inf
+        if len(prices.room[g]):  # the guess knows nothing of the room
+            before = _cost_of_turns(lots, prices, work, tried, g, True)
+        for t in range(turns if before < best else 0):
+            is_open[t] = tried[t]
+        best = min(best, before)
     t = move = 0
     while trials > 0 and t < turns:
         if _moved(lots, is_open, tried, g, t, move):
