@@ -158,7 +158,7 @@ def _size(lots: Lots, line: Line, aim: int) -> float:
 
 @step
 def _step(lots: Lots, work: Work, g: int, line: Line, aim: int, wanted: float, most: float) -> tuple[float, float]:
-    """A minimum that binds now will bind next time too. So what fills it spares no later units, and is held until sold."""
+    """A minimum that binds now will bind again. So what fills it spares no later units, and is held until sold."""
     size, state = _size(lots, line, aim), work.line[line.place]
     units, score = next_step(lots, work, line, size, wanted, most)
     if aim == FILL and score < np.inf:

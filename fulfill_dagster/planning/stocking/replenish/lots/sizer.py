@@ -12,6 +12,7 @@ from fulfill_dagster.planning.stocking.replenish.pricing import sample_weights
 
 SHELVES_PER_CALL = 400
 FEWEST_SAMPLED = 40  # groups
+PATIENCE = 0.8  # on what the first window may lose; tuned on the tuning seed of benchmarks/suppliers.py
 SAME_TURNS = -1  # for `trials`
 ALL_PERIODS = 1_000_000
 
@@ -35,10 +36,23 @@ class Sizer:
     def plan(self, prices: Prices, trials: int, since: int = 0, groups: Bools | None = None) -> None:
         """Settles the groups' orders from a period on."""
         groups, periods = np.ones(len(self.is_open), bool) if groups is None else groups, range(since, ALL_PERIODS)
-        tries = self.tried(prices, periods, np.array([[0.0, 1.0]]), np.inf, np.flatnonzero(groups), trials)
+        as_priced, chosen = np.array([[0.0, 1.0]]), np.flatnonzero(groups)
+        if trials > 0:
+            self._choose_turns(prices, as_priced, chosen, trials)
+        tries = self.tried(prices, periods, as_priced, np.inf, chosen, SAME_TURNS if trials else 0)
         self.short &= ~groups[self.group] | (since > 0)
         self.take(tries, 0, groups, periods)
         self.space[groups] = tries.space[groups]
+
+    def _choose_turns(self, prices: Prices, terms: Floats, groups: Ints, trials: int) -> None:
+        """Turns are chosen once and for all, which misses that to wait keeps the choice open. So waiting is favored."""
+        first = self.lots.window[:, 0]
+        before, tied = first.copy(), np.flatnonzero(self.lots.turn[..., [at.ORDER_COST, at.MINIMUM]].any((1, 2)))
+        for layer in (at.ADVANTAGE, at.LATERAL):
+            first[:, layer] *= np.where(first[:, at.DEVIATION] > 0, PATIENCE, 1)
+        if len(groups := np.intersect1d(groups, tied)):
+            self.tried(prices, range(ALL_PERIODS), terms, np.inf, groups, trials)
+        first[:] = before
 
     def tried(
         self,
