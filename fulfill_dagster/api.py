@@ -12,7 +12,7 @@ from fulfill_dagster.errors import FulfillError as FulfillError
 from fulfill_dagster.errors import InfeasibleError as InfeasibleError
 from fulfill_dagster.errors import InputError as InputError
 from fulfill_dagster.inputs.loading import inputs_from_tables, read_inputs
-from fulfill_dagster.inputs.month_ends import period_meant
+from fulfill_dagster.inputs.period_labels import period_meant
 from fulfill_dagster.inputs.tables import Inputs as Inputs
 from fulfill_dagster.inputs.tables import current_period, horizon
 from fulfill_dagster.inputs.vintages import known_on
@@ -27,6 +27,8 @@ from fulfill_dagster.pipeline.night.choice import steps_for
 from fulfill_dagster.pipeline.night.steps import stacked, warnings_of
 from fulfill_dagster.pipeline.night.whole_horizon import check_in_horizon
 from fulfill_dagster.pipeline.opening import EarlierPlan, opening_for
+from fulfill_dagster.pipeline.owed import settled
+from fulfill_dagster.pipeline.owed_tables import with_owed_and_set_aside
 from fulfill_dagster.pipeline.planner import Draft, plan_case
 from fulfill_dagster.pipeline.publishing import output_tables
 from fulfill_dagster.pipeline.simulating import simulation_tables
@@ -130,7 +132,7 @@ def _on_one_day(settings: Settings | None) -> Settings:
 
 
 def _with_todays_forecast(inputs: Inputs, settings: Settings) -> Inputs:
-    return known_on(with_forecast(inputs, settings), today(settings))
+    return settled(known_on(with_forecast(inputs, settings), today(settings)), settings)
 
 
 def _plan_alone(inputs: Inputs, settings: Settings, earlier: EarlierPlan | None, day: date) -> PlanResult:
@@ -140,7 +142,8 @@ def _plan_alone(inputs: Inputs, settings: Settings, earlier: EarlierPlan | None,
     solution = solve(case.request())
     draft = plan_case(case, solution)
     tables = simulation_tables(case, solution) | forecast_tables(inputs, day, case.targets.accuracy)
-    return _result(day, draft, tables, (*period_doubts(inputs, day, settings, case.targets).all, *draft.warnings))
+    said = (*period_doubts(inputs, day, settings, case.targets).all, *draft.warnings)
+    return _result(day, draft, with_owed_and_set_aside(draft.tables | tables, inputs, day, settings), said)
 
 
 def _plan_in_turn(inputs: Inputs, settings: Settings) -> dict[date, PlanResult]:
@@ -161,10 +164,15 @@ def _plan_together(
     draft = plan_whole(case)
     live, forecast = horizon_simulation(case, draft), horizon_forecast_tables(case)
     said = (*horizon_doubts(case).all, *warnings_of(draft.periods))
-    return {day: _result(day, found, live[day] | forecast[day], said) for day, found in draft.periods.items()}
+    return {
+        day: _result(
+            day, found, with_owed_and_set_aside(found.tables | live[day] | forecast[day], inputs, day, settings), said
+        )
+        for day, found in draft.periods.items()
+    }
 
 
-def _result(day: date, draft: Draft, more: Mapping[str, pd.DataFrame], warnings: tuple[str, ...]) -> PlanResult:
+def _result(day: date, draft: Draft, tables: Mapping[str, pd.DataFrame], warnings: tuple[str, ...]) -> PlanResult:
     gap = draft.tables["kpi_summary"]["gap"].iloc[0]
     return PlanResult(
         period=day,
@@ -173,7 +181,7 @@ def _result(day: date, draft: Draft, more: Mapping[str, pd.DataFrame], warnings:
         bound=draft.claims.bound,
         gap=None if pd.isna(gap) else float(gap),
         warnings=tuple(dict.fromkeys(warnings)),
-        tables={name: _plain(table) for name, table in output_tables({**draft.tables, **more}).items()},
+        tables={name: _plain(table) for name, table in output_tables(tables).items()},
     )
 
 

@@ -81,14 +81,15 @@ class Project:
         folder = self.config.parent
         if (folder / "inputs").is_dir():
             return folder / "inputs"
-        return folder if any(entry.stem.lower() == "products" for entry in folder.iterdir()) else EXAMPLE
+        has_tables = "tables" in self._written() or any(entry.stem.lower() == "products" for entry in folder.iterdir())
+        return folder if has_tables else EXAMPLE
 
     def _overrides(self, below: dict[str, Any]) -> dict[str, Any]:
         """An override of one entry in a table keeps the other entries."""
-        return {
-            key: below[key] | value if isinstance(value, dict) and isinstance(below.get(key), dict) else value
-            for key, value in self.overrides.items()
-        }
+        merged = {key: value for key, value in below.items() if key in self.overrides}
+        for key, value in self.overrides.items():
+            merged[key] = _merged(merged.get(key), value, depth=2 if key in ("columns", "rows") else 1)
+        return merged
 
     def _written(self) -> dict[str, Any]:
         file = self.config or (None if self.overrides.get("inputs") else EXAMPLE / CONFIG_NAME)
@@ -105,7 +106,11 @@ class Project:
         """Paths in the file are relative to the file."""
         folder = self.config.parent if self.config else Path.cwd()
         paths = [key for key in ("inputs", "out") if isinstance(values.get(key), str)]
-        return values | {key: str(folder / Path(values[key]).expanduser()) for key in paths}
+        values = values | {key: str(folder / Path(values[key]).expanduser()) for key in paths}
+        if isinstance(tables := values.get("tables"), dict):
+            own = {name: file for name, file in tables.items() if isinstance(file, str) and file.startswith("./")}
+            values["tables"] = tables | {name: str(folder / file) for name, file in own.items()}
+        return values
 
 
 def find_project(config: str | None = None, overrides: Mapping[str, Any] | None = None) -> Project:
@@ -122,6 +127,12 @@ def find_project(config: str | None = None, overrides: Mapping[str, Any] | None 
     elif home := os.environ.get("DAGSTER_HOME"):
         folders.append(Path(_absolute(home)).parent)
     return Project(next((f / CONFIG_NAME for f in folders if (f / CONFIG_NAME).is_file()), None), overrides)
+
+
+def _merged(below: Any, above: Any, depth: int) -> Any:
+    if not (depth and isinstance(below, dict) and isinstance(above, dict)):
+        return above
+    return below | {key: _merged(below.get(key), value, depth - 1) for key, value in above.items()}
 
 
 def _absolute(path: str | Path) -> str:

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.spelling import hint
@@ -26,6 +26,76 @@ Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 def _setting(default: Any, stage: str, meaning: str, **limits: Any) -> Any:
     """`stage` is the first stage of a run that reads the setting, or "project" if it is not part of a plan."""
     return Field(default, description=meaning, json_schema_extra={"stage": stage}, **limits)
+
+
+def _listed(value: Any) -> Any:
+    values = value if isinstance(value, list | tuple) else [value]
+    return [
+        str(item).lower() if isinstance(item, bool) else str(item) if isinstance(item, int) else item for item in values
+    ]
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+
+
+class Source(BaseModel):
+    """Where a column comes from, if that is more than one header."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
+
+    headers: Texts = Field((), alias="from")  # ids are joined, and numbers added
+    otherwise: Texts = ()
+    value: bool | int | float | str | date | None = None
+    pattern: str | None = None
+    yes: Texts = ()
+    minus: Texts = ()
+    times: Texts = ()
+
+    @property
+    def all_headers(self) -> tuple[str, ...]:
+        return (*self.headers, *self.otherwise, *self.minus, *self.times)
+
+    @model_validator(mode="after")
+    def _says_enough(self) -> "Source":
+        if not self.headers and self.value is None:
+            raise ValueError("needs from or value")
+        try:
+            re.compile(self.pattern or "")
+        except re.error as error:
+            raise ValueError(f"the pattern is not a regular expression ({error})") from None
+        return self
+
+
+class Rows(BaseModel):
+    """Which rows of an export count. Within a `group`, empty cells in `repeat` take the first row's value."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    group: str | None = None
+    repeat: Texts = ()
+    skip: dict[str, Texts] = {}
+    only: dict[str, Texts] = {}
+
+    @property
+    def all_headers(self) -> tuple[str, ...]:
+        return (*filter(None, [self.group]), *self.repeat, *self.skip, *self.only)
+
+    @model_validator(mode="after")
+    def _repeats_in_groups(self) -> "Rows":
+        if self.repeat and not self.group:
+            raise ValueError("repeat needs a group")
+        return self
+
+
+def _source(key: str, how: Any) -> str | Source:
+    try:
+        return (
+            how
+            if isinstance(how, str)
+            else Source.model_validate({"from": how} if isinstance(how, list | tuple) else how)
+        )
+    except ValidationError as error:
+        raise InputError(_describe(detail | {"loc": (key, *detail["loc"])}) for detail in error.errors()) from None
 
 
 class Scenario(BaseModel):
@@ -75,6 +145,18 @@ class Settings(BaseModel):
     horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
 
     inputs: str | None = _setting(None, "inputs", "Folder, DuckDB file or workbook that holds the input tables")
+    tables: dict[str, str] = _setting({}, "inputs", "The file, sheet or database table that holds a table")
+    columns: dict[str, dict[str, str | Source]] = _setting({}, "inputs", "By table, the header that gives each column")
+    rows: dict[str, Rows] = _setting({}, "inputs", "By table, the rows that count")
+    ignore: Texts = _setting((), "inputs", "Files, and columns as table.Header, that are left out on purpose")
+    period_labels: Literal["auto", "start", "end"] = _setting("auto", "inputs", "Which day of its period a date names")
+    holding_rate: float = _setting(
+        0.25, "inputs", "Yearly holding cost as a part of unit_cost, if not given", ge=0, le=10
+    )
+    on_bad_rows: Literal["fail", "set_aside"] = _setting("fail", "inputs", "fail, or set_aside the products with them")
+    max_shrink: float | None = _setting(
+        None, "inputs", "Stop if a table has lost more than this part of its rows since the last plan", ge=0, le=1
+    )
     decimal_mark: Literal["auto", ".", ","] = _setting(
         "auto", "inputs", "How to read 1,234 where its table does not show"
     )
@@ -104,6 +186,17 @@ class Settings(BaseModel):
             super().__init__(**values)
         except ValidationError as error:
             raise InputError(_describe(detail) for detail in error.errors()) from None
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _sound_sources(cls, tables: Any) -> Any:
+        """Checked here, since the error of a union would speak of each of its members."""
+        if not isinstance(tables, Mapping) or not all(isinstance(columns, Mapping) for columns in tables.values()):
+            return tables
+        return {
+            table: {name: _source(f"columns.{table}.{name}", how) for name, how in columns.items()}
+            for table, columns in tables.items()
+        }
 
     @field_validator("timezone")
     @classmethod

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fulfill_dagster.cli.options import project_of, shown
 from fulfill_dagster.cli.output import warn
+from fulfill_dagster.cli.understanding import print_understanding
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.tables import Inputs, horizon
@@ -16,6 +17,7 @@ from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.opening import opening_for
 from fulfill_dagster.pipeline.scenarios import apply_scenario, with_kept_forecasts
+from fulfill_dagster.pipeline.shrinking import check_shrinking
 from fulfill_dagster.pipeline.targets import fit_targets
 from fulfill_dagster.project import EXAMPLE
 from fulfill_dagster.settings import BASE, Settings, today
@@ -30,14 +32,16 @@ def main(options: argparse.Namespace) -> None:
         with findings.collecting():
             apply_scenario(inputs, scenario, name, settings)
     with findings.collecting():
-        with_record, notes = with_kept_forecasts(with_forecast(inputs, settings), settings, BASE)
+        check_shrinking(inputs, settings, BASE)
+    with findings.collecting():
+        whole = known_on(with_forecast(inputs, settings), today(settings))
+        with_record, notes = with_kept_forecasts(whole, settings, BASE)
         periods, doubts = (_horizon if settings.model == "replenish" else _single_periods)(with_record, settings)
     findings.raise_errors()
     print(f"{'The embedded example' if path == EXAMPLE else shown(path)}: the inputs are valid.")
-    for name, table in inputs.tables.items():
-        print(f"  {name:<15} {f'{len(table):,} rows' if len(table) else 'not given':>16}")
     print(f"A run would plan {', '.join(map(str, periods))}.", flush=True)
     warn([*doubts, *notes])
+    print_understanding(whole, periods, settings)
 
 
 def _horizon(inputs: Inputs, settings: Settings) -> tuple[Sequence[date], Sequence[str]]:

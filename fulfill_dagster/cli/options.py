@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fulfill_dagster.errors import InputError
-from fulfill_dagster.inputs.month_ends import period_meant
+from fulfill_dagster.inputs.period_labels import period_meant
 from fulfill_dagster.inputs.tables import current_period
 from fulfill_dagster.project import Project, find_project
 from fulfill_dagster.settings import Settings, check_scenario_name, today
@@ -24,7 +24,11 @@ def project_of(options: argparse.Namespace) -> Project:
         if not equals:
             raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
         key, _, entry = key.partition(".")
-        overrides[key] = overrides.get(key, {}) | {entry: text} if entry else _value(key, text)
+        value: Any = _value(key, text)
+        if key in ("columns", "rows") and "." in entry:
+            entry, _, inner = entry.partition(".")
+            value = overrides.get(key, {}).get(entry, {}) | {inner: value}
+        overrides[key] = overrides.get(key, {}) | {entry: value} if entry else value
     overrides |= {key: value for key in ("inputs", "out") if (value := getattr(options, key, None))}
     project = find_project(options.config, overrides)
     if project.out.exists() and not project.out.is_dir():
@@ -34,7 +38,7 @@ def project_of(options: argparse.Namespace) -> Project:
 
 def _value(key: str, text: str) -> Any:
     """`Settings` reads numbers, flags and dates from text. Only tables need TOML."""
-    if text.startswith("{") and key in Settings.model_fields:
+    if key in Settings.model_fields and text.startswith(("{", "[") if key in ("ignore", "columns", "rows") else "{"):
         try:
             return tomllib.loads(f"value = {text}")["value"]
         except ValueError as error:

@@ -129,8 +129,8 @@ def input_tables(this: Stage) -> Events:
 def demand_targets(this: Stage) -> Events:
     fit = this.result(this.steps.fit)
     this.steps.check_period(fit)
-    if fit.with_own_forecast:
-        this.report(f"forecast demand from {len(fit.with_own_forecast['actuals']):,} rows of actuals")
+    if (whole := fit.completed_inputs) and whole.own_forecast_notes:
+        this.report(f"forecast demand from {len(whole['actuals']):,} rows of actuals")
     yield from counted(fit.tables, this.period, ["demand_forecast"])
     yield made("demand_targets", fit.rows, **fit.figures)
     yield from counted(fit.tables, this.period, ["kpi_forecast"])

@@ -20,6 +20,8 @@ def _field(name: str) -> dg.Field:
     kind: Any = next((plain for plain in (bool, int, float) if plain in kinds), str)
     if get_origin(setting.annotation) is dict:
         kind = dg.Permissive()
+    elif get_origin(setting.annotation) is tuple:
+        kind = [str]
     return dg.Field(dg.Noneable(kind), is_required=False, description=setting.description)
 
 

@@ -105,7 +105,7 @@ class _Audit:
             "on_hand is not the opening stock", _differs(on_hand, ledger.grid(opening, "center_id", "on_hand")), *place
         )
         self.forbid("stock is not on_hand + purchase", _differs(stock, on_hand + purchase), *place)
-        volume, capacity = ledger.product("volume"), self.inputs["centers"]["capacity"].to_numpy()
+        volume, capacity = ledger.product("volume"), self.inputs["centers"]["capacity"].fillna(np.inf).to_numpy()
         self.forbid("capacity is exceeded", _over(volume @ stock, np.maximum(capacity, volume @ on_hand)), "center")
         self.forbid("an overfull center buys", _over(volume @ on_hand, capacity) & (purchase > 0), *place)
         ended = self.inputs["products"]["discontinued"].to_numpy()[:, None]

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from datetime import date
+from decimal import Decimal
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +18,10 @@ from fulfill_dagster.inputs.distinct import days_and_times, encode, floats
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.limits import LARGEST_NUMBER, LONGEST_WAIT
 from fulfill_dagster.inputs.numbers import NOT_GIVEN, Written, take_apart
-from fulfill_dagster.inputs.raw import RawTable
+from fulfill_dagster.inputs.raw import TIME_OF_DAY, RawTable
 from fulfill_dagster.inputs.schema import Column
 from fulfill_dagster.inputs.workbooks import NUMBER_MARK
+from fulfill_dagster.inputs.zones import in_zone
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.spelling import squash
 
@@ -30,6 +33,7 @@ TRUE = {"true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "verdadero", "si",
 FALSE = {"false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso"}
 YES, NO = TRUE | {"in", "instock", "available"}, FALSE | {"out", "outofstock", "oos", "soldout"}
 MARKED, UNMARKED = TRUE | {"1", "1.0", "-1", "x", "discontinued"}, FALSE | NOT_GIVEN | {"0", "0.0", "active"}
+NO_STOCK = {"notstocked", "outofstock", "soldout", "oos"}
 RANGES = {
     "number": (lambda x: np.zeros(len(x), bool), ""),
     "amount": (lambda x: x < 0, "must not be negative"),
@@ -67,7 +71,9 @@ class CellReader:
         cells = self.raw.cells[header]
         if pa.types.is_string(cells.type):
             return bool(pc.any(pc.starts_with(cells, NUMBER_MARK)).as_py())
-        return _is_numeric(cells.type)
+        if pa.types.is_dictionary(cells.type) and pa.types.is_string(cells.type.value_type):
+            return any(pc.any(pc.starts_with(chunk.dictionary, NUMBER_MARK)).as_py() for chunk in cells.chunks)
+        return _is_numeric(cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type)
 
     def numbers(self, header: str, column: Column) -> Floats:
         cells = self.raw.cells[header]
@@ -79,6 +85,9 @@ class CellReader:
         else:
             values, unread = self._written_numbers(header, column)
         self._flag_empty(header, column, np.isnan(values) & ~unread)
+        return self.in_range(header, column, values)
+
+    def in_range(self, header: str, column: Column, values: Floats) -> Floats:
         huge = (values > LARGEST_NUMBER) | (values < -LARGEST_NUMBER)
         out_of_range, rule = RANGES[column.kind]
         wrong = out_of_range(values) & ~huge
@@ -86,8 +95,6 @@ class CellReader:
         flag(
             self.table, header, rows, huge, lambda at: f"{values[at]:g} is not a finite number up to {LARGEST_NUMBER:g}"
         )
-        if (self.table, column.name) == ("actuals", "units"):
-            rule += "; leave out the rows of returns and cancellations, or take them off the sales that they undo"
         flag(self.table, header, rows, wrong, lambda at: f"{values[at]:g} {rule}")
         return np.where(huge | wrong, np.nan, values) if (huge | wrong).any() else values
 
@@ -128,6 +135,8 @@ class CellReader:
     def dates(self, header: str, column: Column) -> pd.Categorical:
         texts, codes = self._distinct(header, as_days=True)
         found = [dates.readings(text) for text in texts]
+        if column.name == "period" and any(dates.NUMBERED.fullmatch(text) for text in texts):
+            found = self._numbered_periods(header, texts, found)
         empty = np.array([text.strip().lower() in NOT_GIVEN | {"nat"} for text in texts], bool)
         if column.name == "sell_until":
             empty |= np.array([bool(NO_END.search(text)) for text in texts], bool)
@@ -149,8 +158,25 @@ class CellReader:
         distinct = pd.Categorical(pd.array([day and day.isoformat() for day in days], dtype="str"))
         return pd.Categorical.from_codes(distinct.codes[codes], dtype=distinct.dtype)
 
+    def _numbered_periods(self, header: str, texts: list[str], found: list[dict[str, date]]) -> list[dict[str, date]]:
+        """`202701` is a month or a week. Numbers past 12, the turn of a year or `period_length` show which."""
+        labels = {at: match for at, text in enumerate(texts) if (match := dates.NUMBERED.fullmatch(text))}
+        numbers, length = sorted((int(m[1]), int(m[2])) for m in labels.values()), self.settings.period_length
+        turns_at_12 = any((year + 1, 1) in numbers for year, number in numbers if number == 12)
+        are_weeks = any(number > 12 for _, number in numbers) or (length == "week" and not turns_at_12)
+        if not are_weeks and not turns_at_12 and length != "month":
+            cause = f'{"{}{:02}".format(*numbers[0])} is taken for a month; set period_length = "week" if it is a week'
+            self.findings.warnings.append(Finding(cause, self.table, column=header))
+        spelled = {at: f"{match[1]}-{'W' * are_weeks}{match[2]}" for at, match in labels.items()}
+        return [dates.readings(spelled[at]) if at in spelled else readings for at, readings in enumerate(found)]
+
     def times(self, header: str) -> Ints | None:
         """A number for each row's time of day, or None where no day has several."""
+        if TIME_OF_DAY in self.raw.cells.column_names:
+            day, (clocks, time) = self._encoded(header)[1], encode(self.raw.cells[TIME_OF_DAY])
+            of_day = np.zeros(int(day.max(initial=0)) + 1, time.dtype)
+            of_day[day] = time
+            return time if len(clocks) > 1 and (of_day[day] != time).any() else None
         values, codes = self._encoded(header)
         days, times = days_and_times(values)
         pairs = pa.table({"day": days, "time": times}).drop_null().group_by(["day", "time"]).aggregate([])
@@ -161,7 +187,8 @@ class CellReader:
     def _encoded(self, header: str) -> tuple[pa.Array, Ints]:
         if self._last_encoded is None or self._last_encoded[0] != header:
             self._last_encoded = None  # frees it first
-            self._last_encoded = header, encode(self.raw.cells[header])
+            values, codes = encode(self.raw.cells[header])
+            self._last_encoded = header, (in_zone(values, self.settings), codes)
         return self._last_encoded[1]
 
     def _distinct(self, header: str, *, as_days: bool = False) -> tuple[list[str], Ints]:
@@ -172,7 +199,7 @@ class CellReader:
             codes = np.append(day, np.array(len(values), day.dtype))[codes]
         used = np.zeros(len(values) + 1, bool)
         used[codes] = True
-        texts = [*map(_as_text, values.to_pylist()), ""]
+        texts = [*map(as_text, values.to_pylist()), ""]
         return [text if is_used else "" for text, is_used in zip(texts, used, strict=True)], codes
 
     def _is_plain(self, header: str) -> bool:
@@ -209,7 +236,9 @@ class CellReader:
             if cell is None:
                 continue
             own = mark or ("." if "," not in text and self.raw.uses_point else None)
-            if not cell.readings:
+            if self.table == "inventory" and squash(text) in NO_STOCK:
+                values[at] = 0
+            elif not cell.readings:
                 causes[at] = "is not a number"
             elif cell.percent and column.kind not in ("share", "level"):
                 causes[at] = "is a percentage, but this column holds an amount"
@@ -250,9 +279,11 @@ def _is_numeric(kind: pa.DataType) -> bool:
     )
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     if isinstance(value, float):
         return "" if np.isnan(value) else repr(value).removesuffix(".0")
+    if isinstance(value, Decimal):  # warehouses export whole-number ids as NUMERIC(38,9)
+        return str(int(value)) if value == value.to_integral_value() else str(value).rstrip("0")
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return "" if value is None else str(value)

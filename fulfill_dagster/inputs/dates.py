@@ -15,6 +15,7 @@ TIME = re.compile(
 )
 WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
+NUMBERED = re.compile(rf"{NUMBER_MARK}? *(20\d\d)([0-5]\d) *")  # a month or a week, as the whole column shows
 ORDERS = ("day_first", "month_first")
 
 
@@ -36,7 +37,14 @@ def _unambiguous(text: str) -> date | None:
         return _date(parts[1], parts[2], parts[3] or "1")
     if parts := re.fullmatch(r"(\d{4})(\d{2})(\d{2})(?:t\d{6}z?)?", text):
         return _date(*parts.groups())
-    if parts := re.fullmatch(r"(\d{4})-?w(\d{2})", text):
+    if parts := re.fullmatch(r"(\d{4})[-/ ]?m(\d{1,2})", text):
+        return _date(parts[1], parts[2], "1")
+    if parts := re.fullmatch(r"(\d{1,2})[-/.](\d{4})", text):
+        return _date(parts[2], parts[1], "1")
+    text = re.sub(r"^((?:w|wk|week|kw|q) ?\d{1,2})[-/ ](\d{4})$", r"\2-\1", text)
+    if parts := re.fullmatch(r"(\d{4})[-/ ]?q ?([1-4])", text):
+        return _date(parts[1], str(3 * int(parts[2]) - 2), "1")
+    if parts := re.fullmatch(r"(\d{4})[-/ ]?(?:w|wk|week|kw) ?(\d{1,2})", text):
         with contextlib.suppress(ValueError):
             return date.fromisocalendar(int(parts[1]), int(parts[2]), 1)
     if re.fullmatch(r"[3-7]\d{4}(\.\d+)?", text):
@@ -46,7 +54,8 @@ def _unambiguous(text: str) -> date | None:
     months = [at for at, name in enumerate(MONTHS, 1) for word in words if len(word) > 2 and name.startswith(word)]
     if len(months) != 1 or len(words) != len(numbers) + 1:
         return None
-    if len(numbers) == 1 and len(numbers[0]) == 4:
+    # Spreadsheets show a month as Jan-27, and a day as 27-Jan or Jan 27.
+    if len(numbers) == 1 and (len(numbers[0]) == 4 or re.fullmatch(r"[a-z]+\.?(?:[-/]| ?')[2-9]\d", text)):
         return _date(numbers[0], str(months[0]), "1")
     if len(numbers) == 2:
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from fulfill_dagster.arrays import Floats, Ints
 
@@ -23,6 +25,20 @@ def encode(cells: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     for rows, piece in _pieces(encoded):
         codes[rows] = piece.indices.cast(pa.int32()).fill_null(len(values)).to_numpy()
     return values, codes
+
+
+def hashes(cells: pa.ChunkedArray) -> NDArray[np.uint64]:
+    """A number that stands for each cell's value, and 0 for an empty one."""
+    if pa.types.is_uint64(cells.type):
+        return np.asarray(cells.fill_null(0).to_numpy())
+    values, codes = encode(cells)
+    if pa.types.is_integer(values.type):
+        found = pd.util.hash_array(values.to_numpy().astype(np.int64)) | np.uint64(1)
+    else:
+        texts = pc.utf8_trim_whitespace(values.cast(pa.string()))
+        found = pd.util.hash_array(texts.to_numpy(zero_copy_only=False), categorize=False)
+        found[np.asarray(pc.equal(texts, ""))] = 0
+    return np.append(found, np.uint64(0))[codes]
 
 
 def compact(cells: pa.ChunkedArray) -> pa.ChunkedArray:

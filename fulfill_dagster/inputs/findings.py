@@ -2,31 +2,55 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from fulfill_dagster.arrays import Ints
 from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.inputs.reading import Reading
 
 LISTED_PER_KIND = 10
 
 
+@dataclass(frozen=True)
+class BadRows:
+    """All the rows that have one kind of error. Only the first few are `listed`."""
+
+    table: str
+    column: str | None
+    rows: Ints
+    cause: Callable[[int], str]  # by position in `rows`
+    listed: list[Finding]
+
+
 class Findings:
-    def __init__(self) -> None:
+    def __init__(self, sets_aside: bool = False) -> None:
         self.errors: list[Finding] = []
         self.warnings: list[Finding] = []
         self.timing_errors: list[Finding] = []  # these stop only `replenish`
+        self.reading = Reading()
+        self.gone: set[str] = set()  # products that are left out on purpose, so that their other rows are too
+        self.sets_aside = sets_aside
+        # Kept only to set products aside: the bad rows, and by table each row's number and product.
+        self.bad_rows: list[BadRows] = []
+        self.owners: dict[str, pd.DataFrame] = {}
 
     def flag(
         self, table: str, column: str | None, rows: Any, bad: Any, cause: Callable[[int], str], *, warn: bool = False
     ) -> None:
         """Record `cause(position)` for the first few positions where `bad` is true, and count the rest."""
         positions = np.flatnonzero(np.asarray(bad))
-        found = self.warnings if warn else self.errors
         listed = 3 if warn else LISTED_PER_KIND
-        found += [Finding(cause(int(at)), table, int(np.asarray(rows)[at]), column) for at in positions[:listed]]
+        found = [Finding(cause(int(at)), table, int(np.asarray(rows)[at]), column) for at in positions[:listed]]
         if len(positions) > listed:
             found.append(Finding(f"and {len(positions) - listed:,} more rows like this", table, None, column))
+        (self.warnings if warn else self.errors).extend(found)
+        if found and self.sets_aside and not warn:
+            numbers = np.asarray(rows)[positions]
+            self.bad_rows.append(BadRows(table, column, numbers, lambda at: cause(int(positions[at])), found))
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -46,6 +70,12 @@ class Findings:
             found += self.errors[start:]
             self.timing_errors += found
             del self.errors[start:]
+
+    @property
+    def general_errors(self) -> list[Finding]:
+        """Those that setting products aside would not cure."""
+        of_rows = {finding for bad in self.bad_rows if bad.table in self.owners for finding in bad.listed}
+        return [error for error in self.errors if error not in of_rows]
 
     def raise_errors(self) -> None:
         if self.errors:

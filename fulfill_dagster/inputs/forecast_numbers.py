@@ -16,7 +16,7 @@ ROUNDING = 1e-6
 NUMBER = re.compile(r" *-?[\d.,]+(e[-+]?\d+)? *")
 
 
-def forecast_numbers(layout: ForecastLayout, reader: CellReader) -> dict[str, Floats]:
+def forecast_numbers(layout: ForecastLayout, reader: CellReader, unknown: list[str]) -> dict[str, Floats]:
     """By column of the loaded forecast. The variance of a point forecast is not a number."""
 
     def signed(header: str) -> Floats:
@@ -41,19 +41,18 @@ def forecast_numbers(layout: ForecastLayout, reader: CellReader) -> dict[str, Fl
         return {"mean": mean, "variance": spread(roles["variance"])}
     if "std" in roles:
         return {"mean": mean, "variance": spread(roles["std"]) ** 2}
-    _name_unread(layout, reader)
+    _name_unread(layout, reader, unknown)
     return {"mean": mean, "variance": np.full(len(mean), np.nan)}
 
 
-def _name_unread(layout: ForecastLayout, reader: CellReader) -> None:
+def _name_unread(layout: ForecastLayout, reader: CellReader, unknown: list[str]) -> None:
     """A column of numbers beside a point forecast may be its spread. `y` is the tools' name for what was sold."""
-    read = {"y", *layout.quantiles, *(name for role, name in layout.roles.items() if role not in ("lower", "upper"))}
+    lone_end = [name for role, name in layout.roles.items() if role in ("lower", "upper")]
     cells = reader.raw.cells
     unread = [
         header
-        for header in cells.column_names
-        if header not in read
-        and any(NUMBER.fullmatch(str(cell)) for cell in cells[header].drop_null()[:100].to_pylist())
+        for header in (*unknown, *lone_end)
+        if header != "y" and any(NUMBER.fullmatch(str(cell)) for cell in cells[header].drop_null()[:100].to_pylist())
     ]
     if unread:
         cause = "not read; if that is the spread, set forecast_columns.variance, .std, or .lower and .upper"

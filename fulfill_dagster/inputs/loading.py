@@ -11,28 +11,37 @@ import pyarrow as pa
 
 from fulfill_dagster.demand.calendar import YEAR, starts_between
 from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.inputs.archived import drop_archived
 from fulfill_dagster.inputs.buying_rules import check_buying, drop_promises_of_discontinued
-from fulfill_dagster.inputs.columns import LINE, ROW, empty_frame, lacks_required_columns, typed_frame
+from fulfill_dagster.inputs.columns import LINE, ROW, empty_frame, typed_frame
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.forecast_periods import forecast_by_period
+from fulfill_dagster.inputs.headers import lacks_required_columns, name_unread
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.launches import launches_in
 from fulfill_dagster.inputs.limits import check_size
-from fulfill_dagster.inputs.month_ends import follow_the_forecast
+from fulfill_dagster.inputs.mapping import check_mapping
+from fulfill_dagster.inputs.period_labels import follow_the_forecast
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.references import Frames, link_ids
+from fulfill_dagster.inputs.returns import without_returns
 from fulfill_dagster.inputs.rules import check_duplicates, check_rules, key_numbers
 from fulfill_dagster.inputs.sales_calendar import SalesCalendar, first_weekday, sales_calendar
 from fulfill_dagster.inputs.sales_sums import sales_by_period
-from fulfill_dagster.inputs.schema import TABLES
+from fulfill_dagster.inputs.schema import READABLE, SIDE_TABLES, TABLES
+from fulfill_dagster.inputs.set_aside import RawTables, without_bad_products
+from fulfill_dagster.inputs.side_tables import awaiting_terms, with_stock_flags, with_terms
+from fulfill_dagster.inputs.small_shop import complete_network, complete_products
 from fulfill_dagster.inputs.sources import read_tables
+from fulfill_dagster.inputs.stock_rows import check_pasted_orders, settle_stock
 from fulfill_dagster.inputs.tables import Inputs, periods_in
 from fulfill_dagster.inputs.term_periods import date_terms_by_period
 from fulfill_dagster.inputs.vintages import check_undated, known_on, made_by
 from fulfill_dagster.settings import PeriodLength, Settings, today
 from fulfill_dagster.spelling import hint
 
-OFTEN_EMPTY = ("open_orders", "firm_orders", "closures")
+OFTEN_EMPTY = ("open_orders", "firm_orders", "closures", "product_terms")
+NEVER_EMPTY = ("products", "centers", "lanes", "forecast")  # a default must not stand in for a failed load
 NO_DEMAND = "this table is required unless actuals has rows to forecast from, and was not found"
 
 
@@ -44,19 +53,22 @@ def read_inputs(path: Path, settings: Settings) -> Inputs:
 
 def inputs_from_tables(tables: Mapping[str, pd.DataFrame | pa.Table], settings: Settings) -> Inputs:
     """The same validation, for tables that are already in memory."""
-    findings = Findings()
-    raw_tables: dict[str, RawTable | None] = {}
-    for name, table in tables.items():
-        if name not in TABLES:
-            findings.errors.append(Finding(f"not an input table{hint(name, TABLES)}", name))
-            continue
+    if wrong := check_mapping(settings):
+        raise InputError(wrong)
+    findings, raw_tables = Findings(settings.on_bad_rows == "set_aside"), RawTables()
+    sources = {name: name for name in tables if name in READABLE} | settings.tables
+    for name in tables.keys() - sources.values() - {*settings.ignore, *READABLE}:
+        findings.errors.append(Finding(f"not an input table{hint(name, TABLES)}", name))
+    for name, source in sources.items():
+        if (table := tables.get(source)) is None:
+            raise InputError([Finding(f"tables.{name} names {source!r}, which was not found", name)])
         try:
             cells = table if isinstance(table, pa.Table) else pa.Table.from_pandas(table, preserve_index=False)
-            raw_tables[name] = RawTable.numbered(cells)
+            raw_tables[name] = replace(RawTable.numbered(cells), source=source)
         except pa.ArrowException as error:
             raw_tables[name] = None
             findings.errors.append(Finding(f"a column mixes types ({error})", name))
-    required = [name for name, table in TABLES.items() if table.required and name not in tables]
+    required = [name for name, table in TABLES.items() if table.required and name not in sources]
     findings.errors += [Finding("this table is required, and was not found", name) for name in required]
     return validate(raw_tables, settings, findings)
 
@@ -66,7 +78,8 @@ def read_periods(path: Path, settings: Settings) -> list[date]:
     raw_tables, findings = read_tables(path, settings, ["forecast"])
     raw = raw_tables.get("forecast")
     forecast = None if raw is None else typed_frame(TABLES["forecast"], raw, settings, findings)
-    findings.raise_errors()
+    if findings.general_errors:
+        findings.raise_errors()
     if forecast is None:
         return []
     if forecast.empty:
@@ -90,67 +103,99 @@ def read_sales_periods(path: Path, settings: Settings, before: date) -> list[dat
 def _sales_dates(path: Path, settings: Settings) -> tuple[list[date], bool]:
     """The dates of `actuals`, and whether its rows are order lines."""
     raw_tables, findings = read_tables(path, settings, ["actuals"])
-    raw, dates_only = raw_tables.get("actuals"), replace(TABLES["actuals"], columns=TABLES["actuals"].columns[:1])
-    frame = empty_frame(dates_only) if raw is None else typed_frame(dates_only, raw, settings, findings)
-    findings.raise_errors()
+    raw, table = raw_tables.get("actuals"), TABLES["actuals"]
+    frame = empty_frame(table) if raw is None else typed_frame(table, raw, settings, findings)
+    if findings.general_errors:
+        findings.raise_errors()
     return periods_in(frame), LINE in frame
 
 
-def validate(raw_tables: dict[str, RawTable | None], settings: Settings, findings: Findings) -> Inputs:
-    frames, unreadable, has_forecast = {}, set(), "forecast" in raw_tables
-    for name, table in TABLES.items():
+def validate(raw_tables: RawTables, settings: Settings, findings: Findings) -> Inputs:
+    if findings.sets_aside:
+        return without_bad_products(raw_tables, findings, lambda tables, found: _validated(tables, settings, found))
+    return _validated(raw_tables, settings, findings)
+
+
+def _validated(raw_tables: RawTables, settings: Settings, findings: Findings) -> Inputs:
+    given = set(raw_tables)
+    frames, unreadable = _typed_frames(raw_tables, settings, findings)
+    if "forecast" not in given and frames["actuals"].empty and "actuals" not in unreadable:
+        findings.errors.append(Finding(NO_DEMAND, "forecast"))
+        unreadable.add("forecast")
+    calendar = SalesCalendar([], {}, True, settings.period_length)
+    with findings.collecting():
+        _tidy(frames, given, settings, findings)
+        _link(frames, unreadable, findings)
+        with findings.collecting():
+            calendar = _sum_into_periods(frames, settings.period_length, findings) or calendar
+        cadence = known_periods(Inputs(frames, period_length=calendar.length))
+        complete_products(frames, cadence, settings.holding_rate, findings)
+        periods = periods_in(frames["forecast"])
+        if "forecast" not in given and calendar.pieces:
+            periods = starts_between(calendar.cadence, min(calendar.pieces), today(settings) + timedelta(2 * YEAR))
+        check_rules(frames, periods, findings)
+        check_pasted_orders(frames["open_orders"], findings)
+        with findings.about_timing():
+            check_buying(frames, findings)
+            if not findings.errors and cadence:
+                date_terms_by_period(frames, cadence, findings)
+    if settings.model == "replenish":
+        findings.errors += findings.timing_errors
+    findings.raise_errors()
+    drop_promises_of_discontinued(frames)
+    owed = settle_stock(frames, today(settings), findings)
+    tables = {name: _in_key_order(name, frame) if ROW in frame else frame for name, frame in frames.items()}
+    inputs = replace(_as_inputs(tables, findings, today(settings)), reading=findings.reading, owed=owed)
+    return replace(inputs, period_length=calendar.length, sales_days=calendar.days, launches=calendar.launches)
+
+
+def _typed_frames(raw_tables: RawTables, settings: Settings, findings: Findings) -> tuple[Frames, set[str]]:
+    """Every table, and the names of those that are given and cannot be read. Lets go of each raw table in turn."""
+    frames, unreadable, has_terms = {}, set(), "product_terms" in raw_tables
+    for name, table in READABLE.items():
         frames[name] = empty_frame(table)
         if name not in raw_tables:
             continue
         unreadable.add(name)
         if (raw := raw_tables.pop(name)) is not None:
             # Every model counts open orders, unless the table of that name is plainly something else.
-            timing = table.timing and (name != "open_orders" or lacks_required_columns(table, raw))
+            timing = table.timing and (name != "open_orders" or lacks_required_columns(table, raw, settings))
             with findings.about_timing(timing) as faults:
-                frames[name] = typed_frame(table, raw, settings, findings)
+                wanted = awaiting_terms(table) if has_terms and name == "products" else table
+                frames[name] = typed_frame(wanted, raw, settings, findings)
                 unreadable.remove(name)
                 if frames[name].empty and name not in OFTEN_EMPTY:
-                    failed = table.required or name == "forecast"  # our own must not stand in for a failed load
-                    (findings.errors if failed else findings.warnings).append(Finding("has no rows", name))
+                    (findings.errors if name in NEVER_EMPTY else findings.warnings).append(Finding("has no rows", name))
             if faults:
                 frames[name] = empty_frame(table)
         del raw
         pa.default_memory_pool().release_unused()
-    if not has_forecast and frames["actuals"].empty and "actuals" not in unreadable:
-        findings.errors.append(Finding(NO_DEMAND, "forecast"))
-        unreadable.add("forecast")
+    name_unread(findings)
+    terms, flags = (frames.pop(name) for name in SIDE_TABLES)
+    if has_terms and not unreadable & {"products", "product_terms"}:
+        frames["products"] = with_terms(frames["products"], terms, findings)
+    frames["actuals"] = with_stock_flags(without_returns(frames["actuals"], findings), flags, findings)
+    return frames, unreadable
+
+
+def _tidy(frames: Frames, given: set[str], settings: Settings, findings: Findings) -> None:
     follow_the_forecast(frames)
-    calendar = SalesCalendar([], {}, True, settings.period_length)
-    with findings.collecting():
-        products = len(frames["products"])
-        check_size("periods", len(frames["forecast"]["period"].cat.categories), "forecast")
-        check_size("products x centers", products * len(frames["centers"]))
-        errors_before = len(findings.errors)
-        unlinked = {name: frame.copy(deep=False) for name, frame in frames.items() if name != "actuals"}
-        link_ids(frames, unreadable, findings)
-        # Unknown ids lose their text when linked, and would then look alike.
-        for name in unlinked:
-            with findings.about_timing(TABLES[name].timing):
-                is_linked = len(findings.errors) == errors_before == 0 and not findings.timing_errors
-                check_duplicates(name, (frames if is_linked else unlinked)[name], findings)
-        check_size("products x regions", products * len(frames["forecast"]["region_id"].cat.categories))
-        with findings.collecting():
-            calendar = _sum_into_periods(frames, settings.period_length, findings) or calendar
-        periods = periods_in(frames["forecast"])
-        if not has_forecast and calendar.pieces:
-            periods = starts_between(calendar.cadence, min(calendar.pieces), today(settings) + timedelta(2 * YEAR))
-        check_rules(frames, periods, findings)
-        with findings.about_timing():
-            check_buying(frames, findings)
-            if not findings.errors and (cadence := known_periods(Inputs(frames, period_length=calendar.length))):
-                date_terms_by_period(frames, cadence, findings)
-    if settings.model == "replenish":
-        findings.errors += findings.timing_errors
-    findings.raise_errors()
-    drop_promises_of_discontinued(frames)
-    tables = {name: _in_key_order(name, frame) if ROW in frame else frame for name, frame in frames.items()}
-    inputs = _as_inputs(tables, findings, today(settings))
-    return replace(inputs, period_length=calendar.length, sales_days=calendar.days, launches=calendar.launches)
+    check_size("periods", len(frames["forecast"]["period"].cat.categories), "forecast")
+    drop_archived(frames, settings, findings)
+    complete_network(frames, given, findings)
+    check_size("products x centers", len(frames["products"]) * len(frames["centers"]))
+
+
+def _link(frames: Frames, unreadable: set[str], findings: Findings) -> None:
+    errors_before = len(findings.errors)
+    unlinked = {name: frame.copy(deep=False) for name, frame in frames.items() if name != "actuals"}
+    link_ids(frames, unreadable, findings)
+    # Unknown ids lose their text when linked, and would then look alike.
+    for name in unlinked:
+        with findings.about_timing(TABLES[name].timing):
+            is_linked = len(findings.errors) == errors_before == 0 and not findings.timing_errors
+            check_duplicates(name, (frames if is_linked else unlinked)[name], findings)
+    check_size("products x regions", len(frames["products"]) * len(frames["forecast"]["region_id"].cat.categories))
 
 
 def _sum_into_periods(frames: Frames, length: PeriodLength | None, findings: Findings) -> SalesCalendar | None:

@@ -11,11 +11,11 @@ from fulfill_dagster.inputs.columns import ROW, TYPED_AS_NUMBERS
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.limits import check_size
 from fulfill_dagster.inputs.schema import LISTED_IN, TABLES
+from fulfill_dagster.inputs.series_ids import TOTALS
 from fulfill_dagster.spelling import hint, nearest, squash
 
 Frames = dict[str, pd.DataFrame]
 SUPPLIER_TERMS = ["lead_time_std_days", "order_days", "order_cost", "min_order_value"]
-TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum"}
 
 
 def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
@@ -28,8 +28,8 @@ def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
             continue
         for table, frame in frames.items():
             for column in (name for name in frame.columns if LISTED_IN.get(name) == master):
-                typed = _typed(frame, column) or _typed(frames[master], key)
-                frame[column] = _respelled(frame[column], known, typed)
+                typed = is_typed(frame, column) or is_typed(frames[master], key)
+                frame[column] = respelled(frame[column], known, typed)
                 # History may name products that are no longer sold.
                 with findings.about_timing(TABLES[table].timing and table != "open_orders"):
                     _flag_unknown(table, frame, column, known, f"in {master}", findings, warn=table == "actuals")
@@ -57,11 +57,11 @@ def _demand_table(frames: Frames) -> str:
     return "actuals" if frames["forecast"].empty and len(frames["actuals"]) else "forecast"
 
 
-def _typed(frame: pd.DataFrame, column: str) -> bool:
+def is_typed(frame: pd.DataFrame, column: str) -> bool:
     return column in frame.attrs.get(TYPED_AS_NUMBERS, ())
 
 
-def _respelled(values: pd.Series, known: pd.Index, typed_as_numbers: bool) -> pd.Series:
+def respelled(values: pd.Series, known: pd.Index, typed_as_numbers: bool) -> pd.Series:
     """`7.0` and `7` stand for each other, and the number 7 for the known `007`, when nothing else could be meant."""
     strangers = values.cat.categories.difference(known)
     if strangers.empty:
@@ -112,9 +112,11 @@ def _link_regions(frames: Frames, unreadable: set[str], findings: Findings) -> N
         return frames[table]["region_id"].cat.categories
 
     tables = [table for table, frame in frames.items() if "region_id" in frame]
-    as_text = pd.Index(sorted({r for t in tables if not _typed(frames[t], "region_id") for r in named(t)}), dtype="str")
+    as_text = pd.Index(
+        sorted({r for t in tables if not is_typed(frames[t], "region_id") for r in named(t)}), dtype="str"
+    )
     for table in tables:
-        frames[table]["region_id"] = _respelled(frames[table]["region_id"], as_text, True)
+        frames[table]["region_id"] = respelled(frames[table]["region_id"], as_text, True)
     demand = _demand_table(frames)
     listed, demanded = named("regions"), named(demand)
     served = named("lanes").union(named("dropship_lanes")).union(listed)
@@ -157,8 +159,8 @@ def _link_suppliers(frames: Frames, findings: Findings) -> None:
     products, suppliers = frames["products"], frames["suppliers"]
     listed = suppliers["supplier_id"].cat.categories
     if len(listed):
-        typed = _typed(products, "supplier_id") or _typed(suppliers, "supplier_id")
-        products["supplier_id"] = _respelled(products["supplier_id"], listed, typed)
+        typed = is_typed(products, "supplier_id") or is_typed(suppliers, "supplier_id")
+        products["supplier_id"] = respelled(products["supplier_id"], listed, typed)
         # Where the supplier's lead time is the one that would apply, a slip would make it 0.
         relies = products["lead_time_days"].isna() & suppliers["lead_time_days"].notna().any()
         has_terms = suppliers[SUPPLIER_TERMS].notna().any(axis=None)
@@ -174,8 +176,8 @@ def _link_suppliers(frames: Frames, findings: Findings) -> None:
             findings.errors.append(Finding(cause, "products", column="supplier_id"))
     every = listed.union(products["supplier_id"].cat.categories)
     closures = frames["closures"]
-    typed = any(_typed(frame, "supplier_id") for frame in (products, suppliers, closures))
-    closures["supplier_id"] = _respelled(closures["supplier_id"], every, typed)
+    typed = any(is_typed(frame, "supplier_id") for frame in (products, suppliers, closures))
+    closures["supplier_id"] = respelled(closures["supplier_id"], every, typed)
     _flag_unknown("closures", closures, "supplier_id", every, "a known supplier", findings, warn=False)
     for frame in (products, suppliers, closures):
         frame["supplier_id"] = frame["supplier_id"].cat.set_categories(every)
@@ -184,8 +186,8 @@ def _link_suppliers(frames: Frames, findings: Findings) -> None:
 def _link_categories(frames: Frames, findings: Findings) -> None:
     products, categories = frames["products"], frames["categories"]
     used = products["category"].cat.categories
-    typed = _typed(products, "category") or _typed(categories, "category")
-    categories["category"] = _respelled(categories["category"], used, typed)
+    typed = is_typed(products, "category") or is_typed(categories, "category")
+    categories["category"] = respelled(categories["category"], used, typed)
     listed = categories["category"].cat.categories
     unlisted = used.difference(listed)
     for category, row in zip(categories["category"], categories[ROW], strict=True):

@@ -9,10 +9,10 @@ from scipy.sparse.csgraph import connected_components
 
 from fulfill_dagster.arrays import Ints
 from fulfill_dagster.errors import Finding
-from fulfill_dagster.inputs.columns import ROW
+from fulfill_dagster.inputs.columns import LINE, ROW
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.references import Frames
-from fulfill_dagster.inputs.schema import TABLES
+from fulfill_dagster.inputs.schema import READABLE, TABLES
 from fulfill_dagster.inputs.tables import dates_of
 
 SHARE_ROUNDING = 1e-9
@@ -21,24 +21,27 @@ SHARE_ROUNDING = 1e-9
 def key_numbers(table: str, frame: pd.DataFrame) -> Ints:
     """One number per row that sorts and compares as the row's key does."""
     numbers = np.zeros(len(frame), np.int64)
-    for column in TABLES[table].key:
+    for column in READABLE[table].key:
         numbers = numbers * (len(frame[column].cat.categories) + 1) + frame[column].cat.codes.to_numpy() + 1
     return numbers
 
 
 def check_duplicates(table: str, frame: pd.DataFrame, findings: Findings) -> None:
-    schema = TABLES[table]
+    schema = READABLE[table]
     numbers = key_numbers(table, frame)
+    if LINE in frame:  # rows of different bins add up
+        numbers = (pd.util.hash_array(numbers) + frame[LINE].to_numpy() * np.uint64(3) >> np.uint64(2)).astype(np.int64)
     if not schema.key or (np.diff(numbers) > 0).all():
         return
     repeated = pd.Series(numbers).duplicated().to_numpy().copy()
     for column in schema.columns:
-        if column.required and column.name in schema.key:
+        if column.required and column.name in schema.key and (table, column.name) != ("in_stock", "region_id"):
             repeated &= frame[column.name].notna().to_numpy()
 
     def cause(at: int) -> str:
         key = ", ".join(repr(value) for value in frame[list(schema.key)].iloc[at] if isinstance(value, str))
-        return f"duplicate key: {key} is also in row {frame[ROW].iloc[int(np.argmax(numbers == numbers[at]))]}"
+        advice = "; if they are bins or lots, set columns.inventory.bin" * (table == "inventory" and LINE not in frame)
+        return f"duplicate key: {key} is also in row {frame[ROW].iloc[int(np.argmax(numbers == numbers[at]))]}{advice}"
 
     columns = [name for name in schema.key if name != "made_on" or frame[name].notna().any()]
     findings.flag(table, ", ".join(columns), frame[ROW], repeated, cause)

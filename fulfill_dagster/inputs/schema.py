@@ -1,6 +1,6 @@
 """The input tables. This one description drives reading, validation, Dagster's column schemas and the docs test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Kind = Literal[
@@ -23,6 +23,7 @@ class Column:
     meaning: str
     required: bool = True
     timing: bool = False
+    has_default: bool = False  # the whole column may be left out, where there is only one center or region
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ PRODUCT = Column("product_id", "id", "The product")
 CENTER = Column("center_id", "id", "The fulfillment center")
 SUPPLIER = Column("supplier_id", "id", "The supplier")
 REGION = Column("region_id", "id", "The region that orders come from")
+ITS_CENTER, ITS_REGION = replace(CENTER, has_default=True), replace(REGION, has_default=True)
 PERIOD = Column("period", "date", "The period's first day")
 LANE_COSTS = (
     Column("cost_per_unit", "amount", "Shipping cost per unit"),
@@ -71,8 +73,8 @@ TABLES = {
                 PRODUCT,
                 Column("price", "amount", "Selling price per unit"),
                 Column("unit_cost", "amount", "Cost per unit bought into a center"),
-                Column("volume", "amount", "Space per unit, in the unit of capacity"),
-                Column("holding_cost", "amount", "Cost per unit left at the end of a period"),
+                _optional("volume", "amount", "Space per unit, in the unit of capacity; needed where that has a limit"),
+                _optional("holding_cost", "amount", "Cost per unit left at the end of a period; else by holding_rate"),
                 _optional("dropship_cost", "amount", "Cost per unit drop-shipped; empty if it cannot be"),
                 _optional("name", "text", "Shown in reports"),
                 _optional("category", "id", "The product's category"),
@@ -94,15 +96,13 @@ TABLES = {
             "centers",
             "The fulfillment centers",
             ("center_id",),
-            (CENTER, Column("capacity", "amount", "Space for stock"), ASSORTMENT_COST),
-            required=True,
+            (CENTER, _optional("capacity", "amount", "Space for stock; empty for no limit"), ASSORTMENT_COST),
         ),
         Table(
             "lanes",
             "Shipping from centers to regions",
             ("center_id", "region_id", "product_id"),
             (CENTER, REGION, *LANE_COSTS),
-            required=True,
         ),
         Table(
             "forecast",
@@ -111,7 +111,7 @@ TABLES = {
             (
                 PERIOD,
                 PRODUCT,
-                REGION,
+                ITS_REGION,
                 Column("mean", "number", "Expected demand in units"),
                 _optional("variance", "amount", "Variance of demand"),
                 _timing("made_on", "date", "The day that the forecast was made"),
@@ -142,7 +142,7 @@ TABLES = {
             ("product_id", "center_id"),
             (
                 PRODUCT,
-                CENTER,
+                ITS_CENTER,
                 ASSORTMENT_COST,
                 _optional("min_stock", "amount", "Least stock to hold"),
                 _optional("max_stock", "amount", "Most stock to hold; 0 bans purchases"),
@@ -155,9 +155,11 @@ TABLES = {
             ("product_id", "center_id", "period"),
             (
                 PRODUCT,
-                CENTER,
-                Column("on_hand", "amount", "Units in the center"),
+                ITS_CENTER,
+                Column("on_hand", "number", "Units in the center; negative if oversold"),
                 _optional("period", "date", "The period that opens with this stock; empty for this morning's"),
+                _timing("committed", "amount", "Units that are sold and not yet shipped"),
+                _timing("incoming", "amount", "Units on order, as far as open_orders does not list them"),
             ),
         ),
         Table(
@@ -166,7 +168,7 @@ TABLES = {
             (),
             (
                 PRODUCT,
-                CENTER,
+                ITS_CENTER,
                 Column("units", "amount", "Units still to come"),
                 _optional("arrival_date", "date", "The day that they are due on the shelf"),
                 _optional("order_date", "date", "The day that they were ordered"),
@@ -241,7 +243,7 @@ TABLES = {
             ("product_id", "center_id", "order_date"),
             (
                 PRODUCT,
-                CENTER,
+                ITS_CENTER,
                 Column("order_date", "date", "The day that it is to be placed"),
                 Column("units", "amount", "Units to order; 0 forbids an order on that day"),
             ),
@@ -264,13 +266,30 @@ TABLES = {
             (
                 Column("period", "date", "The period's first day, or the day or time of the sale"),
                 PRODUCT,
-                REGION,
-                Column("units", "amount", "Units ordered"),
+                ITS_REGION,
+                Column("units", "number", "Units ordered; negative for a return"),
                 _timing("in_stock", "flag", "False where sales understate demand; empty means true"),
             ),
         ),
     )
 }
+
+# These only add to another table, and are gone once it is read.
+SIDE_TABLES = {
+    "product_terms": Table(
+        "product_terms",
+        "What the catalog's export lacks",
+        ("product_id",),
+        (PRODUCT, *(replace(column, required=False) for column in TABLES["products"].columns[1:])),
+    ),
+    "in_stock": Table(
+        "in_stock",
+        "When each product could be sold",
+        ("period", "product_id", "region_id"),
+        (PERIOD, PRODUCT, ITS_REGION, Column("in_stock", "flag", "False where sales understate demand")),
+    ),
+}
+READABLE = TABLES | SIDE_TABLES
 
 # Each id column and the table that lists its values. Regions need no list of their own.
 LISTED_IN = {

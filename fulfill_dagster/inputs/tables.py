@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.errors import Finding
 from fulfill_dagster.inputs.forecast_formats import quantile_columns
+from fulfill_dagster.inputs.limits import LARGEST_NUMBER
+from fulfill_dagster.inputs.reading import Reading
 from fulfill_dagster.inputs.schema import TABLES, Column
 from fulfill_dagster.settings import PeriodLength
 
@@ -36,6 +38,9 @@ class Inputs:
     # as positions, `units`, `cost`, `on_order`, and the `period` whose plan bears the cost.
     shutdown: pd.DataFrame | None = None
     launches: dict[date, dict[int, date]] = field(default_factory=dict)  # see `launches_in`
+    reading: Reading = field(default_factory=Reading)
+    set_aside: tuple[tuple[str | None, Finding], ...] = ()  # each product that is left out, and why
+    owed: pd.DataFrame | None = None  # `product_id`, `center_id`, and the `units` sold beyond its stock; see `settled`
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         return self.tables[table]
@@ -55,6 +60,11 @@ class Inputs:
     @property
     def periods(self) -> list[date]:
         return periods_in(self["forecast"])
+
+
+def capacities(inputs: Inputs) -> Floats:
+    """By center. Solvers and prices need a number where there is no limit."""
+    return inputs["centers"]["capacity"].fillna(LARGEST_NUMBER).to_numpy(float)
 
 
 def codes(frame: pd.DataFrame, column: str) -> Ints:
@@ -122,6 +132,8 @@ def fingerprint(inputs: Inputs) -> str:
             digest.update(np.nan_to_num(values.to_numpy(), nan=-1).data)
         for quantile in quantile_columns(frame).values():
             digest.update(quantile.encode() + frame[quantile].to_numpy().tobytes())
+    if inputs.owed is not None:
+        digest.update(inputs.owed.to_csv().encode())
     digest.update("".join(map(str, [*inputs.sales_days, *inputs.launches.values()])).encode())
     return digest.hexdigest()[:16]
 

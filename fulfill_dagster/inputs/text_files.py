@@ -4,50 +4,86 @@ import codecs
 import csv
 import io
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.inputs.encodings import decode, marked_encoding
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.limits import LIMITS, check_size
 from fulfill_dagster.inputs.raw import HEADER_SEARCH_ROWS, RawTable, find_header
 from fulfill_dagster.inputs.schema import Table
 
 DELIMITERS = ",;\t|"
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 HEAD_CHARACTERS = 100_000
 FAST_READER_CHARACTERS = 1_000_000
+CAREFUL_READER_BYTES = 300_000_000  # beyond, it would take more memory than a machine has
+BLOCK_BYTES = 8_000_000
+Gather = Callable[[Iterable[RawTable]], RawTable]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    delimiter: str
+    header_at: int
+    header: list[str]
+    first_line: int  # of the rows
 
 
 def read_text_file(
-    path: Path, table: Table, other_names: Sequence[str], encoding: str | None, findings: Findings
+    path: Path, table: Table, other_names: Sequence[str], encoding: str | None, findings: Findings, gather: Gather
 ) -> RawTable:
-    text = _decode(_read_bytes(path, table), encoding, table, findings).lstrip("\ufeff").rstrip("\x1a")
+    """A large, regular file goes to `gather` a piece at a time. Any other is read whole, row by row."""
+    size = path.stat().st_size
+    check_size("bytes of text", size, table.name)
+    tried = size > FAST_READER_CHARACTERS and (head := _unicode_head(path)) is not None
+    if tried:
+        layout = _layout(head or "", table, other_names)
+        try:
+            with pa.input_stream(str(path), compression="gzip" if path.suffix.lower() == ".gz" else None) as stream:
+                return gather(_pieces(stream, layout, table))
+        except pa.ArrowInvalid as error:
+            tried = "UTF8" not in str(error)
+            if tried and size > CAREFUL_READER_BYTES:
+                cause = f"{path.name} may be cut off, or have a stray quote ({str(error)[:200]})"
+                raise InputError([Finding(cause, table.name)]) from None
+    text = decode(_read_bytes(path, table), encoding, table.name, findings).lstrip("\ufeff").rstrip("\x1a")
     if not text.strip():
         raise InputError([Finding(f"{path.name} is empty: it has not even a header", table.name)])
-    head = text[:HEAD_CHARACTERS]
-    heads = {mark: list(islice(_records(head, mark), HEADER_SEARCH_ROWS)) for mark in DELIMITERS}
-    headers = {mark: find_header(rows, table, other_names) for mark, rows in heads.items()}
-    delimiter = max(DELIMITERS, key=lambda mark: headers[mark][1])
-    header_at = headers[delimiter][0]
-    header = heads[delimiter][header_at]
-    if len(text) > FAST_READER_CHARACTERS and '"' not in text:
+    layout = _layout(text[:HEAD_CHARACTERS], table, other_names)
+    if len(text) > FAST_READER_CHARACTERS and not tried:
         try:
-            return _read_regular(text, delimiter, header_at, header)
+            return gather(_pieces(pa.BufferReader(text.encode()), layout, table))
         except pa.ArrowInvalid:
-            pass  # the careful reader says which lines are wrong
-    return _read_carefully(text, delimiter, header_at, table, findings)
+            pass
+    return _read_carefully(text, layout.delimiter, layout.header_at, table, findings)
+
+
+def _unicode_head(path: Path) -> str | None:
+    """The file's start, if that is UTF-8."""
+    with pa.input_stream(str(path), compression="gzip" if path.suffix.lower() == ".gz" else None) as stream:
+        content = stream.read(HEAD_CHARACTERS)
+    try:
+        is_utf8 = marked_encoding(content) in (None, "utf-8-sig")
+        return codecs.getincrementaldecoder("utf-8-sig")().decode(content) if is_utf8 else None
+    except UnicodeDecodeError:
+        return None
+
+
+def _layout(head: str, table: Table, other_names: Sequence[str]) -> _Layout:
+    heads = {mark: list(islice(_records(head, mark), HEADER_SEARCH_ROWS)) or [[]] for mark in DELIMITERS}
+    headers = {mark: find_header(rows, table, other_names) for mark, rows in heads.items()}
+    delimiter = max(DELIMITERS, key=lambda mark: (headers[mark][1], len(heads[mark][headers[mark][0]])))
+    at = headers[delimiter][0]
+    breaks = sum(cell.count("\n") for row in heads[delimiter][: at + 1] for cell in row)
+    return _Layout(delimiter, at, heads[delimiter][at], at + breaks + 2)
 
 
 def _read_bytes(path: Path, table: Table) -> bytes:
@@ -68,42 +104,38 @@ def _read_bytes(path: Path, table: Table) -> bytes:
     return content
 
 
-def _decode(content: bytes, encoding: str | None, table: Table, findings: Findings) -> str:
-    marked = next((name for mark, name in BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    head = content[:400]
-    if not marked and head.count(0) > len(head) // 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        try:
-            return content.decode(marked or "utf-8")
-        except UnicodeDecodeError:
-            if marked:
-                raise
-        text = content.decode(encoding or "cp1252")
-    except UnicodeDecodeError as error:
-        tried = marked or encoding or "UTF-8 or Windows-1252"
-        cause = f"the file is cut off or is not {tried} text; save it as UTF-8, or set encoding"
-        raise InputError([Finding(cause, table.name, content.count(b"\n", 0, error.start) + 1)]) from None
-    if not encoding:
-        findings.warnings.append(
-            Finding("not UTF-8, so read as Windows-1252; set encoding if that is wrong", table.name)
-        )
-    return text
-
-
 def _records(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
 
 
-def _read_regular(text: str, delimiter: str, header_at: int, header: list[str]) -> RawTable:
-    positions = [str(at) for at in range(len(header))]
-    cells = arrow_csv.read_csv(
-        pa.BufferReader(text.encode()),
-        arrow_csv.ReadOptions(skip_rows=header_at + 1, column_names=positions),
-        arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+def _pieces(stream: pa.NativeFile, layout: _Layout, table: Table) -> Iterator[RawTable]:
+    """Raises `pa.ArrowInvalid` for anything that the careful reader should look at."""
+    positions, line, size = [str(at) for at in range(len(layout.header))], layout.first_line, 0
+    for batch in arrow_csv.open_csv(
+        stream,
+        arrow_csv.ReadOptions(skip_rows=line - 1, column_names=positions, block_size=BLOCK_BYTES, use_threads=False),
+        arrow_csv.ParseOptions(delimiter=layout.delimiter, ignore_empty_lines=False, newlines_in_values=True),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(positions, pa.string())),
-    )
-    return RawTable.numbered(cells.rename_columns(header), header_at + 2, uses_point=delimiter == ",")
+    ):
+        check_size("bytes of text", size := size + batch.nbytes - 4 * batch.num_rows * len(positions), table.name)
+        heights = np.ones(batch.num_rows, np.int32)
+        for cells in batch.columns:
+            content = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+            if b' "' in content and pc.any(pc.starts_with(cells, ' "')).as_py():
+                raise pa.ArrowInvalid("a space before a quote")
+            if b"\n" in content:
+                breaks = pc.count_substring(cells, "\n").to_numpy()
+                joined = (breaks > 0) & (pc.count_substring(cells, layout.delimiter).to_numpy() >= len(positions) - 1)
+                if joined.any():
+                    raise pa.ArrowInvalid(
+                        f"a quote joins row {line + heights[: joined.argmax()].sum()} to the next ones"
+                    )
+                heights += breaks
+        ends = np.cumsum(heights, dtype=np.int32) + line
+        yield RawTable(pa.Table.from_arrays(batch.columns, layout.header), ends - heights, layout.delimiter == ",")
+        line = int(ends[-1]) if len(ends) else line
+    if line == layout.first_line:
+        raise pa.ArrowInvalid("no rows")
 
 
 def _read_carefully(text: str, delimiter: str, header_at: int, table: Table, findings: Findings) -> RawTable:

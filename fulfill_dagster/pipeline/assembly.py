@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from fulfill_dagster.arrays import Floats, Ints, ratio
-from fulfill_dagster.inputs.tables import Inputs, codes
+from fulfill_dagster.inputs.tables import Inputs, capacities, codes
 from fulfill_dagster.pipeline.opening import Opening
 from fulfill_dagster.pipeline.targets import Targets
 from fulfill_dagster.planning.problem import Problem, Shipping
@@ -20,7 +20,7 @@ def assemble(inputs: Inputs, targets: Targets, opening: Opening, settings: Setti
 
     on_hand = by_product_and_center(inputs, opening.on_hand, "on_hand")
     most = by_product_and_center(inputs, rules, "max_stock", np.inf)
-    capacity = inputs["centers"]["capacity"].to_numpy()
+    capacity = capacities(inputs)
     free = capacity - column("volume") @ on_hand
     usual_cost = inputs["centers"]["assortment_cost"].fillna(0).to_numpy()
     before = opening.previous.stock if opening.previous else opening.on_hand.iloc[:0].assign(stock=0.0)

@@ -55,11 +55,11 @@ class _Ways:
         self._per_unit, self._per_weight = np.full((len(closed),) * 2, np.inf), np.zeros((len(closed),) * 2)
         self._per_unit[source[usable], target[usable]] = lanes["cost_per_unit"][usable]
         self._per_weight[source[usable], target[usable]] = lanes["cost_per_weight"].fillna(0)[usable]
-        self._weight, self._volume = products["weight"].fillna(0).to_numpy(), products["volume"].to_numpy()
+        self._weight, self._volume = products["weight"].fillna(0).to_numpy(), products["volume"].fillna(0).to_numpy()
         is_over = days_from(day, products, "sell_until") < 0  # such stock is written off in the base plan too
         self._loss = np.where(is_over, 0.0, products["unit_cost"] - products["salvage_value"].fillna(0))
         self._most = by_product_and_center(inputs, inputs["assortment"], "max_stock", np.inf)
-        self._capacity, self.closed = inputs["centers"]["capacity"].to_numpy(), closed
+        self._capacity, self.closed = inputs["centers"]["capacity"].fillna(np.inf).to_numpy(), closed
 
     def send(self, goods: pd.DataFrame, there: Floats | None) -> pd.DataFrame:
         """For rows of `product`, `source` and `units`: a row for each `target` of each, with its `cost`.

@@ -106,14 +106,18 @@ def _stock_at_opening(
 ) -> Opening:
     own = own_inventory(inputs, period, settings)
     current = current_period(inputs.periods, today(settings))
-    if len(own):
+    if len(own) and (period <= current or not settings.carry_over or before is None):
         return Opening(own, previous)
     if settings.carry_over and before is not None:
         left = before.stock.rename(columns={"on_hand": "opened_with", "closing_stock": "on_hand"})
         left = left.loc[left["on_hand"] > 1e-9, ["product_id", "center_id", "on_hand"]]
         known = (inputs.product_ids.get_indexer(left["product_id"]) >= 0) & left["center_id"].isin(inputs.center_ids)
         lost = () if known.all() else (f"stock of {(~known).sum():,} products or centers that are gone is left out",)
-        return Opening(left[known], previous, before, lost)
+        if own.empty:
+            return Opening(left[known], previous, before, lost)
+        # A row that is dated ahead speaks only of its own product and center.
+        rows = pd.concat(stock.astype({"product_id": "str", "center_id": "str"}) for stock in (own, left[known]))
+        return Opening(rows.drop_duplicates(["product_id", "center_id"]), previous, before, lost)
     if settings.carry_over and period > current:
         earlier = inputs.periods[inputs.periods.index(period) - 1]
         raise InputError(f"with carry_over, {period} opens with what {earlier} leaves: plan {earlier} first")

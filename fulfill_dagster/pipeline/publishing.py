@@ -13,6 +13,7 @@ from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.tables import Inputs, fingerprint
 from fulfill_dagster.pipeline.demand.own_forecast import as_given
 from fulfill_dagster.pipeline.opening import EarlierPlan
+from fulfill_dagster.pipeline.shrinking import row_counts
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.warehouse.schema import OUTPUTS, PLAN_TABLES
 from fulfill_dagster.warehouse.store import FORMAT_VERSION, Store
@@ -66,7 +67,8 @@ def output_tables(tables: Frames) -> dict[str, pd.DataFrame]:
 
 
 def kept_inputs(inputs: Inputs) -> dict[str, pa.Table]:
-    return {f"input_{name}": as_arrow(inputs[name]) for name in KEPT_INPUTS if len(inputs[name])}
+    tables = {f"input_{name}": as_arrow(inputs[name]) for name in KEPT_INPUTS if len(inputs[name])}
+    return tables | row_counts(inputs)
 
 
 def prepare_warehouse(store: Store) -> list[str]:

@@ -16,6 +16,7 @@ from fulfill_dagster.pipeline.changed_terms import with_budgets, with_lead_times
 from fulfill_dagster.pipeline.closing import close_centers
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts, with_older
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
+from fulfill_dagster.pipeline.shrinking import check_shrinking
 from fulfill_dagster.settings import Scenario, Settings, stage_of, today
 from fulfill_dagster.spelling import hint
 
@@ -28,6 +29,7 @@ NAMED_BY = {
 
 def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
     inputs = read_inputs(Path(settings.inputs or ""), settings)
+    check_shrinking(inputs, settings, scenario)
     if (changes := settings.scenarios.get(scenario)) is None:
         return inputs
     if changes.demand_scale is not None:  # our forecast is scaled as a given one is, to the unit
@@ -51,6 +53,10 @@ def apply_scenario(inputs: Inputs, scenario: Scenario, name: str, settings: Sett
     centers, products, vintages = inputs["centers"], inputs["products"], inputs.vintages
     capacity = _each(scenario.capacity, centers["center_id"], centers["capacity"].to_numpy())
     capacity = capacity * _each(scenario.capacity_scale, centers["center_id"], 1.0)
+    if scenario.capacity is not None and products["volume"].isna().any():
+        raise InputError(f"scenario {name}: capacity needs a volume for every product")
+    if scenario.capacity_scale is not None and np.isnan(capacity).all():
+        raise InputError(f"scenario {name}: capacity_scale has no capacity to scale; set capacity instead")
     products = products.assign(
         dropship_cost=products["dropship_cost"] * _each(scenario.dropship_scale, products["category"], 1.0),
         shipping_factor=products["shipping_factor"].fillna(1)

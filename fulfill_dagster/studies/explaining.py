@@ -85,7 +85,9 @@ def published_family(store: Store, commit: Commit, product_id: str) -> Family:
     dropped: Bools = grid("dropped").any(1)
     # A dropped product has no published target, so its normal one stands in.
     target = np.where(dropped[:, None], fitted.quantile(level), grid("target"))
-    problem = assemble(inputs, Targets(fitted, level, target), Opening(stock), settings)
+    problem = assemble(
+        inputs, Targets(fitted, level, target), Opening(stock.assign(on_hand=stock["on_hand"].clip(0))), settings
+    )
     centers = store.read(commit, "kpi_centers").to_pandas()
     shortfalls = rows("plan_shortfalls")
     return Family(

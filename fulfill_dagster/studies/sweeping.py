@@ -93,6 +93,8 @@ def _with_level(case: Case | HorizonCase, level: float) -> Case | HorizonCase:
 def _with_capacity(case: Case | HorizonCase, parameter: str, value: float) -> Case | HorizonCase:
     centers = case.inputs["centers"]
     capacity = centers["capacity"].to_numpy()
+    if case.inputs["products"]["volume"].isna().any() or (parameter == "capacity" and np.isnan(capacity).all()):
+        raise InputError(f"a sweep of {parameter} needs the products' volume and the centers' capacity")
     if parameter == "equal_capacity":  # as in the paper, a part of mean demand in units, whatever their volume
         demand = case.targets.demand.mean if isinstance(case, Case) else case.forecast_mean[:, 0]
         capacity = np.full(len(centers), demand.sum() / len(centers))

@@ -5,7 +5,7 @@ select
     stock.on_hand,
     stock.purchase,
     stock.stock,
-    stock.stock * products.volume as space,
+    stock.stock * coalesce(products.volume, 0) as space,
     coalesce(stock.purchase_cost, stock.purchase * products.unit_cost) as purchase_cost,
     stock.incoming * products.unit_cost as incoming_cost,
     stock.held * coalesce(assortment.assortment_cost, centers.assortment_cost, 0) as assortment_cost

@@ -24,17 +24,19 @@ SEASON_DAYS, FAR_LESS, FEWEST_UNITS = 56, 0.2, 10  # ahead; of last year's sales
 def gaps_in_given(inputs: Inputs, settings: Settings) -> list[str]:
     """Of the user's forecast, from today's period to the last that an order of the plan sells in."""
     day, forecast, sales = today(settings), rows_by_period(inputs["forecast"]), rows_by_period(inputs["actuals"])
-    if not (past := [period for period in sales if period < day]):
-        return []
+    past = [period for period in sales if period < day]
     starts = period_starts(known_periods(inputs), day, day + timedelta(days=2 * YEAR))
     starts = starts[bisect_right(starts, min(max(day, min(forecast)), max(forecast))) - 1 :]
     ahead = [start for start in starts[: needed_periods(inputs, starts, settings)] if start in forecast] or [
         max(forecast)
     ]
-    lately = past[
-        min(bisect_left(past, past[-1] - timedelta(days=LATELY_DAYS - 1)), max(len(past) - FEWEST_LATELY, 0)) :
-    ]
-    sold = sum(by_product_and_region(inputs, sales[period], "units") for period in lately)
+    if past:
+        lately = past[
+            min(bisect_left(past, past[-1] - timedelta(LATELY_DAYS - 1)), max(len(past) - FEWEST_LATELY, 0)) :
+        ]
+        sold = sum(by_product_and_region(inputs, sales[period], "units") for period in lately)
+    else:  # the forecast itself shows what sells
+        sold = sum(by_product_and_region(inputs, forecast[period], "mean") for period in ahead)
     wanted, (first, last) = np.zeros(np.size(sold), bool), np.full((2, np.size(sold)), [[len(ahead)], [-1]])
     for at, period in enumerate(ahead):
         series = series_of(forecast[period], np.arange(len(forecast[period])))
@@ -50,9 +52,10 @@ def gaps_in_given(inputs: Inputs, settings: Settings) -> list[str]:
         "starts late": wanted & (first > slack),
     }
     found = []
-    for fault, series in gaps.items():
+    for fault, series in gaps.items() if past else [("ends early", gaps["ends early"])]:
         if (units := sold * (series & ~(sell_until < 0)).reshape(np.shape(sold))).any():
-            whose = f"{_products(units.any(axis=1))} that sold {units.sum():,.0f} units since {lately[0]}"
+            whose = _products(units.any(axis=1))
+            whose += f" that sold {units.sum():,.0f} units since {lately[0]}" if past else ""
             found.append(
                 f"the forecast {fault} for {whose}, so that demand is not planned for: {_largest(inputs, units)}; "
                 "extend the forecast, or set sell_until"

@@ -9,6 +9,7 @@ from scipy import sparse
 from fulfill_dagster.arrays import Bools
 from fulfill_dagster.demand.calendar import FEWEST_ORDERING_PERIODS
 from fulfill_dagster.demand.distributions import Demand
+from fulfill_dagster.inputs.tables import capacities
 from fulfill_dagster.pipeline.assembly import assemble, by_product_and_center, served_shares
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.opening import Opening
@@ -47,7 +48,7 @@ def horizon_problem(case: HorizonCase) -> HorizonProblem:
         max_stock=by_product_and_center(inputs, rules, "max_stock", np.inf),
         incoming=sparse.csr_array((coming["units"].to_numpy(float), places), shape=(products, days * centers)),
         carried_before=_carried_before(case),
-        capacity=inputs["centers"]["capacity"].to_numpy(float),
+        capacity=capacities(inputs),
         served_share=served_shares(inputs)["min_served_share"].to_numpy(float),
         buying=replace(buying, firm=buying.firm.only(buying.firm.day < days)),
     )

@@ -12,6 +12,8 @@ from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.demand.doubts import Doubts
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
+from fulfill_dagster.pipeline.owed import settled
+from fulfill_dagster.pipeline.owed_tables import with_owed_and_set_aside
 from fulfill_dagster.pipeline.planner import Draft
 from fulfill_dagster.pipeline.scenarios import with_kept_forecasts
 from fulfill_dagster.settings import BASE, Settings
@@ -30,7 +32,7 @@ class Fit:
     tables: ByPeriod  # about the forecast
     rows: int
     figures: dict[str, float]
-    with_own_forecast: Inputs | None = None  # the inputs, where they came without one
+    completed_inputs: Inputs | None = None  # where they came without a forecast, or with units owed
 
 
 @dataclass(frozen=True)
@@ -65,18 +67,19 @@ class Steps(ABC):
 
     def fit(self) -> Fit:
         """Makes the forecast if none is given, and keeps a given one for later nights."""
-        inputs = with_forecast(self.load("inputs"), self.settings)
+        inputs = settled(with_forecast(self.load("inputs"), self.settings), self.settings)
         with_record, notes = with_kept_forecasts(inputs, self.settings, self.scenario)
         fit = self._fit(inputs, with_record)
         if self.scenario == BASE:
             notes += KeptForecasts(self.store.out).keep(inputs, self.settings)
         doubts = replace(fit.doubts, assumed=(*fit.doubts.assumed, *notes))
-        return replace(fit, doubts=doubts, with_own_forecast=inputs if inputs.own_forecast_notes else None)
+        is_changed = inputs.own_forecast_notes or inputs.owed is not None
+        return replace(fit, doubts=doubts, completed_inputs=inputs if is_changed else None)
 
     @property
     def inputs(self) -> Inputs:
         """With their forecast, for the stages after the fit."""
-        inputs: Inputs = self.load("targets").with_own_forecast or self.load("inputs")
+        inputs: Inputs = self.load("targets").completed_inputs or self.load("inputs")
         return inputs
 
     def check_period(self, fit: Fit) -> None:  # noqa: B027
@@ -110,6 +113,8 @@ class Steps(ABC):
         drafts, live, kpis = self.by_period(self.load("plan")), self.load("simulation"), self.load("kpis")
         fit = self.load("targets")
         tables = {day: {**fit.tables[day], **draft.tables, **live[day], **kpis[day]} for day, draft in drafts.items()}
+        inputs = self.inputs
+        tables = {day: with_owed_and_set_aside(found, inputs, day, self.settings) for day, found in tables.items()}
         self._publish(run_id, tables, [*fit.doubts.all, *warnings_of(drafts), *warnings])
 
 
