@@ -50,7 +50,7 @@ def test_orders_projection_and_exceptions():
     )
     found = planned(tables, on=4).tables
     line = found["plan_orders"].iloc[0].tolist()
-    assert line[:-1] == [day(4), day(4), "A", "C", "Acme", 10, 100, "Apple", 15, 13, 1.5]
+    assert line[:11] == [day(4), day(4), "A", "C", "Acme", 10, 100, "Apple", 15, 13, 1.5]
     assert found["plan_exceptions"][["kind", "date", "value"]].to_numpy().tolist() == [
         ["overdue", day(-99), 90],
         ["overdue", day(3), 50],

@@ -7,6 +7,7 @@ from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.expediting import to_expedite
 from fulfill_dagster.pipeline.horizon.firm_limits import broken_limits
+from fulfill_dagster.pipeline.horizon.losses import losing_orders, minimums_over_budget
 from fulfill_dagster.pipeline.horizon.runway import Runway
 from fulfill_dagster.pipeline.horizon.surplus import Surplus
 from fulfill_dagster.pipeline.horizon.wording import counted, exception_rows, in_words
@@ -26,6 +27,8 @@ def exceptions_of(
         surplus.to_postpone(schedule),
         surplus.overstock(),
         broken_limits(case, problem, solution, schedule),
+        losing_orders(case, problem, schedule),
+        minimums_over_budget(case, problem, solution),
         _after_the_season(case, problem),
         overdue_orders(case.inputs, orders[orders["days_late"] > 0]),
         _extended_forecasts(case, problem, schedule),

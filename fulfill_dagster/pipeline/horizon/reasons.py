@@ -9,7 +9,7 @@ from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.closures import Closures
 from fulfill_dagster.pipeline.horizon.markets import Markets
-from fulfill_dagster.pipeline.horizon.runway import Runway, center_runs_out
+from fulfill_dagster.pipeline.horizon.runway import Pace, Runway, center_runs_out
 from fulfill_dagster.pipeline.horizon.wording import amount, in_words, on_day
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
 
@@ -79,6 +79,7 @@ class _Today:
         )
         self._filled = solution.filled[self._product, 0, self._center]
         self._is_filler = self._filled >= lines["units"].to_numpy() - 1e-9
+        self._is_cash_short_later = bool(solution.budget_price[1:].any())
         self._is_cash_short = solution.budget_price[0] > 0 or (
             schedule["value"][schedule["order_day"] < problem.bounds[1]].sum() >= 0.99 * problem.buying.budget[0]
         )
@@ -112,6 +113,12 @@ class _Today:
                 line,
                 f"{amount(self._filled[line])} of it is to reach the supplier's minimum of {amount(minimum[line])}",
             )
+        if self._is_cash_short_later and not self._is_cash_short:
+            pace, lines = Pace.of(self._case), self._lines["units"].to_numpy()
+            usual = pace.daily[self._product, 0] * (np.minimum(self._until, self._problem.days) - self._arrival)
+            is_ahead = (lines > 2 * usual) & (lines > self._problem.goods.least_purchase[self._product])
+            for line in np.flatnonzero(is_ahead & (self._filled <= 1e-9)).tolist():
+                yield line, "It buys further ahead, since a later budget is short"
         for line in np.flatnonzero(self.lacking >= NOTABLE_LACK).tolist():
             yield line, f"The budget holds it down, about {max(1, self.lacking[line]):,.0f} short of the forecast"
         is_unsure = self._case.outlook.total_variance.max(1)[self._product] > 0

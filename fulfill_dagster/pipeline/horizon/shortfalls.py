@@ -105,6 +105,8 @@ class Causes:
             return None
         period, units = int(problem.period_of(in_time[-1])), max(units, problem.goods.least_purchase[product])
         needed = max(units * problem.buying.unit_cost[product, period], self._minimum[product])
+        if 0 < problem.buying.budget[period] < self._minimum[product]:
+            return f"the budget of {self._starts[period]} has less left than the supplier's minimum"
         return f"the budget of {self._starts[period]} is used up" if self._money_left[period] < needed else None
 
     def _full(self, centers: Bools) -> str:

@@ -64,6 +64,8 @@ class Surplus:
         there = problem.goods.on_hand.copy()
         soon = self._orders[self._orders["day"] < HALF_A_YEAR]
         np.add.at(there, (soon["product"], soon["center"]), soon["units"])
+        firm = problem.firm.only(problem.firm.day == 0)
+        np.add.at(there, (firm.product, firm.center), firm.units)
         held, share = markets.total(there), markets.share
         product = np.arange(len(held)) // markets.count
         is_ending = (problem.selling_days <= HALF_A_YEAR)[product]

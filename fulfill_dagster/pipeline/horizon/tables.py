@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from fulfill_dagster.arrays import Floats
 from fulfill_dagster.demand.distributions import NAMES
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.opening import Opening
 from fulfill_dagster.pipeline.plan_tables import changes_table, flows_table, named
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, PeriodPlan
+
+DUST = 1e-5  # units
 
 
 def period_tables(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan, at: int) -> dict[str, pd.DataFrame]:
@@ -20,7 +23,7 @@ def period_tables(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan
     stock = {
         "on_hand": period.opening,
         "purchase": plan.purchase,
-        "stock": without_orders + plan.purchase,
+        "stock": _without_dust(without_orders + plan.purchase),
         "closing_stock": period.closing,
         "incoming": period.incoming,
         "moved_in": period.moved_in,
@@ -42,6 +45,11 @@ def period_tables(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan
         "plan_demand": _demand(case, problem, period, at),
         "plan_changes": changes_table(inputs, previous, opened, plan),
     }
+
+
+def _without_dust(units: Floats) -> Floats:
+    """A transfer of all that is there may leave a rounding error below 0."""
+    return np.where((units < 0) & (units > -DUST), 0, units)
 
 
 def _demand(case: HorizonCase, problem: HorizonProblem, period: PeriodPlan, at: int) -> pd.DataFrame:

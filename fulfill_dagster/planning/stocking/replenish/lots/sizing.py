@@ -137,6 +137,7 @@ class Sizing:
         is_tight = self.space_price.any() or space.overflows()
         sizer.plan(prices, SAME_TURNS if is_tight else trials)
         if is_tight or space.overflows():
+            space.was_tight = True
             space.correct(self._play(sizer))
             sizer.plan(prices._replace(room=space.fair_shares()), trials)
             space.correct(self._play(sizer))

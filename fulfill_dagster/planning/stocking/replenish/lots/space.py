@@ -17,6 +17,7 @@ class Space:
         lots, self.sizer, self.limits = sizer.lots, sizer, limits
         self.center, self.unseen = lots.group[:, at.CENTER], np.zeros(limits.shape)
         self.first_claim = np.add.reduceat(lot_for_lot * lots.shelf[:, at.VOLUME, None], lots.group[:, at.FIRST])
+        self.was_tight = False  # room that only a price on space has made is not ample
 
     def correct(self, played: Floats) -> None:
         """By the space that all products took when played out: that of the others, and what the shelves miss."""
@@ -51,7 +52,7 @@ class Space:
     def shares(self, groups: Bools) -> Floats:
         """These groups keep their space, and share what is free. It has no days where no center is near its limit."""
         space, slack = self.sizer.space, self._slack()
-        if self.is_ample():
+        if self.is_ample() and not self.was_tight:
             return np.zeros((len(space), 0))
         given = self._spread(slack.clip(0, 1e30), self._bulk() * groups[:, None])
         return (space + given - self._spread((-slack).clip(0), space)).clip(0)

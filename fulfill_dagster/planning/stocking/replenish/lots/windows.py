@@ -238,16 +238,19 @@ class Shelves:
         sellable = (until - before - (stock - since_first).clip(0)).clip(0) * problem.goods.unit_cost[
             self.product, None
         ]
-        turn[..., at.EXCUSED] = groups.totals(sellable) < (turn[..., at.MINIMUM] - turn[..., at.FIRM]) / 2
+        turn[..., at.EXCUSED] = groups.totals(sellable * ~self._is_firm()) < (turn[..., at.MINIMUM] - turn[..., at.FIRM]) / 2
         return turn
+
+    def _is_firm(self) -> Bools:
+        """Shelf x turn: the buyer has decided that line, so it can fill no minimum."""
+        problem, firm, width = self.problem, self.problem.buying.firm, self.problem.bounds[-1] + 1
+        places = (self.product * len(problem.capacity) + self.wanted.center)[:, None] * width + self.order_days
+        return np.isin(places, (firm.product * len(problem.capacity) + firm.center) * width + firm.day)
 
     def _ordering(self, window: Floats, shelf: Floats, turn: Floats) -> None:
         """A shelf that is alone in its purchase orders bears their terms itself, so that it can order when it likes."""
-        problem, group, firm = self.problem, self.groups.of_shelf, self.problem.buying.firm
+        problem, group = self.problem, self.groups.of_shelf
         cost = problem.buying.unit_cost[self.product[:, None], turn[group, :, at.PERIOD].astype(int)]
-        width = problem.bounds[-1] + 1
-        places = (self.product * len(problem.capacity) + self.wanted.center)[:, None] * width + self.order_days
-        is_firm = np.isin(places, (firm.product * len(problem.capacity) + firm.center) * width + firm.day)
         alone = (np.diff(self.groups.starts) == 1) & ~turn[..., at.FIRM].any(1) & (self.groups.totals(cost) > 0).all(1)
         least = np.maximum(
             problem.goods.least_purchase[self.product, None],
@@ -255,7 +258,7 @@ class Shelves:
         )
         pack = shelf[:, at.PACK, None]
         window[..., at.LEAST] = np.where(pack > 0, np.ceil(ratio(least, pack) - 1e-9) * pack, least)
-        window[..., at.COST], window[..., at.MAY_ORDER] = cost, self._sells & ~is_firm
+        window[..., at.COST], window[..., at.MAY_ORDER] = cost, self._sells & ~self._is_firm()
         shelf[:, at.LINE_COST] += (alone * turn[:, 0, at.ORDER_COST])[group]
         turn[alone, :, at.ORDER_COST] = turn[alone, :, at.MINIMUM] = 0
 

@@ -40,8 +40,10 @@ def _at_stake(first: Attempt, products: Ints, rows: Ints) -> Floats:
     advantage = (usable.max(2) - np.maximum(others, gain[..., -1]).clip(0)).clip(0) * mean.sum(1)
     advantage = ratio(np.einsum("ij,ijk->ik", advantage, home), np.einsum("ij,ijk->ik", mean.sum(1), home))
     cost = freight(problem)
-    can_get = daily.max(2) + np.where(bought > 0, np.inf, 0)
-    serving = np.minimum(dry[:, None], can_get[:, :, None]) * (advantage[:, None] - cost).clip(0)
+    # A hub may buy for a center that its own orders would reach later.
+    is_quicker = problem.first_arrival[:, :, None] + problem.buying.transfer_days < problem.first_arrival[:, None]
+    can_get = np.where((bought > 0)[:, :, None] | is_quicker, np.inf, daily.max(2)[:, :, None])
+    serving = np.minimum(dry[:, None], can_get) * (advantage[:, None] - cost).clip(0)
     # What lies idle could take the place of another center's orders, or sell there.
     given = goods.on_hand + problem.arriving.toarray().reshape(len(daily), problem.days, -1).sum(1)
     lead = np.where(problem.may_buy, problem.lead_days, 0)[:, :, None]
