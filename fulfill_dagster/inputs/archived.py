@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.errors import Finding
-from fulfill_dagster.inputs.columns import ROW, only_rows
+from fulfill_dagster.inputs.columns import ABSENT, ROW, only_rows
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.references import Frames, is_typed, respelled
 from fulfill_dagster.inputs.schema import LISTED_IN
@@ -30,6 +30,9 @@ def drop_archived(frames: Frames, settings: Settings, findings: Findings) -> Non
             typed = is_typed(frame, column) or is_typed(frames["products"], "product_id")
             frame[column] = respelled(frame[column], known, typed)
             strangers = frame[column].cat.categories.difference(known)
+            if table == "forecast" and "region_id" in frame.attrs[ABSENT] and not frame[column].isin(known).any():
+                cause = "none of its ids is in products; if each joins a product and a region, set series_separator"
+                findings.errors.append(Finding(cause, table))
             gone = strangers[strangers.isin(findings.gone)]
             frame = only_rows(frame, ~frame[column].isin(gone))
             if table != "actuals":  # history names many, and `link_ids` lets it

@@ -146,7 +146,7 @@ def test_rows_longer_than_period_length_are_refused():
 def test_weeks_that_start_on_two_weekdays_are_named():
     sundays = sold([day(-1 - 7 * week) for week in range(8)]).assign(product_id="B")
     tables = shop(products=products(product_id=["A", "B"]), actuals=pd.concat([actuals([5] * 8), sundays]))
-    assert "is not the first day of a period" in said(read(tables))
+    assert "start on another weekday" in said(read(tables))
 
 
 def test_weeks_are_split_between_months_by_their_days():

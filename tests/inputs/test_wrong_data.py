@@ -59,7 +59,7 @@ def test_all_problems_are_listed_at_once_with_table_row_and_column(tmp_path):
         ("center_id,capacity\nC,1,500\n", "row 2: 3 cells where the header has 2"),
         ('center_id,capacity\nC,10\n"D,5\n', "row 3: a quote opens here and is never closed"),
         ("center_id,capacity,Capacity\nC,1,2\n", "names this column twice"),
-        ("center_id,space\nC,1\n", "column capacity: this column is required"),
+        ("place,capacity\nC,1\n", "column center_id: this column is required"),
         ("center_id,capacity\nC,50%\n", "is a percentage, but this column holds an amount"),
         ("center_id,capacity\nC,$5\nD,€5\n", "mixes currencies"),
         ("center_id;capacity\nC;1,5\nD;2.5\n", "mixes decimal points and decimal commas"),

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.shop import coming, day, exceptions, forecast, products, replenish, rows, shop, stock
+from tests.shop import coming, day, exceptions, forecast, only, products, replenish, rows, shop, stock, weeks
 
 
 def found(result, kind):
@@ -120,3 +120,26 @@ def test_a_firm_order_that_just_keeps_every_limit_is_not_reported():
         "budgets": rows(period=day(0), amount=700),
     }
     assert exceptions(replenish(supplied(tables, lead_time_days=3, min_order_value=700)), "firm_order").empty
+
+
+def test_an_order_that_only_keeps_a_promise_says_what_it_loses():
+    terms = {
+        "products": products(supplier_id="S", sell_until=day(13)),
+        "suppliers": rows(supplier_id="S", order_cost=5000),
+    }
+    found = only(replenish(shop(**terms), service_level=0.9).tables["plan_exceptions"], kind="unprofitable")
+    assert found["value"].tolist() == [5000 - 140 * 9]
+    assert only(replenish(shop(), service_level=0.9).tables["plan_exceptions"], kind="unprofitable").empty
+
+
+def test_a_budget_under_the_suppliers_minimum_is_named():
+    terms = {"products": products(supplier_id="S"), "suppliers": rows(supplier_id="S", min_order_value=3000)}
+    result = replenish(shop(**terms, budgets=rows(period=weeks(20), amount=2000)))
+    found = only(result.tables["plan_exceptions"], kind="minimum_over_budget")
+    assert found[["units", "value"]].to_numpy().tolist() == [[280, 280 * 9]]
+
+
+def test_a_firm_order_can_be_overstock():
+    firm = rows(product_id="A", center_id="C", order_date=day(0), units=5000)
+    result = replenish(shop(products=products(sell_until=day(27)), firm_orders=firm))
+    assert only(result.tables["plan_exceptions"], kind="overstock")["units"].tolist() == [5000 - 280]

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from tests.shop import day, forecast, ordered, products, replenish, rows, shop, weeks
+from tests.shop import day, forecast, ordered, products, replenish, rows, shop, stock, weeks
 
 
 def random_shop(seed):
@@ -126,3 +126,14 @@ def test_a_small_center_does_not_pay_a_minimum_of_its_own():
 def test_a_slow_movers_minimum_order_is_not_stretched():
     catalog = products(min_order=30, holding_cost=0.05, order_cost=0.01)
     assert ordered(replenish(shop(products=catalog, forecast=forecast([0.6] * 12, 0.6)))) == 30
+
+
+def test_dead_stock_is_not_bought_to_complete_a_firm_order():
+    tables = shop(
+        products=products(product_id=["A", "B"], supplier_id="S"),
+        suppliers=rows(supplier_id="S", min_order_value=3000),
+        forecast=pd.concat([forecast(variance=70), forecast([1] * 12, 1, "B")]),
+        inventory=stock(100, "B"),
+        firm_orders=rows(product_id="A", center_id="C", order_date=day(0), units=70),
+    )
+    assert ordered(replenish(tables, service_level=0.9), product_id="B") == 0

@@ -73,3 +73,19 @@ def test_in_a_large_catalog_only_the_most_at_stake_is_planned_again(monkeypatch)
     result = replenish(tables | {"suppliers": rows(supplier_id="S", order_cost=20, min_order_value=500)})
     assert set(result.tables["plan_transfers"].product_id) == {"B"}
     assert ordered(result, product_id="E") > 0
+
+
+def hub(days):
+    lane = rows(from_center_id="D", to_center_id="C", cost_per_unit=0.5, lead_time_days=days)
+    return {"centers": rows(center_id=["C", "D"], capacity=1e6), "transfer_lanes": lane}
+
+
+def test_a_hub_can_give_all_that_it_has():
+    result = replenish(shop(**hub(2), products=products(discontinued=True), inventory=stock(200, center="D")))
+    assert result.tables["plan_transfers"]["units"].sum() == 200
+
+
+def test_uncertain_demand_is_bought_through_a_quicker_hub():
+    lead = rows(product_id="A", center_id=["C", "D"], lead_time_days=[28, 0])
+    result = replenish(shop(**hub(0), assortment=lead, forecast=forecast(variance=1)))
+    assert result.tables["plan_demand"]["shortage"].sum() < 3

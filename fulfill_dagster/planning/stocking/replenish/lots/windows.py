@@ -238,7 +238,9 @@ class Shelves:
         sellable = (until - before - (stock - since_first).clip(0)).clip(0) * problem.goods.unit_cost[
             self.product, None
         ]
-        turn[..., at.EXCUSED] = groups.totals(sellable * ~self._is_firm()) < (turn[..., at.MINIMUM] - turn[..., at.FIRM]) / 2
+        turn[..., at.EXCUSED] = (
+            groups.totals(sellable * ~self._is_firm()) < (turn[..., at.MINIMUM] - turn[..., at.FIRM]) / 2
+        )
         return turn
 
     def _is_firm(self) -> Bools:
