@@ -1,47 +1,91 @@
 """`fulfill init`"""
 
 import argparse
+import os
+import shlex
 import shutil
+import textwrap
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fulfill_dagster.cli.sample_shop import sample_shop
 from fulfill_dagster.errors import InputError
+from fulfill_dagster.onboarding import settings_file
+from fulfill_dagster.onboarding.catalog import catalog
+from fulfill_dagster.onboarding.gaps import find_gaps
+from fulfill_dagster.onboarding.recognition import recognize
+from fulfill_dagster.onboarding.toml_text import quoted
 from fulfill_dagster.project import CONFIG_NAME, shipped
 from fulfill_dagster.settings import Settings, today
 
-SETTINGS = """\
-# Paths are relative to this file. Override any setting for one run with `fulfill run --set KEY=VALUE`.
-inputs = "inputs"
-out = "out"
-
-model = "replenish"    # what to order today, given stock, open orders and lead times
-service_level = 0.9    # a floor on the chance of losing no sale; 0 plans for profit alone
-horizon = 4            # periods published, from the current one
-
-schedule_hour = 2      # the nightly run, while `fulfill ui` or Dagster's daemon is up
-timezone = "UTC"
-
-# A what-if: `fulfill run --scenario half_space`, then `fulfill compare base half_space`.
-[scenarios.half_space]
-capacity_scale = 0.5
-"""
+DAGSTER_FILES = ("workspace.yaml", "dagster_home/dagster.yaml")
 
 
 def main(options: argparse.Namespace) -> None:
     folder = Path(options.dir)
-    copies = {folder / name: shipped(name) for name in ("workspace.yaml", "dagster_home/dagster.yaml")}
     if folder.is_file():
         raise InputError(f"{folder} is a file; name a folder")
-    if taken := [path for path in (folder / CONFIG_NAME, folder / "inputs", *copies) if path.exists()]:
-        raise InputError(f"{taken[0]} already exists, so nothing was written; choose another folder")
-    for copy, source in copies.items():
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(source, copy)
-    (folder / "inputs").mkdir()
-    for name, table in sample_shop(today(Settings())).items():
-        table.to_csv(folder / "inputs" / f"{name}.csv", index=False, lineterminator="\n", float_format="%g")
-    (folder / CONFIG_NAME).write_text(SETTINGS)
-    print(f"Wrote a project in {folder}, with a made-up kitchenware shop in inputs/ to replace. In that folder:")
+    if options.source is None:
+        _with_sample_shop(folder)
+    else:
+        _from_exports(folder, Path(options.source).expanduser())
     print("  fulfill check    validate the inputs")
     print("  fulfill run      plan, and show what to order today")
     print("  fulfill ui       plan it nightly")
+
+
+def _with_sample_shop(folder: Path) -> None:
+    _refuse_taken(folder, ["inputs"])
+    files = {
+        f"inputs/{name}.csv": table.to_csv(index=False, lineterminator="\n", float_format="%g")
+        for name, table in sample_shop(today(Settings())).items()
+    }
+    _write(folder, files | {CONFIG_NAME: settings_file.for_sample_shop()})
+    print(f"Wrote a project in {folder}, with a made-up kitchenware shop in inputs/ to replace. In that folder:")
+
+
+def _from_exports(folder: Path, source: Path) -> None:
+    if not source.exists():
+        raise InputError(f"exports not found: {source}")
+    home, exports = folder.resolve(), source.resolve()
+    if home == exports:
+        raise InputError(f"{folder} holds the exports; name another folder for the project, such as {folder / 'plan'}")
+    _refuse_taken(folder, [CONFIG_NAME])
+    found = recognize(source)
+    gaps = find_gaps(found.matches, catalog(source, found.matches))
+    # Where the two lie together, they can be moved together.
+    inputs = os.path.relpath(exports, home) if exports.is_relative_to(home.parent) else str(exports)
+    inside = home.relative_to(exports).parts[:1] if home.is_relative_to(exports) else ()
+    settings = settings_file.for_exports(f"./{inputs}" if inputs.startswith("~") else inputs, found, gaps, inside)
+    # Without the mark, Excel would garble names that are not ASCII.
+    forms = {f"{table}.csv": text if text.isascii() else "\ufeff" + text for table, text in gaps.forms.items()}
+    _write(folder, forms | {CONFIG_NAME: settings})
+    print(f"Wrote a project in {folder}. It reads {source}:")
+    for table, match in found.matches.items():
+        print(f"  {table:<14} {quoted(match.export.name)} ({match.kind})")
+    _show("Missing", gaps.missing)
+    doubts = [f"{quoted(match.export.name)}: {doubt}" for match in found.matches.values() for doubt in match.doubts]
+    _show("To review", [*found.unread, *dict.fromkeys(doubts)])
+    print(f"\nLook over {folder / CONFIG_NAME}. Then, after `cd {shlex.quote(str(folder))}`:")
+
+
+def _refuse_taken(folder: Path, names: Sequence[str]) -> None:
+    if taken := [folder / name for name in names if (folder / name).exists()]:
+        raise InputError(f"{taken[0]} already exists, so nothing was written; choose another folder")
+
+
+def _write(folder: Path, files: Mapping[str, str]) -> None:
+    _refuse_taken(folder, [*files, *DAGSTER_FILES])
+    for name in (*DAGSTER_FILES, *files):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        if name in files:
+            (folder / name).write_text(files[name], encoding="utf-8", newline="")
+        else:
+            shutil.copyfile(shipped(name), folder / name)
+
+
+def _show(heading: str, sentences: Sequence[str]) -> None:
+    if sentences:
+        print(f"\n{heading}:")
+    for sentence in sentences:
+        print(textwrap.fill(sentence, 120, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False))

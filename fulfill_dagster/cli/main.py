@@ -46,8 +46,10 @@ def build_parser() -> argparse.ArgumentParser:
     sql.add_argument("query", help="a SQL query, or - to read it from standard input")
     sql.add_argument("--format", choices=("table", "csv", "json"), default="table")
     command("check", "validate the inputs and settings, and solve nothing", "inputs")
-    command("init", "write a project to edit: settings, a sample shop and Dagster's files").add_argument(
-        "dir", metavar="DIR"
+    init = command("init", "write a project: settings for your exports or a sample shop, and Dagster's files")
+    init.add_argument("dir", metavar="DIR")
+    init.add_argument(
+        "--from", dest="source", metavar="PATH", help="your exports: a folder, a workbook or a DuckDB file"
     )
     ui = command("ui", "start Dagster's web UI and scheduler on this project, on loopback", "inputs", "out")
     ui.add_argument("--port", type=int, default=3000, help="default: 3000")

@@ -1,0 +1,145 @@
+"""ERPNext's exports: documents as Data Import and the report view write them, and its stock and order reports."""
+
+from collections.abc import Iterator
+
+from fulfill_dagster.onboarding.export import Export
+from fulfill_dagster.onboarding.match import NO, NO_RECEIVED, NO_RESERVED, NO_STATUS, YES, Match
+
+CHILDREN = ("Items", "Sales Order Item", "Sales Invoice Item", "Purchase Order Item")
+DAY = ("Date", "Transaction Date", "Posting Date")
+DUE = ("Required By", "schedule_date", "Reqd By Date")
+FACTOR = ("UOM Conversion Factor", "conversion_factor")
+PRICE, COST = ("Standard Selling Rate", "standard_rate"), ("Last Purchase Rate", "Valuation Rate")
+ITEM_SIGNS = (*PRICE, "Maintain Stock", "is_stock_item", "Default Unit of Measure", "Has Variants")
+RESERVED = ("Reserved Qty", "Reserved Quantity", "Reserved for Production", "Reserved for POS Transactions")
+
+
+def _of_line(*fields: str) -> tuple[str, ...]:
+    return (*(f"{field} ({child})" for field in fields for child in CHILDREN), *fields)
+
+
+HEADERS = (*_of_line("Item Code", "Quantity", "Qty"), *DAY, *ITEM_SIGNS, "Item Name", "Warehouse", "Actual Qty")
+
+
+def recognize(export: Export) -> Iterator[Match]:
+    find = export.find
+    line = find(*_of_line("Item Code"))
+    is_document = bool(line and (line != find("Item Code") or find("Column Labels:", "Column Name:")))
+    if find(*ITEM_SIGNS) and (item := find("Item Code", "ID", "name")):
+        match = _items(export, item)
+    elif line and find(*_of_line("Quantity", "Qty")) and find(*DAY, *_of_line(*DUE)):
+        if find("Supplier") and (is_document or find("Purchase Order")) and not find("Posting Date", "Customer"):
+            match = _purchases(export, line)
+        elif find("Supplier", *_of_line("Received Qty", *DUE)) and is_document and not find("Customer"):
+            match = _purchases(export, line)
+        elif (is_document and find("Customer", *_of_line("Delivery Date"))) or find("Sales Order"):
+            match = _sales(export, line)
+        elif is_document and find("Status"):
+            match = _sales(export, line)
+            match.doubts.append("it names neither a customer nor a supplier, and is taken as sales orders.")
+        else:
+            return
+        if match.table == "open_orders" and find(*_of_line("Accepted Quantity", "Accepted Qty")):
+            return  # receipts and invoices
+    elif (
+        (item := find("Item Code", "Item"))
+        and find("Warehouse")
+        and find("Actual Qty", "Actual Quantity", "Balance Qty")
+        and not find("Voucher Type", "Voucher #")  # the ledger has a running balance on every row
+    ):
+        match = _stock(export, item)
+    else:
+        return
+    match.skip(find("Column Labels:", "Column Name:"), "*")  # the Data Export tool's notes below the header
+    yield match
+
+
+def _begin(table: str, export: Export, kind: str, item: str) -> Match:
+    match = Match(table, export, kind)
+    match.take("product_id", item)
+    match.skip(item, "", "Total")
+    return match
+
+
+def _items(export: Export, item: str) -> Match:
+    find = export.find
+    match = _begin("products", export, "ERPNext items", item)
+    match.take("name", find("Item Name"))
+    match.take("price", find(*PRICE), "Prices that are kept only in a price list are not in this export.")
+    match.take("unit_cost", export.fullest(*COST))
+    match.take("category", find("Item Group"))
+    suppliers = export.find_all("Default Supplier (Item Defaults)", "Default Supplier", "Supplier (Supplier Items)")
+    match.take("supplier_id", next(iter(suppliers), None), otherwise=next(iter(suppliers[1:]), None))
+    match.take("lead_time_days", find("Lead Time in days", "lead_time_days"))
+    match.take("min_order", find("Minimum Order Qty", "min_order_qty"))
+    match.take("sell_until", find("End of Life"))
+    match.take("discontinued", find("Allow Purchase", "Is Purchase Item"), yes=list(NO))
+    for header in export.find_all("Disabled", "Has Variants", "Is Fixed Asset"):
+        match.skip(header, *YES)
+    match.skip(find("Maintain Stock", "is_stock_item"), *NO)
+    match.remarks["skip"] = "Further rows of an item, templates of variants, and what is disabled or not kept in stock."
+    return match
+
+
+def _stock(export: Export, item: str) -> Match:
+    find = export.find
+    match = _begin("inventory", export, "ERPNext stock", item)
+    reserved = export.find_all(*RESERVED)
+    match.rank = bool(reserved)
+    match.take("center_id", find("Warehouse"))
+    match.take("on_hand", find("Actual Qty", "Actual Quantity", "Balance Qty"))
+    match.combine("committed", reserved or export.find_all("Reserved Stock"))
+    match.take("incoming", find("Ordered Qty", "Ordered Quantity"))
+    match.take("bin", find("Batch", "Batch No"))
+    if not reserved:
+        match.doubts.append(NO_RESERVED + " The report Stock Projected Qty does.")
+    return match
+
+
+def _lines(match: Match, order: str | None, closed: tuple[str, ...], *repeated: str | None) -> None:
+    find = match.export.find
+    status, stage = find("Status"), find("docstatus", "Document Status")
+    match.take("order_id", order)
+    match.repeat(order or find(*DAY), order, status, stage, *repeated)
+    match.skip(status, "Draft", "Cancelled", *closed)
+    match.skip(stage, "0", "2", "Draft", "Cancelled")
+    dropped = ("Supplier delivers to Customer", "To be Delivered to Customer", "delivered_by_supplier")
+    match.skip(find(*_of_line(*dropped)), *YES)
+    if not find("Sales Order", "Purchase Order"):  # the reports hold submitted orders only
+        match.doubt_unless(status or stage, NO_STATUS)
+    if not find(*_of_line(*FACTOR)) and not (match.table == "actuals" and _stock_quantity(match.export)):
+        match.doubts.append(
+            "it has no UOM Conversion Factor, so a box of 12 counts as 1. "
+            "If you order in other units than you stock in, export the orders through Data Import, with that field."
+        )
+
+
+def _stock_quantity(export: Export) -> str | None:
+    return export.find(*_of_line("Qty as per Stock UOM", "Qty in Stock UOM", "stock_qty"))
+
+
+def _sales(export: Export, item: str) -> Match:
+    find = export.find
+    match = _begin("actuals", export, "ERPNext sales orders", item)
+    match.take("period", find(*DAY))
+    match.take("units", find(*_of_line("Quantity", "Qty")), times=find(*_of_line(*FACTOR)))
+    match.take("units", _stock_quantity(export))
+    _lines(match, find("ID", "name", "Sales Order"), (), find(*DAY))
+    match.remarks["skip"] = "Drafts, cancelled orders and drop-shipped lines. An order that was closed was demand."
+    return match
+
+
+def _purchases(export: Export, item: str) -> Match:
+    find = export.find
+    match = _begin("open_orders", export, "ERPNext purchase orders", item)
+    received, due = find(*_of_line("Received Qty")), find(*_of_line(*DUE))
+    match.take("units", find(*_of_line("Quantity", "Qty")), minus=received, times=find(*_of_line(*FACTOR)))
+    match.take("arrival_date", due)
+    match.take("arrival_date", find(*_of_line("Expected Delivery Date")), otherwise=due)
+    match.take("order_date", find(*DAY))
+    _lines(
+        match, find("ID", "name", "Purchase Order"), ("Closed", "Completed", "To Bill", "Delivered"), find(*DAY), due
+    )
+    match.remarks["skip"] = "Orders that will bring nothing more. One that is on hold still counts."
+    match.doubt_unless(received, NO_RECEIVED)
+    return match

@@ -1,0 +1,169 @@
+"""Odoo's list exports, headed by labels or, where they are import-compatible, by field names."""
+
+import re
+from collections.abc import Iterator
+
+from fulfill_dagster.onboarding.export import Export
+from fulfill_dagster.onboarding.match import NO, NO_RECEIVED, NO_RESERVED, NO_STATUS, YES, Match
+from fulfill_dagster.onboarding.toml_text import listed, quoted
+
+CODE, PRODUCT = ("Internal Reference", "default_code"), ("Product", "product_id", "Product Variant")
+PRICE, COST = ("Sales Price", "lst_price", "list_price", "Public Price"), ("Cost", "standard_price")
+ORDER, DAY = ("Order Reference", "order_id"), ("Order Date", "date_order")
+QUANTITY = ("Quantity", "product_qty", "product_uom_qty", "Ordered Quantity", "Qty Ordered")
+RECEIVED, DUE = ("Received Qty", "qty_received", "Received"), ("Expected Arrival", "date_planned", "Scheduled Date")
+ON_HAND = ("Quantity On Hand", "qty_available", "On Hand Quantity", "On Hand")
+CONFIRMED_SALE, CONFIRMED_PURCHASE = ("Sales Order", "sale"), ("Purchase Order", "purchase")
+LOCKED = ("Locked", "done")
+IN_BRACKETS = r"^\[(.*?)\]"
+NOT_OURS = r"(Partners?( Locations)?|Virtual Locations)/|(Customers|Vendors|Inventory adjustment|Production|Scrap)$"
+
+
+def _within(parents: tuple[str, ...], fields: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(f"{parent}/{field}" for parent in parents for field in fields)
+
+
+def _of_line(*fields: str) -> tuple[str, ...]:
+    """In an export of orders, or of their lines."""
+    return (*_within(("Order Lines", "order_line"), fields), *fields)
+
+
+def _of_order(*fields: str) -> tuple[str, ...]:
+    return (*fields, *_within(ORDER, fields))
+
+
+HEADERS = (*CODE, *PRICE, *COST, *ORDER, *DAY, *_of_line(*PRODUCT, *QUANTITY), "Location")
+
+
+def recognize(export: Export) -> Iterator[Match]:
+    find = export.find
+    code = find(*_of_line(*_within(PRODUCT, CODE)))
+    label = find(*_of_line(*_within(PRODUCT, ("Display Name",)), *PRODUCT))
+    if code or any(re.match(IN_BRACKETS, cell) for cell in export.cells(label)):
+        if find("Location", "location_id") and not find(*_of_order(*DAY), *ORDER):
+            match = _stock_by_location(export)
+        elif _is_purchase(export):
+            match = _purchases(export)
+        elif find(*_of_order(*DAY)):
+            match = _sales(export)
+        else:
+            return
+        _take_product(match, code, label)
+        if match.columns.keys() & {"units", "on_hand"}:
+            yield match
+    elif (code := find(*CODE)) and not find(*DAY):
+        yield from _catalog(export, code)
+
+
+def _is_purchase(export: Export) -> bool:
+    status = export.values(export.find(*_of_order("Status", "state")))
+    signs = (*_of_line(*RECEIVED, "product_qty", *DUE[:2]), "Order Deadline")
+    ordered = export.find(*ORDER, "name") and export.find("Vendor")
+    return bool(export.find(*signs) or ordered or status & {"rfq", "purchase order", "purchase"})
+
+
+def _take_product(match: Match, code: str | None, label: str | None) -> None:
+    match.take("product_id", code or label, pattern=None if code else IN_BRACKETS)
+    match.columns = {"product_id": match.columns["product_id"]} | match.columns
+    match.skip(code or label, "")
+    if not code:
+        # Notes have no product, but a delivery charge has one without a reference.
+        bare = sorted({cell for cell in match.export.cells(label) if cell and not re.match(IN_BRACKETS, cell)})
+        match.skip(label, *bare)
+        match.leave_out(bare, "as they have no internal reference")
+
+
+def _catalog(export: Export, code: str) -> Iterator[Match]:
+    find = export.find
+    if find(*PRICE, *COST):
+        match = Match("products", export, "Odoo products")
+        vendors = ("Vendors", "seller_ids")
+        match.take("product_id", code)
+        match.take("name", find("Name", "Display Name"))
+        match.take("price", find(*PRICE))
+        match.take("unit_cost", export.fullest(*COST, *_within(vendors, ("Price", "Unit Price"))))
+        match.take("category", find("Product Category", "categ_id"))
+        vendor = find(*_within(vendors, ("Vendor", "partner_id", "name", "Display Name")), *vendors)
+        match.take("supplier_id", vendor, "The first of a product's vendors.")
+        match.take("lead_time_days", find(*_within(vendors, ("Delivery Lead Time", "Lead Time", "delay"))))
+        least = find(*_within(vendors, ("Quantity", "Minimal Quantity", "min_qty")))
+        match.take("min_order", least, "Remove this if it is only where a lower price starts.")
+        match.take("discontinued", find("Can be Purchased", "purchase_ok", "Purchase"), yes=[*NO, ""])
+        kind = find("Product Type", "detailed_type", "type")
+        match.skip(code, "")
+        match.skip(kind, "service", "combo", "consumable")
+        if "product" in export.values(kind):  # from Odoo 18 on, all goods are "consu"
+            match.skip(kind, "consu")
+        match.only(find("Active"), *YES)
+        match.only(find("Track Inventory", "is_storable"), *YES)
+        match.remarks["skip"] = "Rows that only add a vendor, and what is not kept in stock."
+        rows = zip(*map(export.cells, (find("Name"), code, kind)), strict=True)
+        unnamed = [name for name, reference, sort in rows if not reference and sort.casefold() != "service"]
+        match.leave_out(unnamed, "as they have no internal reference (export Product Variants, not Products)")
+        match.doubt_unless(kind, "it has no Product Type, so services are bought like goods. Export that field too.")
+        yield match
+    if find(*ON_HAND):
+        outgoing = find("Outgoing", "outgoing_qty")
+        # Outgoing also holds what is sold and could not be reserved, so it beats the stock by location.
+        stock = Match("inventory", export, "Odoo products", rank=1 if outgoing else -1)
+        free = None if outgoing else find("Free To Use Quantity", "free_qty")
+        stock.take("product_id", code)
+        stock.take("on_hand", free or find(*ON_HAND))
+        stock.take("committed", outgoing)
+        stock.take("incoming", find("Incoming", "incoming_qty"))
+        stock.skip(code, "")
+        stock.doubt_unless(outgoing or free, NO_RESERVED + " Export Outgoing too.")
+        yield stock
+
+
+def _stock_by_location(export: Export) -> Match:
+    find = export.find
+    match = Match("inventory", export, "Odoo stock by location")
+    location, reserved = find("Location", "location_id"), find("Reserved Quantity", "Reserved")
+    match.take("on_hand", find("Quantity", *ON_HAND, "Inventoried Quantity", "inventory_quantity_auto_apply"))
+    match.take("committed", reserved)
+    match.combine("bin", export.find_all(location, "Lot/Serial Number", "lot_id", "Package", "package_id", "Owner"))
+    if elsewhere := sorted({cell for cell in export.cells(location) if re.match(NOT_OURS, cell)}):
+        match.skip(location, *elsewhere)
+        match.doubts.append(f"stock at {listed(elsewhere)} is not counted. Export only internal locations.")
+    match.doubt_unless(reserved, NO_RESERVED + " Export Reserved Quantity too.")
+    return match
+
+
+def _lines(match: Match, confirmed: tuple[str, ...], *repeated: str | None) -> None:
+    find = match.export.find
+    order, status = find(*ORDER, "name"), find(*_of_order("Status", "state", "Order Status"))
+    match.take("order_id", order)
+    match.repeat(order or find("id", "External ID", *DAY), order, status, *repeated)
+    match.only(status, *confirmed, *LOCKED)
+    match.remarks["only"] = "Not quotations, and not cancelled orders."
+    match.doubt_unless(status, NO_STATUS)
+    unit = find(*_of_line("Unit of Measure", "product_uom", "product_uom_id", "Unit"))
+    if unit and len(units := match.export.values(unit)) > 1:
+        match.doubts.append(
+            f"{quoted(unit)} holds {listed(sorted(units))}, and quantities are not converted. "
+            "They are right only where a product is ordered in the unit that it is stocked in."
+        )
+
+
+def _sales(export: Export) -> Match:
+    match = Match("actuals", export, "Odoo sales orders")
+    day = export.find(*_of_order(*DAY))
+    match.take("period", day)
+    match.take("units", export.find(*_of_line(*QUANTITY)))
+    _lines(match, CONFIRMED_SALE, day)
+    return match
+
+
+def _purchases(export: Export) -> Match:
+    find = export.find
+    match = Match("open_orders", export, "Odoo purchase orders")
+    received, due = find(*_of_line(*RECEIVED)), find(*_of_line(*DUE))
+    placed, receipt = find(*_of_order("Confirmation Date", "date_approve")), find("Receipt Status")
+    match.take("units", find(*_of_line(*QUANTITY)), minus=received)
+    match.take("arrival_date", due)
+    match.take("order_date", placed or (None if due else find(*_of_order(*DAY, "Order Deadline"))))
+    match.skip(receipt, "Fully Received", "full")
+    _lines(match, CONFIRMED_PURCHASE, due, placed, receipt)
+    match.doubt_unless(received, NO_RECEIVED)
+    return match

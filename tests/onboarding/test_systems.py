@@ -1,0 +1,59 @@
+"""Each system's exports reach the buy list that shops.py works out by hand."""
+
+import pytest
+
+from tests.onboarding import shops
+from tests.steady_shop import solve_here
+from tests.support import rows
+
+BY_HAND = ("--set", f"as_of={shops.TODAY}", "--set", "service_level=0", "--set", "simulations=0")
+
+
+@pytest.fixture
+def buy_list(fulfill, tmp_path, monkeypatch):
+    solve_here(monkeypatch)
+
+    def plan():
+        monkeypatch.chdir(tmp_path / "shop")
+        fulfill("check", *BY_HAND)
+        fulfill("run", *BY_HAND)
+        return rows("out", f"select {COLUMNS} from orders_today order by 1")
+
+    return plan
+
+
+COLUMNS = "product_id, on_hand + on_order, units, value / units, arrival_date::text"
+EXPECTED = [
+    ("MUG", 160, pytest.approx(50.5, abs=0.5), 10, "2027-01-18"),
+    ("PAN", 64, pytest.approx(20.5, abs=0.5), 30, "2027-01-18"),
+]
+
+
+def test_shopify(fulfill, tmp_path, buy_list):
+    shops.shopify(tmp_path / "exports")
+    said = " ".join(fulfill("init", "shop", "--from", "exports").out.split())
+    assert "Lead times: none for any product, so 0 days are assumed" in said
+    assert 'Shopify does not track their stock: "PRINT"' in said
+    assert "Costs" not in said
+    shops.fill_in(tmp_path / "shop/suppliers.csv", "lead_time_days", {"Kiln": 14})
+    assert buy_list() == EXPECTED
+
+
+def test_woocommerce(fulfill, tmp_path, buy_list):
+    shops.woocommerce(tmp_path / "exports")
+    said = " ".join(fulfill("init", "shop", "--from", "exports").out.split())
+    assert "Fill in unit_cost in product_terms.csv" in said
+    assert 'no stock count of their own: "LID"' in said
+    assert 'no SKU: "Sticker"' in said
+    terms = tmp_path / "shop/product_terms.csv"
+    assert [line.split(",")[0] for line in terms.read_text().splitlines()] == ["product_id", "MUG", "PAN"]
+    shops.fill_in(terms, "unit_cost", {"MUG": 10, "PAN": 30})
+    shops.fill_in(terms, "lead_time_days", {"MUG": 14, "PAN": 14})
+    assert buy_list() == EXPECTED
+
+
+@pytest.mark.parametrize("system", [shops.odoo, shops.erpnext])
+def test_an_erp_needs_nothing_added(fulfill, tmp_path, buy_list, system):
+    system(tmp_path / "exports")
+    assert "Missing" not in fulfill("init", "shop", "--from", "exports").out
+    assert buy_list() == EXPECTED
