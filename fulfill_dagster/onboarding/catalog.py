@@ -1,5 +1,6 @@
 """The shop's products as the new settings will read them, before any cell is judged."""
 
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from fulfill_dagster.inputs.schema import READABLE
 from fulfill_dagster.inputs.sources import read_tables
 from fulfill_dagster.onboarding.export import texts
 from fulfill_dagster.onboarding.match import Match
+from fulfill_dagster.onboarding.toml_text import listed
 from fulfill_dagster.settings import Settings
 
 WANTED = ("name", "price", "unit_cost", "supplier_id", "lead_time_days")
@@ -46,4 +48,6 @@ def _rows(path: Path, match: Match, *columns: str, key: str = "product_id") -> R
         return {name: {} for name in texts(raw.cells[sources[key].headers[0]].unique()) if name}
     cells = {column: texts(raw.cells[sources[column].headers[0]]) for column in (key, *columns) if column in sources}
     rows = [{c: cell for c, cell in zip(cells, row, strict=True) if cell} for row in zip(*cells.values(), strict=True)]
+    if repeated := [name for name, count in Counter(cells[key]).items() if name and count > 1]:
+        match.doubts.append(f"more than one row has the id {listed(repeated)}. Give each its own, or skip the others.")
     return {row[key]: row for row in rows if key in row}

@@ -11,6 +11,9 @@ DUE = ("Required By", "schedule_date", "Reqd By Date")
 FACTOR = ("UOM Conversion Factor", "conversion_factor")
 PRICE, COST = ("Standard Selling Rate", "standard_rate"), ("Last Purchase Rate", "Valuation Rate")
 ITEM_SIGNS = (*PRICE, "Maintain Stock", "is_stock_item", "Default Unit of Measure", "Has Variants")
+ON_HAND = ("Actual Qty", "Actual Quantity", "Balance Qty")
+LEDGER_SIGNS = ("Voucher Type", "Voucher #")  # its balance is a running one
+TEMPLATE_NOTES = ("Column Labels:", "Column Name:")  # the Data Export tool fills this column only above the rows
 RESERVED = ("Reserved Qty", "Reserved Quantity", "Reserved for Production", "Reserved for POS Transactions")
 
 
@@ -18,40 +21,36 @@ def _of_line(*fields: str) -> tuple[str, ...]:
     return (*(f"{field} ({child})" for field in fields for child in CHILDREN), *fields)
 
 
-HEADERS = (*_of_line("Item Code", "Quantity", "Qty"), *DAY, *ITEM_SIGNS, "Item Name", "Warehouse", "Actual Qty")
+HEADERS = (*_of_line("Item Code", "Quantity", "Qty"), *DAY, *ITEM_SIGNS, "Item Name", "Warehouse", *ON_HAND)
 
 
 def recognize(export: Export) -> Iterator[Match]:
     find = export.find
-    line = find(*_of_line("Item Code"))
-    is_document = bool(line and (line != find("Item Code") or find("Column Labels:", "Column Name:")))
-    if find(*ITEM_SIGNS) and (item := find("Item Code", "ID", "name")):
+    match: Match | None = None
+    if find(*ITEM_SIGNS) and (item := find("Item Code", "ID", "name")) and not find("Warehouse"):
         match = _items(export, item)
-    elif line and find(*_of_line("Quantity", "Qty")) and find(*DAY, *_of_line(*DUE)):
-        if find("Supplier") and (is_document or find("Purchase Order")) and not find("Posting Date", "Customer"):
-            match = _purchases(export, line)
-        elif find("Supplier", *_of_line("Received Qty", *DUE)) and is_document and not find("Customer"):
-            match = _purchases(export, line)
-        elif (is_document and find("Customer", *_of_line("Delivery Date"))) or find("Sales Order"):
-            match = _sales(export, line)
-        elif is_document and find("Status"):
-            match = _sales(export, line)
-            match.doubts.append("it names neither a customer nor a supplier, and is taken as sales orders.")
-        else:
-            return
-        if match.table == "open_orders" and find(*_of_line("Accepted Quantity", "Accepted Qty")):
-            return  # receipts and invoices
-    elif (
-        (item := find("Item Code", "Item"))
-        and find("Warehouse")
-        and find("Actual Qty", "Actual Quantity", "Balance Qty")
-        and not find("Voucher Type", "Voucher #")  # the ledger has a running balance on every row
-    ):
+    elif (item := find(*_of_line("Item Code"))) and find(*_of_line("Quantity", "Qty")) and find(*DAY, *_of_line(*DUE)):
+        match = _orders(export, item)
+    elif (item := find("Item Code", "Item")) and find("Warehouse") and find(*ON_HAND) and not find(*LEDGER_SIGNS):
         match = _stock(export, item)
-    else:
-        return
-    match.skip(find("Column Labels:", "Column Name:"), "*")  # the Data Export tool's notes below the header
-    yield match
+    if match:
+        match.skip(find(*TEMPLATE_NOTES), "*")
+        yield match
+
+
+def _orders(export: Export, item: str) -> Match | None:
+    find = export.find
+    if item == find("Item Code") and not find("Sales Order", "Purchase Order", *TEMPLATE_NOTES):
+        return None  # many systems have such headers
+    if find("Customer", *_of_line("Delivery Date")) and not find("Supplier", "Purchase Order"):
+        return _sales(export, item)
+    if find("Posting Date", *_of_line("Accepted Quantity", "Accepted Qty")):
+        return None  # receipts and invoices
+    if find("Supplier", *_of_line("Received Qty", *DUE)):
+        return _purchases(export, item)
+    match = _sales(export, item)
+    match.doubt_unless(find("Sales Order"), "it names no customer or supplier, and is taken as sales orders.")
+    return match
 
 
 def _begin(table: str, export: Export, kind: str, item: str) -> Match:
@@ -87,7 +86,7 @@ def _stock(export: Export, item: str) -> Match:
     reserved = export.find_all(*RESERVED)
     match.rank = bool(reserved)
     match.take("center_id", find("Warehouse"))
-    match.take("on_hand", find("Actual Qty", "Actual Quantity", "Balance Qty"))
+    match.take("on_hand", find(*ON_HAND))
     match.combine("committed", reserved or export.find_all("Reserved Stock"))
     match.take("incoming", find("Ordered Qty", "Ordered Quantity"))
     match.take("bin", find("Batch", "Batch No"))

@@ -53,7 +53,7 @@ class Match:
     def repeat(self, group: str | None, *headers: str | None) -> None:
         """For exports that fill these cells only on the first row of an order or product."""
         if group and (repeated := [header for header in dict.fromkeys(headers) if header]):
-            self.rows |= {"group": group, "repeat": repeated}
+            self.rows = {"group": group, "repeat": repeated} | self.rows
 
     def leave_out(self, names: Sequence[str], why: str) -> None:
         """Goods that a shop may well expect in its buy list."""

@@ -63,7 +63,9 @@ def _is_purchase(export: Export) -> bool:
 
 
 def _take_product(match: Match, code: str | None, label: str | None) -> None:
-    match.take("product_id", code or label, pattern=None if code else IN_BRACKETS)
+    # A product that turns up later without a reference is then an unknown one, and not a broken row.
+    match.take("product_id", label, pattern=IN_BRACKETS, otherwise=label)
+    match.take("product_id", code)
     match.columns = {"product_id": match.columns["product_id"]} | match.columns
     match.skip(code or label, "")
     if not code:

@@ -7,6 +7,8 @@ from fulfill_dagster.errors import InputError
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.sources import heads_of
 from fulfill_dagster.onboarding import erpnext, odoo, other_systems, shopify, spellings, woocommerce
+from fulfill_dagster.inputs.folders import visible
+from fulfill_dagster.onboarding.common_headers import TERMS, take_common
 from fulfill_dagster.onboarding.export import Export
 from fulfill_dagster.onboarding.match import Match
 from fulfill_dagster.onboarding.toml_text import listed, quoted
@@ -14,6 +16,7 @@ from fulfill_dagster.settings import Settings
 
 SYSTEMS = (shopify, woocommerce, odoo, erpnext)
 ORDER = ("products", "product_terms", "inventory", "actuals", "in_stock", "forecast", "open_orders", *TABLES)
+PROSE = (".md", ".toml")
 NEEDED = {"inventory": ("on_hand",), "open_orders": ("units",), "actuals": ("period", "units")}
 
 
@@ -29,13 +32,14 @@ def recognize(path: Path) -> Recognized:
     known += [name for table in TABLES.values() for name in table.names]
     exports = [Export(name, raw.cells) for name, raw in heads_of(path, Settings(), known)]
     candidates = [match for export in exports for match in _matches(export)]
+    found = Recognized(unread=_unopened(path, exports))
     if not candidates:
         seen = "".join(f"\n  {quoted(export.name)} has {listed(export.headers, 8)}" for export in exports)
+        seen += "".join(f"\n  {sentence}" for sentence in found.unread)
         raise InputError(
             f"no products, stock, sales or purchase orders were recognized in {path}, so nothing was written. "
             "Each export needs a header row, and a column of product codes with a name such as SKU." + seen
         )
-    found = Recognized()
     _demote_catalogs(candidates)
     for table in dict.fromkeys(ORDER):
         if rivals := [match for match in candidates if match.table == table]:
@@ -49,12 +53,19 @@ def recognize(path: Path) -> Recognized:
     return found
 
 
+def _unopened(path: Path, exports: list[Export]) -> list[str]:
+    opened = {part for export in exports for part in (export.name, export.name.rpartition("#")[0])}
+    files = [entry.name for entry in visible(path) if entry.is_file()] if path.is_dir() else []
+    advice = "is not read: it is damaged, or not CSV, Excel or parquet. If it is an export, unpack it or save it anew."
+    return [f"{quoted(name)} {advice}" for name in files if name not in opened and not name.endswith(PROSE)]
+
+
 def _matches(export: Export) -> list[Match]:
     for system in SYSTEMS:
         if matches := list(system.recognize(export)):
             for match in matches:
                 if match.table == "products":  # a shop may have added columns of its own
-                    other_systems.take_common(match, *other_systems.TERMS)
+                    take_common(match, *TERMS)
                 if lacking := [column for column in NEEDED.get(match.table, ()) if column not in match.columns]:
                     match.doubts.append(f"no header was found for {listed(lacking)}. Name it below, or export it.")
             return matches

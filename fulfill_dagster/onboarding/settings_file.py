@@ -39,7 +39,7 @@ def for_exports(inputs: str, found: Recognized, gaps: Gaps, not_exports: Sequenc
     lines = [line for gap in gaps.missing for line in comment(f"MISSING {gap}")]
     lines += [""] * bool(lines) + [USUAL.format(inputs=quoted(inputs))]
     lines += comment('Files and headers that are left out on purpose. "table.*" is every header not named below.')
-    lines += [entry("ignore", ignored), "", "[tables]"]
+    lines += [entry("ignore", ignored), "", "# Save each new export under the same name.", "[tables]"]
     lines += [f"{entry(table, match.export.name)}  # {match.kind}" for table, match in found.matches.items()]
     lines += [f"{entry(table, f'./{table}.csv')}  # kept by hand, beside this file" for table in gaps.forms]
     lines += [line for sentence in found.unread for line in comment(f"REVIEW {sentence}")]

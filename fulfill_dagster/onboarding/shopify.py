@@ -74,11 +74,10 @@ def _stock(export: Export, sku: str) -> Match:
         match.doubt_unless(committed, NO_RESERVED)
     elif available:
         match.take("on_hand", available)
-    elif last := export.find("COO", "HS Code", sku):
+    elif locations := export.headers[export.headers.index(export.find("COO", "HS Code") or sku) + 1 :]:
         # The export of available quantities alone has a column for each location.
-        if locations := export.headers[export.headers.index(last) + 1 :]:
-            match.combine("on_hand", locations)
-            match.doubts.append(f"{listed(locations)} are taken as locations, and their stock is added up.")
+        match.combine("on_hand", locations)
+        match.doubts.append(f"{listed(locations)} are taken as locations, and their stock is added up.")
     match.take("committed", committed)
     match.take("incoming", incoming)
     match.take("center_id", export.find("Location"))

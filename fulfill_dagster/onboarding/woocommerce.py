@@ -20,11 +20,11 @@ def recognize(export: Export) -> Iterator[Match]:
     if not (sku := find("Item SKU", "SKU")):
         return
     status = find("Order Status", "Status")
+    is_order = find(*ORDER_SIGNS) or (find("Item SKU") and find("Item Quantity")) or export.values(status) & STATUSES
     if find("Regular price") and find("Type", "Published", "In stock?"):
         yield from _catalog(export, sku)
-    elif find(*DAY) and find(*QUANTITY) and not find("Supplier", "Vendor", "PO Number"):
-        if find(*ORDER_SIGNS) or (find("Item SKU") and find("Item Quantity")) or export.values(status) & STATUSES:
-            yield _orders(export, sku, status)
+    elif is_order and find(*DAY) and find(*QUANTITY) and not find("Supplier", "Vendor", "PO Number", "Received"):
+        yield _orders(export, sku, status)
 
 
 def _catalog(export: Export, sku: str) -> Iterator[Match]:
@@ -34,7 +34,7 @@ def _catalog(export: Export, sku: str) -> Iterator[Match]:
     match.take("product_id", sku)
     match.take("name", find("Name"))
     match.take("price", regular)
-    match.take("price", find("Sale price"), "Use the regular price alone if your sales are short.", otherwise=regular)
+    match.take("price", find("Sale price"), "Use the regular price alone if your discounts do not last.", otherwise=regular)
     match.take("unit_cost", export.fullest("Cost of goods", "Meta: _wc_cog_cost", "Meta: _alg_wc_cog_cost"))
     match.skip(sku, "")
     match.skip(kind, *NOT_GOODS, *VIRTUAL)

@@ -36,7 +36,7 @@ def shopify(folder):
         folder / "products_export_1.csv",
         "Handle,Title,Body (HTML),Vendor,Type,Published,Option1 Name,Option1 Value,Variant SKU,"
         "Variant Inventory Tracker,Variant Price,Variant Requires Shipping,Image Src,Gift Card,Cost per item,Status",
-        'set,Kitchen set,"<p>Two\nlines</p>",Kiln,Kitchen,true,Piece,Mug,MUG,shopify,20.00,true,a.jpg,false,10.00,active',
+        'set,Kitchen set,"Two\nlines",Kiln,Kitchen,true,Piece,Mug,MUG,shopify,20.00,true,a.jpg,false,10.00,active',
         "set,,,,,,,Pan,PAN,shopify,50.00,true,b.jpg,,30.00,",
         "set,,,,,,,,,,,,c.jpg,,,",
         "old,Old bowl,,Kiln,Kitchen,false,Size,S,OLD-S,shopify,9.00,true,,false,3.00,archived",

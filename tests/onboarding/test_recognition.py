@@ -70,8 +70,10 @@ def test_what_is_missing_or_not_read_is_named(exports, init):
     write(exports / "a.csv", "SKU,Name,Price,Cost", "A,Mug,20,10", "B,=1+1,20,0")
     write(exports / "b2.csv", *SALES[:2])
     write(exports / "staff.csv", "Who,Shift", "Ann,late")
+    (exports / "orders.zip").write_bytes(b"PK")
     said = init()
     for part in (
+        '"orders.zip" is not read',
         'Costs: none above 0 for "B"',
         "0 days are assumed",
         "Stock: every product counts as sold out",
@@ -179,6 +181,7 @@ STOCK = {
     "ERPNext, balance": ("Item,Item Name,Warehouse,Balance Qty,Opening Qty,Valuation Rate", "A,Mug,X,7,1,10"),
     "ERPNext, bins": ("ID,Item Code,Warehouse,Actual Quantity,Reserved Quantity", "b1,A,X,9,2"),
     "available and reserved": ("SKU,Available,Allocated", "A,7,2"),
+    "with the day of the count": ("SKU,Stock,Qty,Date", "A,7,7,2026-12-30"),
     "by bin": ("SKU,Bin,Quantity", "A,1,3", "A,2,4"),
 }
 ORDERS = {
@@ -189,9 +192,9 @@ ORDERS = {
     ),
     "Odoo, fields": (
         "name,date_order,state,order_line/product_id,order_line/product_uom_qty",
-        "S1,2026-12-21,sale,[A] Mug,3",
-        ",,,[A] Mug,4",
+        "S1,2026-12-21,sale,[A] Mug,7",
         "S2,2026-12-21,draft,[A] Mug,1",
+        ",,,[A] Mug,4",
     ),
     "Odoo, lines": (
         "Order Reference,Order Reference/Order Date,Order Status,Product/Internal Reference,Quantity",
@@ -249,3 +252,29 @@ def test_statuses_in_another_language_are_not_dropped_in_silence(exports, init):
     header = "Order Reference,Order Date,Status,Order Lines/Product,Order Lines/Quantity"
     write(exports / "b.csv", header, "S1,2026-12-21,Bon de commande,[A] Mug,3")
     assert 'no row is kept, as "Status" holds only "bon de commande"' in init()
+
+
+def test_a_sku_that_two_products_share_is_named(exports, init):
+    write(exports / "a.csv", *CATALOG, "B,5,2,14", "B,6,2,14")
+    assert 'more than one row has the id "B"' in init()
+
+
+def test_later_exports_may_bring_a_new_vendor_and_a_product_twice_in_an_order(tmp_path, init):
+    shops.shopify(tmp_path / "exports")
+    init()
+    with Path("exports/products_export_1.csv").open("a") as file:
+        file.write("jar,Jar,,Glass Co,,true,Title,Default Title,JAR,shopify,9.00,true,,false,3.00,active\n")
+    with Path("exports/orders_export_1.csv").open("a") as file:
+        file.write("#9,e@example.com,paid,USD,9,2027-01-03 09:00:00 -0500,1,Jar,9.00,JAR,,Glass Co,9\n" * 2)
+    assert ["JAR", "Glass Co"] in read("products", "product_id", "supplier_id")
+    assert sold() == 14 * len(shops.DAYS) + 2
+
+
+def test_a_later_odoo_line_without_a_reference_stops_nothing(tmp_path, init):
+    shops.odoo(tmp_path / "exports")
+    init()
+    with Path("exports/Sales Order (sale.order).csv").open("a") as file:
+        file.write("S9,2027-01-03 09:00:00,Ann,Sales Order,Down payment,1.0\n")
+    with Path("exports/Purchase Order (purchase.order).csv").open("a") as file:
+        file.write("P9,Kiln,Purchase Order,2026-12-25 10:00:00,2027-01-08 10:00:00,Freight,1.0,0.0\n")
+    assert sum(units for (units,) in read("open_orders", "units")) == 65

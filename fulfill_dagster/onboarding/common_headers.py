@@ -1,0 +1,125 @@
+"""Map the columns of a table by what their headers are commonly called."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from fulfill_dagster.inputs.candidates import PARQUET, TEXT, WORKBOOKS, stem, table_of
+from fulfill_dagster.inputs.schema import READABLE
+from fulfill_dagster.inputs.synonyms import table_meant
+from fulfill_dagster.inputs.wide import period_headers
+from fulfill_dagster.onboarding.export import Export
+from fulfill_dagster.onboarding.match import NO, NO_RECEIVED, YES, Match
+from fulfill_dagster.onboarding.spellings import loose, sure
+from fulfill_dagster.onboarding.toml_text import listed, quoted
+from fulfill_dagster.spelling import squash
+
+TERMS = ("unit_cost", "supplier_id", "lead_time_days", "min_order", "case_pack")
+NEVER_SOLD = ("cancelled", "canceled", "void", "voided", "failed", "draft", "quote", "quotation")
+NOT_COMING = (*NEVER_SOLD, "closed", "received", "complete", "completed")
+NOT_FOR_SALE = ("archived", "discontinued", "inactive", "obsolete")
+
+
+def take_common(match: Match, *columns: str) -> None:
+    """Of the headers that are still free."""
+    for column in columns:
+        if column in match.columns:
+            continue
+        table = "products" if match.table == "product_terms" else match.table
+        certain, doubtful = (
+            [header for header in match.export.find_all(*spellings(table, column)) if header not in match.used]
+            for spellings in (sure, loose)
+        )
+        if found := certain or doubtful:
+            match.take(column, found[0])
+            rivals = [] if column in ("name", "category", "order_id") else found[1:]
+            if (rivals or not certain) and squash(found[0]) != squash(column):
+                others = f", not {listed(rivals)}" if rivals else ""
+                match.doubts.append(f"{quoted(found[0])} is taken as {column}{others}. Is that what it means?")
+
+
+def begin(table: str, export: Export) -> Match:
+    return Match(table, export, "by its headers", known=False)
+
+
+def mapped(table: str, export: Export, *columns: str) -> Match:
+    match = begin(table, export)
+    take_common(match, *columns)
+    return match
+
+
+def as_products(table: str, export: Export) -> Match:
+    match = mapped(table, export, "product_id", *TERMS, *READABLE["products"].names)
+    status = export.find("Status")
+    if "discontinued" not in match.columns and (ended := sorted(export.values(status) & set(NOT_FOR_SALE))):
+        match.take("discontinued", status, yes=ended)
+    return match
+
+
+def as_stock(export: Export) -> Match:
+    match = mapped("inventory", export, "product_id", "center_id", "incoming")
+    on_hand, available, committed = (
+        export.find(*sure("inventory", role)) for role in ("on_hand", "available", "committed")
+    )
+    match.take("committed", committed)
+    if available and not (on_hand and committed):
+        match.combine("on_hand", export.find_all(available, committed), "What is available has sold units taken off.")
+    take_common(match, "on_hand", "committed")
+    match.combine("bin", export.find_all(*sure("inventory", "bin")))
+    return match
+
+
+def _skip_statuses(match: Match, unwanted: tuple[str, ...]) -> None:
+    status = match.export.find(*sure(match.table, "status"))
+    match.skip(status, *unwanted)
+    match.skip(match.export.find("Cancelled at", "Canceled at"), "*")
+    if status and (kept := sorted(match.export.values(status) - set(unwanted))):
+        match.doubts.append(f"rows whose {quoted(status)} is {listed(kept, 10)} count. Add to `skip` what should not.")
+
+
+def as_sales(export: Export) -> Match:
+    match = mapped("actuals", export, "product_id", "period", "units", "order_id")
+    if "order_id" not in match.columns:  # totals by store repeat a product and period, and must be told apart
+        take_common(match, "region_id")
+    _skip_statuses(match, NEVER_SOLD)
+    if len(export.values(match.columns.get("period"))) == 1:
+        match.doubts.append("it is taken as sales, though all its rows have one date. A stock count is inventory.")
+    if not export.find(*sure("actuals", "customer")) and (supplier := export.find(*sure("products", "supplier_id"))):
+        match.doubts.append(f"it is taken as sales, though it has {quoted(supplier)}. Purchases are open_orders.")
+    return match
+
+
+def as_purchases(export: Export) -> Match:
+    match = begin("open_orders", export)
+    take_common(match, "product_id")
+    if outstanding := export.find(*sure("open_orders", "outstanding")):
+        match.take("units", outstanding)
+    else:
+        received = export.find(*sure("open_orders", "received"))
+        match.take("units", has(export, "open_orders", "units"), minus=received)
+        match.doubt_unless(received or export.find("units"), NO_RECEIVED)
+    take_common(match, "arrival_date", "order_date", "order_id", "center_id")
+    _skip_statuses(match, NOT_COMING)
+    return match
+
+
+def as_wide(export: Export, dates: list[str], named: str | None) -> Match:
+    values = set().union(*map(export.values, dates))
+    if named in ("actuals", "forecast", "in_stock"):
+        table = named
+    elif values <= {*YES, *NO} and (values - {"0", "1"} or "stock" in export.name.lower()):
+        table = "in_stock"
+    else:
+        table = "forecast" if "forecast" in export.name.lower() else "actuals"
+    match = mapped(table, export, "product_id", "region_id")
+    match.kind = "a column per period"
+    if table != named:
+        meaning = {"actuals": "units sold", "forecast": "expected demand", "in_stock": "whether it was in stock"}
+        match.doubts.append(f"the columns {quoted(dates[0])} to {quoted(dates[-1])} are taken as {meaning[table]}.")
+    return match
+
+
+def has(export: Export, table: str, column: str) -> str | None:
+    return export.find(*sure(table, column), *loose(table, column))
+
+
