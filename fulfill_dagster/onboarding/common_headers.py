@@ -1,13 +1,6 @@
 """Map the columns of a table by what their headers are commonly called."""
 
-import re
-from collections.abc import Iterator
-from pathlib import Path
-
-from fulfill_dagster.inputs.candidates import PARQUET, TEXT, WORKBOOKS, stem, table_of
 from fulfill_dagster.inputs.schema import READABLE
-from fulfill_dagster.inputs.synonyms import table_meant
-from fulfill_dagster.inputs.wide import period_headers
 from fulfill_dagster.onboarding.export import Export
 from fulfill_dagster.onboarding.match import NO, NO_RECEIVED, YES, Match
 from fulfill_dagster.onboarding.spellings import loose, sure
@@ -121,5 +114,3 @@ def as_wide(export: Export, dates: list[str], named: str | None) -> Match:
 
 def has(export: Export, table: str, column: str) -> str | None:
     return export.find(*sure(table, column), *loose(table, column))
-
-

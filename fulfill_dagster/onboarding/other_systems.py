@@ -8,12 +8,20 @@ from fulfill_dagster.inputs.candidates import PARQUET, TEXT, WORKBOOKS, stem, ta
 from fulfill_dagster.inputs.schema import READABLE
 from fulfill_dagster.inputs.synonyms import table_meant
 from fulfill_dagster.inputs.wide import period_headers
-from fulfill_dagster.onboarding.common_headers import TERMS, as_products, as_purchases, as_sales, as_stock, as_wide, begin, has, mapped
+from fulfill_dagster.onboarding.common_headers import (
+    TERMS,
+    as_products,
+    as_purchases,
+    as_sales,
+    as_stock,
+    as_wide,
+    begin,
+    has,
+    mapped,
+)
 from fulfill_dagster.onboarding.export import Export
-from fulfill_dagster.onboarding.match import NO, NO_RECEIVED, YES, Match
-from fulfill_dagster.onboarding.spellings import loose, sure
-from fulfill_dagster.onboarding.toml_text import listed, quoted
-from fulfill_dagster.spelling import squash
+from fulfill_dagster.onboarding.match import NO, YES, Match
+from fulfill_dagster.onboarding.spellings import sure
 
 PO = "open_orders"
 PURCHASES = re.compile(r"purchas|incoming|(?<![a-z])po(?![a-z])", re.IGNORECASE)
@@ -98,5 +106,3 @@ def _are_sales(export: Export) -> bool:
     ids = export.cells(has(export, "actuals", "product_id"))
     is_list = table_meant(export.name) in ("products", "inventory") or has(export, "products", "unit_cost")
     return not (len(ids) == len(set(ids)) and (is_list or _is_counted(export)))
-
-

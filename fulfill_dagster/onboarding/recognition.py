@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fulfill_dagster.errors import InputError
+from fulfill_dagster.inputs.folders import visible
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.sources import heads_of
 from fulfill_dagster.onboarding import erpnext, odoo, other_systems, shopify, spellings, woocommerce
-from fulfill_dagster.inputs.folders import visible
 from fulfill_dagster.onboarding.common_headers import TERMS, take_common
 from fulfill_dagster.onboarding.export import Export
 from fulfill_dagster.onboarding.match import Match

@@ -34,7 +34,9 @@ def _catalog(export: Export, sku: str) -> Iterator[Match]:
     match.take("product_id", sku)
     match.take("name", find("Name"))
     match.take("price", regular)
-    match.take("price", find("Sale price"), "Use the regular price alone if your discounts do not last.", otherwise=regular)
+    match.take(
+        "price", find("Sale price"), "Use the regular price alone if your discounts do not last.", otherwise=regular
+    )
     match.take("unit_cost", export.fullest("Cost of goods", "Meta: _wc_cog_cost", "Meta: _alg_wc_cog_cost"))
     match.skip(sku, "")
     match.skip(kind, *NOT_GOODS, *VIRTUAL)
