@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from fulfill_dagster.onboarding.export import Export
-from fulfill_dagster.onboarding.match import NO, NO_RECEIVED, NO_RESERVED, NO_STATUS, YES, Match
+from fulfill_dagster.onboarding.match import NO, NO_ORDER_ID, NO_RECEIVED, NO_RESERVED, NO_STATUS, YES, Match
 
 CHILDREN = ("Items", "Sales Order Item", "Sales Invoice Item", "Purchase Order Item")
 DAY = ("Date", "Transaction Date", "Posting Date")
@@ -34,7 +34,12 @@ def recognize(export: Export) -> Iterator[Match]:
     elif (item := find("Item Code", "Item")) and find("Warehouse") and find(*ON_HAND) and not find(*LEDGER_SIGNS):
         match = _stock(export, item)
     if match:
-        match.skip(find(*TEMPLATE_NOTES), "*")
+        match.skip(notes := find(*TEMPLATE_NOTES), "*")
+        if notes and export.name.lower().endswith(".csv"):
+            match.doubts.append(
+                'its line "Start entering data below this line" is refused where it is shorter than the others. '
+                "Export as Excel, or through Data Import."
+            )
         yield match
 
 
@@ -98,7 +103,9 @@ def _stock(export: Export, item: str) -> Match:
 def _lines(match: Match, order: str | None, closed: tuple[str, ...], *repeated: str | None) -> None:
     find = match.export.find
     status, stage = find("Status"), find("docstatus", "Document Status")
-    match.take("order_id", order)
+    if match.export.headers.count(order or "") == 1:  # the Data Export tool heads a line's own id alike
+        match.take("order_id", order)
+    match.doubt_unless(order, NO_ORDER_ID)
     match.repeat(order or find(*DAY), order, status, stage, *repeated)
     match.skip(status, "Draft", "Cancelled", *closed)
     match.skip(stage, "0", "2", "Draft", "Cancelled")

@@ -78,5 +78,6 @@ class Match:
 
 
 NO_STATUS = "it has no status, so drafts and cancelled orders count too. Export the status, or only confirmed orders."
+NO_ORDER_ID = "it has no order number, so a line may get the status of another order of its day. Export that too."
 NO_RECEIVED = "it has no received quantity, so each line counts as still to come in full. Export that quantity too."
 NO_RESERVED = "it does not say what is sold and not yet shipped, so all of it counts as free to sell."

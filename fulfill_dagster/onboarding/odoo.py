@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from fulfill_dagster.onboarding.export import Export
-from fulfill_dagster.onboarding.match import NO, NO_RECEIVED, NO_RESERVED, NO_STATUS, YES, Match
+from fulfill_dagster.onboarding.match import NO, NO_ORDER_ID, NO_RECEIVED, NO_RESERVED, NO_STATUS, YES, Match
 from fulfill_dagster.onboarding.toml_text import listed, quoted
 
 CODE, PRODUCT = ("Internal Reference", "default_code"), ("Product", "product_id", "Product Variant")
@@ -136,6 +136,7 @@ def _lines(match: Match, confirmed: tuple[str, ...], *repeated: str | None) -> N
     find = match.export.find
     order, status = find(*ORDER, "name"), find(*_of_order("Status", "state", "Order Status"))
     match.take("order_id", order)
+    match.doubt_unless(order or find("id", "External ID"), NO_ORDER_ID)
     match.repeat(order or find("id", "External ID", *DAY), order, status, *repeated)
     match.only(status, *confirmed, *LOCKED)
     match.remarks["only"] = "Not quotations, and not cancelled orders."

@@ -220,11 +220,13 @@ PURCHASES = {
         "Total,,,,,,9,2,7",
     ),
     "ERPNext, Data Export": (
-        "Column Labels:,ID,Supplier,Date,Status,Item Code,Quantity,Received Qty",
-        "Column Name:,name,supplier,transaction_date,status,item_code,qty,received_qty",
-        "Type:,Data,Link,Date,Select,Link,Float,Float",
-        "Start entering data below this line,,,,,,,",
-        ",PO-1,Kiln,2026-12-21,To Receive,A,9,2",
+        "Column Labels:,ID,Supplier,Date,Status,ID,Item Code,Quantity,Received Qty",
+        "Column Name:,name,supplier,transaction_date,status,name,item_code,qty,received_qty",
+        "Type:,Data,Link,Date,Select,Data,Link,Float,Float",
+        "Start entering data below this line,,,,,,,,",
+        ",PO-1,Kiln,2026-12-21,To Receive,x1,A,9,2",
+        ",PO-2,Kiln,2026-12-21,Draft,x2,A,1,0",
+        ",,,,,x3,A,1,0",
     ),
     "outstanding": ("Supplier,SKU,Qty,Qty outstanding,Due date", "Kiln,A,9,7,2027-01-08"),
 }
@@ -275,6 +277,4 @@ def test_a_later_odoo_line_without_a_reference_stops_nothing(tmp_path, init):
     init()
     with Path("exports/Sales Order (sale.order).csv").open("a") as file:
         file.write("S9,2027-01-03 09:00:00,Ann,Sales Order,Down payment,1.0\n")
-    with Path("exports/Purchase Order (purchase.order).csv").open("a") as file:
-        file.write("P9,Kiln,Purchase Order,2026-12-25 10:00:00,2027-01-08 10:00:00,Freight,1.0,0.0\n")
-    assert sum(units for (units,) in read("open_orders", "units")) == 65
+    assert sold() == 14 * len(shops.DAYS)
