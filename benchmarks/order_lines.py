@@ -34,6 +34,7 @@ from range({count}) as lines(n)
 def write_shop(folder: Path, count: int, ending: str) -> int:
     """Returns the units that count."""
     folder.mkdir()
+    duckdb.sql("set enable_progress_bar = false")
     lines = duckdb.sql(LINES.format(count=count, days=DAYS, products=PRODUCTS))
     (lines.write_csv if ending == "csv" else lines.write_parquet)(str(folder / f"orders.{ending}"))
     catalog = f"select 'P' || n as product_id, 20 as price, 10 as unit_cost from range({PRODUCTS}) as products(n)"

@@ -25,6 +25,7 @@ DELIMITERS = ",;\t|"
 HEAD_CHARACTERS = 100_000
 FAST_READER_CHARACTERS = 1_000_000
 CAREFUL_READER_BYTES = 300_000_000  # beyond, it would take more memory than a machine has
+TEMPLATE_NOTES = ("Start entering data below this line",)  # ERPNext writes it under the header
 BLOCK_BYTES = 8_000_000
 Gather = Callable[[Iterable[RawTable]], RawTable]
 
@@ -160,11 +161,12 @@ def _read_carefully(text: str, delimiter: str, header_at: int, table: Table, fin
     swallowed = np.array([any("\n" in cell and cell.count(delimiter) >= width - 1 > 1 for cell in r) for r in records])
     findings.flag(table.name, None, rows, swallowed, lambda _: "a stray quote joins this row to the next ones")
     ragged = np.array([len(r) < width or any(cell.strip() for cell in r[width:]) for r in records], dtype=bool)
+    is_note = np.array([len(r) == 1 and r[0].startswith(TEMPLATE_NOTES) for r in records], dtype=bool)
     findings.flag(
         table.name,
         None,
         rows,
-        ragged,
+        ragged & ~is_note,
         lambda at: (
             f"{len(records[at])} cells where the header has {width}; "
             + ("the file may be cut off" if len(records[at]) < width else f"quote any cell that holds {delimiter!r}")
