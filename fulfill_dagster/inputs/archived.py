@@ -6,7 +6,7 @@ import pandas as pd
 from fulfill_dagster.errors import Finding
 from fulfill_dagster.inputs.columns import ABSENT, ROW, only_rows
 from fulfill_dagster.inputs.findings import Findings
-from fulfill_dagster.inputs.references import Frames, is_typed, respelled
+from fulfill_dagster.inputs.references import Frames, among, is_typed, respelled
 from fulfill_dagster.inputs.schema import LISTED_IN
 from fulfill_dagster.inputs.series_ids import TOTALS, totals_skipped
 from fulfill_dagster.settings import Settings
@@ -25,16 +25,16 @@ def drop_archived(frames: Frames, settings: Settings, findings: Findings) -> Non
     _drop_totals(frames, known, settings.series_separator, findings)
     for table, frame in frames.items():
         for column in (name for name in frame.columns if LISTED_IN.get(name) == "products" and table != "products"):
-            if frame[column].cat.categories.isin(known).all():
+            if among(frame[column].cat.categories, known).all():
                 continue
             typed = is_typed(frame, column) or is_typed(frames["products"], "product_id")
             frame[column] = respelled(frame[column], known, typed)
             strangers = frame[column].cat.categories.difference(known)
-            if table == "forecast" and "region_id" in frame.attrs[ABSENT] and not frame[column].isin(known).any():
+            if table == "forecast" and "region_id" in frame.attrs[ABSENT] and not among(frame[column], known).any():
                 cause = "none of its ids is in products; if each joins a product and a region, set series_separator"
                 findings.errors.append(Finding(cause, table))
             gone = strangers[strangers.isin(findings.gone)]
-            frame = only_rows(frame, ~frame[column].isin(gone))
+            frame = only_rows(frame, ~among(frame[column], gone))
             if table != "actuals":  # history names many, and `link_ids` lets it
                 frame = _without_few(table, frame, column, known, findings)
             elif frames["forecast"].empty:
@@ -54,8 +54,8 @@ def _without_few(table: str, frame: pd.DataFrame, column: str, known: pd.Index, 
     count, out_of = len(strangers) - len(empty), len(named) - len(empty)
     is_few = count <= FEW * out_of or (findings.sets_aside and count <= min(FEW_IF_ASKED, out_of / 4))
     if strangers.empty or not is_few:
-        return only_rows(frame, ~frame[column].isin(empty))
-    rows = frame[column].isin(strangers)
+        return only_rows(frame, ~among(frame[column], empty))
+    rows = among(frame[column], strangers)
     shown = [*strangers.difference(empty), *empty][:NAMED]
     names = ", ".join(map(repr, shown)) + (f" and {len(strangers) - NAMED:,} more" if len(strangers) > NAMED else "")
     cause = f"not in products, so taken for archived and left out: {names}"
@@ -74,9 +74,9 @@ def _check_recent_sales(sales: pd.DataFrame, known: pd.Index, findings: Findings
     days = np.array(list(sales["period"].cat.categories), "datetime64[D]")
     if not len(days):
         return
-    recent = sales[sales["period"].array.codes >= np.searchsorted(days, days[-1] - LATELY)]
+    recent = sales.loc[sales["period"].array.codes >= np.searchsorted(days, days[-1] - LATELY), ["product_id", "units"]]
     units = recent.groupby("product_id", observed=True)["units"].sum()
-    unknown = units[~units.index.isin(known)]
+    unknown = units[~among(units.index, known)]
     if len(unknown) < len(units) and unknown.sum() > MOST_UNKNOWN * units.sum() > 0:
         largest = str(unknown.idxmax())
         cause = (
@@ -100,9 +100,9 @@ def _drop_totals(frames: Frames, known: pd.Index, separator: str, findings: Find
         for table in ("lanes", "dropship_lanes", "regions")
         for region in frames[table]["region_id"].cat.categories
     }
-    for column, real in (("product_id", known), ("region_id", served)):
+    for column, real in (("product_id", known), ("region_id", pd.Index(sorted(served), dtype="str"))):
         names = forecast[column].cat.categories
-        totals = [name for name in names[~names.isin(real)] if squash(name) in TOTALS | {"all"}]
+        totals = [name for name in names[~among(names, real)] if squash(name) in TOTALS | {"all"}]
         if 0 < len(totals) < len(names):
             findings.warnings.append(totals_skipped(totals, column))
             frames["forecast"] = forecast = only_rows(forecast, ~forecast[column].isin(totals))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from fulfill_dagster.arrays import Floats
 from fulfill_dagster.inputs.cells import CellReader
@@ -27,6 +28,7 @@ from fulfill_dagster.spelling import squash
 
 ROW = "row"  # the column that remembers where each row stood in its file
 LINE = "line"  # of order lines and of stock by bin: a number for what tells a row from others with its key
+MIXER = np.uint64(0x9E3779B97F4A7C15)
 # Frame attributes.
 TYPED_AS_NUMBERS = "typed_as_numbers"  # id columns that may have lost leading zeros
 ABSENT = "absent"  # columns that the file does not have
@@ -124,7 +126,9 @@ def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) 
     if table.name == "products" and "product_id" in given and not counted.all():
         skipped = CellReader(table.name, raw.only(~counted), [], settings, Findings())
         findings.gone |= set(skipped.ids(given["product_id"], PRODUCT).categories)
-    whole, raw = raw, raw.only(counted & ~np.isin(raw.rows, raw.set_aside) if raw.set_aside else counted)
+    samples = replace(raw, cells=raw.cells.slice(0, 0)) if raw.sample else raw
+    raw = raw.only(counted & ~np.isin(raw.rows, raw.set_aside) if raw.set_aside else counted)
+    pa.default_memory_pool().release_unused()
     names = {*given, *settings.forecast_columns} if table.name == "forecast" else set(given)
     is_long = names & {"period", VALUES.get(table.name)} or set(map(squash, free)) & set(USUAL_NAMES["period"])
     if periods := [] if is_long else period_headers(table.name, free):
@@ -149,7 +153,7 @@ def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) 
         skipped=int((~counted).sum()),
         used={header: used[header] for header in headers if header in used},
         unread=tuple(header for header in headers if header not in used),
-        doubtful=doubtful(table.name, whole, unknown, given),
+        doubtful=doubtful(table.name, samples, unknown, given),
     )
     return _Matched(raw, given, sources, telling, unknown, layout)
 
@@ -196,7 +200,9 @@ def _line_marks(table: Table, found: _Matched, reader: CellReader) -> dict[str, 
     for header in (*found.telling, *([None] if table.name == "actuals" and "period" in found.given else [])):
         marks = reader.times(found.given["period"]) if header is None else hashes(reader.raw.cells[header])
         if marks is not None and (marks != marks[:1]).any():
-            line = pd.util.hash_array(marks.astype(np.uint64) + (0 if line is None else line))
+            line = np.zeros(len(marks), np.uint64) if line is None else line
+            np.add(line, marks, out=line, casting="unsafe", dtype=np.uint64)
+            line *= MIXER
     return {} if line is None else {LINE: line}
 
 

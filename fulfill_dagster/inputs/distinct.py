@@ -12,6 +12,7 @@ from fulfill_dagster.arrays import Floats, Ints
 
 PIECE = 2_000_000  # rows
 TIME = r"[T ](?P<time>\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)? ?(?:[AaPp][Mm])?) ?(?:Z|UTC|GMT)?(?:[-+][\d:]+)?$"
+ISO_MOMENT = r"^(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d( ?[-+][\d:]+|Z)?)?$"  # is taken apart many times as fast
 MIDNIGHT = r"^[0:. ]*$"
 
 
@@ -73,6 +74,11 @@ def days_and_times(values: pa.Array) -> tuple[pa.Array, pa.Array]:
         days = pc.floor_temporal(local, unit="day")
         return days.cast(pa.date32()), pc.subtract(local, days).cast(pa.int64())
     if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+        if pa.types.is_string(values.type) and pc.all(pc.match_substring_regex(values, ISO_MOMENT)).as_py():
+            days, times = (
+                pc.binary_slice(values.cast(pa.binary()), *part).cast(pa.string()) for part in ((0, 10), (11, 19))
+            )
+            return days, pc.if_else(pc.equal(times, "00:00:00"), "", times.fill_null(""))
         times = pc.struct_field(pc.extract_regex(values, TIME), "time").fill_null("")
         return pc.replace_substring_regex(values, rf"(?:,| at)? *{TIME}", ""), pc.replace_substring_regex(
             times, MIDNIGHT, ""

@@ -52,7 +52,9 @@ def sources_of(table: Table, settings: Settings) -> dict[str, Source]:
     written = settings.columns.get(table.name, {})
     if table.name == "in_stock" and not written:  # laid out as the sales beside it
         written = {role: how for role, how in settings.columns.get("actuals", {}).items() if role in table.key}
-    return {role: how if isinstance(how, Source) else Source(**{"from": how}) for role, how in written.items()}
+    return {
+        role: how if isinstance(how, Source) else Source.model_validate({"from": how}) for role, how in written.items()
+    }
 
 
 def named_headers(table: Table, settings: Settings) -> list[str]:
@@ -103,7 +105,7 @@ def with_sources(table: Table, raw: RawTable, settings: Settings) -> tuple[RawTa
             header = f"{' '.join(own)} ({role})".strip()
             cells = _rewritten(raw, own, exact(source.otherwise), source, settings.series_separator)
             raw, own = raw.with_column(header, cells), (header,)
-        found[role] = Source(**{"from": own}, minus=exact(source.minus), times=exact(source.times))
+        found[role] = Source.model_validate({"from": own, "minus": exact(source.minus), "times": exact(source.times)})
     return raw, found
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Ints
+from fulfill_dagster.arrays import Bools, Ints
 from fulfill_dagster.errors import Finding
 from fulfill_dagster.inputs.columns import ROW, TYPED_AS_NUMBERS
 from fulfill_dagster.inputs.findings import Findings
@@ -55,6 +55,13 @@ def _flag_totals(master: str, key: str, frames: Frames, findings: Findings) -> N
 
 def _demand_table(frames: Frames) -> str:
     return "actuals" if frames["forecast"].empty and len(frames["actuals"]) else "forecast"
+
+
+def among(names: pd.Index | pd.Series, known: pd.Index) -> Bools:
+    """As `isin`, which takes seconds for a long list of text."""
+    if isinstance(names.dtype, pd.CategoricalDtype):
+        return np.asarray(np.append(among(names.array.categories, known), False)[names.array.codes])
+    return np.asarray(known.get_indexer(names) >= 0)
 
 
 def is_typed(frame: pd.DataFrame, column: str) -> bool:

@@ -11,6 +11,7 @@ from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.columns import ROW
 from fulfill_dagster.inputs.findings import BadRows, Findings
 from fulfill_dagster.inputs.raw import RawTable
+from fulfill_dagster.inputs.references import among
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.spelling import squash
 
@@ -53,7 +54,7 @@ def without_bad_products(
 def _causes(bad: BadRows, owners: pd.DataFrame, known: pd.Index) -> dict[str | Finding, Finding]:
     """A slip in an id hides a row of the product that was meant, so that one is set aside."""
     owner = owners.drop_duplicates(ROW).set_index(ROW)["product_id"].reindex(bad.rows).reset_index(drop=True)
-    meant = {squash(name).lstrip("0"): name for name in known} if not owner.isin(known).all() else {}
+    meant = {squash(name).lstrip("0"): name for name in known} if not among(owner, known).all() else {}
     found: dict[str | Finding, Finding] = {}
     for at, product in owner[owner.isna() | ~owner.duplicated()].iloc[: int(MOST * len(known)) + 2].items():
         finding = Finding(bad.cause(at), bad.table, int(bad.rows[at]), bad.column)

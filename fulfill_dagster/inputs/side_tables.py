@@ -8,7 +8,7 @@ import pandas as pd
 from fulfill_dagster.errors import Finding
 from fulfill_dagster.inputs.columns import ABSENT, LINE, ROW, empty_frame
 from fulfill_dagster.inputs.findings import Findings
-from fulfill_dagster.inputs.references import is_typed, respelled
+from fulfill_dagster.inputs.references import among, is_typed, respelled
 from fulfill_dagster.inputs.rules import check_duplicates
 from fulfill_dagster.inputs.schema import TABLES, Table
 from fulfill_dagster.inputs.small_shop import require
@@ -33,7 +33,7 @@ def with_terms(products: pd.DataFrame, terms: pd.DataFrame, findings: Findings) 
     terms = terms.assign(product_id=respelled(terms["product_id"], known, typed))
     check_duplicates("product_terms", terms, findings)
     ids = terms["product_id"]
-    unknown = ids.notna() & ~ids.isin(known) & ~ids.isin(findings.gone)
+    unknown = ids.notna() & ~among(ids, known) & ~ids.isin(findings.gone)
 
     def cause(at: int) -> str:
         return f"{ids.iloc[at]!r} is not in products, so the row is not used{hint(ids.iloc[at], known)}"
