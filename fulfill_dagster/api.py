@@ -72,14 +72,14 @@ def load_settings(path: str | os.PathLike[str]) -> Settings:
 def load_inputs(
     source: str | os.PathLike[str] | Mapping[str, pd.DataFrame] | None = None, settings: Settings | None = None
 ) -> Inputs:
-    """Read and validate a folder, a DuckDB file, a workbook, or data frames by table name.
+    """Read and validate a folder, a DuckDB file, a workbook, a PostgreSQL or S3 URL, or data frames by table name.
 
     Without a source it reads `settings.inputs`, or else the paper's example. Raises `InputError` with every problem.
     """
     settings = settings or Settings()
     if isinstance(source, Mapping):
         return inputs_from_tables(source, settings)
-    return read_inputs(Path(source or settings.inputs or EXAMPLE), settings)
+    return read_inputs(os.fspath(source or settings.inputs or EXAMPLE), settings)
 
 
 def plan_period(

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fulfill_dagster.errors import InputError
+from fulfill_dagster.locations import scheme_of
 from fulfill_dagster.settings import BASE, Settings, check_scenario_name, override
 from fulfill_dagster.spelling import hint
 
@@ -28,7 +29,7 @@ class Project:
     """A settings file, if there is one, with overrides on top. The file is read anew at each use."""
 
     config: Path | None = None
-    overrides: Mapping[str, Any] = field(default_factory=dict)
+    overrides: Mapping[str, Any] = field(default_factory=dict, repr=False)  # they may hold a password
 
     def settings(self, scenario: str = BASE) -> Settings:
         """The file, then the scenario's own settings, then the overrides; with absolute `inputs` and `out`."""
@@ -38,13 +39,13 @@ class Project:
         if scenario in settings.scenarios:
             own = self._with_paths(settings.scenarios[scenario].model_extra or {})
             settings = override(settings, own | self._overrides(written | own))
-        elif scenario != BASE and not self.overrides.keys() - {"inputs", "out"}:
+        elif scenario != BASE and not self.overrides.keys() - {"inputs", "out", "publish_to"}:
             raise InputError(
                 f"scenario {scenario!r} is not in {CONFIG_NAME}, and no setting is changed for it"
                 + hint(scenario, settings.scenarios)
             )
         inputs = settings.inputs or self._default_inputs()
-        return override(settings, {"inputs": _absolute(inputs), "out": _absolute(settings.out or self._folder / "out")})
+        return override(settings, {"inputs": _located(inputs), "out": _absolute(settings.out or self._folder / "out")})
 
     @property
     def out(self) -> Path:
@@ -105,7 +106,8 @@ class Project:
     def _with_paths(self, values: dict[str, Any]) -> dict[str, Any]:
         """Paths in the file are relative to the file."""
         folder = self.config.parent if self.config else Path.cwd()
-        paths = [key for key in ("inputs", "out") if isinstance(values.get(key), str)]
+        _check_out(values)
+        paths = [key for key in ("inputs", "out") if isinstance(values.get(key), str) and not scheme_of(values[key])]
         values = values | {key: str(folder / Path(values[key]).expanduser()) for key in paths}
         if isinstance(tables := values.get("tables"), dict):
             own = {name: file for name, file in tables.items() if isinstance(file, str) and file.startswith("./")}
@@ -116,11 +118,12 @@ class Project:
 def find_project(config: str | None = None, overrides: Mapping[str, Any] | None = None) -> Project:
     """The settings file named, else the one beside the inputs, else the one of the project that we are in."""
     overrides = dict(overrides or {})
-    overrides |= {key: _absolute(overrides[key]) for key in ("inputs", "out") if overrides.get(key)}
+    _check_out(overrides)
+    overrides |= {key: _located(overrides[key]) for key in ("inputs", "out") if overrides.get(key)}
     if config:
         return Project(Path(_absolute(config)), overrides)
     folders = [Path.cwd()]
-    if inputs := overrides.get("inputs"):
+    if (inputs := overrides.get("inputs")) and not scheme_of(inputs):
         folders.insert(0, Path(inputs) if Path(inputs).is_dir() else Path(inputs).parent)
     elif named := os.environ.get(CONFIG_VARIABLE):
         return Project(Path(_absolute(named)), overrides)
@@ -133,6 +136,15 @@ def _merged(below: Any, above: Any, depth: int) -> Any:
     if not (depth and isinstance(below, dict) and isinstance(above, dict)):
         return above
     return below | {key: _merged(below.get(key), value, depth - 1) for key, value in above.items()}
+
+
+def _check_out(values: Mapping[str, Any]) -> None:
+    if scheme_of(values.get("out")):
+        raise InputError("out must be a folder, not a URL; to put the plans into PostgreSQL, set publish_to")
+
+
+def _located(inputs: str | Path) -> str:
+    return str(inputs) if scheme_of(inputs) else _absolute(inputs)
 
 
 def _absolute(path: str | Path) -> str:

@@ -1,14 +1,16 @@
 """The one typed definition of every setting, for `fulfill.toml`, `--set` and Dagster's launchpad."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.locations import POSTGRES, S3, scheme_of
+from fulfill_dagster.secrets import without_secrets
 from fulfill_dagster.spelling import hint
 
 BASE = "base"
@@ -119,7 +121,7 @@ class Scenario(BaseModel):
 class Settings(BaseModel):
     """How to read, plan and publish. An unknown key or a bad value raises `InputError`."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
 
     model: Model = _setting("chance", "targets", "deterministic, chance, pooled or replenish")
     service_level: float = _setting(
@@ -144,7 +146,7 @@ class Settings(BaseModel):
     overdue_days: int = _setting(30, "targets", "An open order later than this is not counted", ge=0, le=3_650)
     horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
 
-    inputs: str | None = _setting(None, "inputs", "Folder, DuckDB file or workbook that holds the input tables")
+    inputs: str | None = _setting(None, "inputs", "Folder, DuckDB file, workbook, PostgreSQL URL or S3 URL that holds the input tables")
     tables: dict[str, str] = _setting({}, "inputs", "The file, sheet or database table that holds a table")
     columns: dict[str, dict[str, str | Source]] = _setting({}, "inputs", "By table, the header that gives each column")
     rows: dict[str, Rows] = _setting({}, "inputs", "By table, the rows that count")
@@ -169,6 +171,7 @@ class Settings(BaseModel):
     lock_wait: float = _setting(60.0, "inputs", "Seconds to wait for inputs that are being written", ge=0)
 
     out: str | None = _setting(None, "project", "Folder for the warehouse and reports")
+    publish_to: str | None = _setting(None, "project", "URL of a PostgreSQL database that gets the current plans")
     schedule_hour: int = _setting(2, "project", "Hour of the nightly run", ge=0, le=23)
     timezone: str = _setting("UTC", "project", "Time zone of the nightly run, and of today's date")
     keep_days: int | None = _setting(
@@ -186,6 +189,23 @@ class Settings(BaseModel):
             super().__init__(**values)
         except ValidationError as error:
             raise InputError(_describe(detail) for detail in error.errors()) from None
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        for key, value in super().__repr_args__():
+            yield key, masked(self.model_dump(include={key})[key] if key == "scenarios" else value)
+
+    @field_validator("inputs", "publish_to")
+    @classmethod
+    def _usable_url(cls, url: str | None, field: ValidationInfo) -> str | None:
+        """The messages leave the value out: where a password ends in a malformed URL cannot be told."""
+        key, scheme = field.field_name, scheme_of(url)
+        if key == "publish_to" and url and scheme not in POSTGRES:
+            raise InputError("setting publish_to: should be a URL such as postgresql://user@host/database")
+        if scheme and scheme not in POSTGRES + S3:
+            raise InputError(f"setting inputs: {scheme}:// cannot be read; use a path, postgresql:// or s3://")
+        if url and scheme and re.search(r'[\s"]', url if scheme in POSTGRES else url.rpartition("@")[0]):
+            raise InputError(f"setting {key}: in a URL, write a space as %20 and a double quote as %22")
+        return url
 
     @field_validator("columns", mode="before")
     @classmethod
@@ -247,6 +267,15 @@ def override(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     return Settings(**{**settings.model_dump(exclude_unset=True), **changes})
 
 
+def masked(value: Any) -> Any:
+    """Plain values, such as dumped settings, without the secrets in their URLs."""
+    if isinstance(value, dict):
+        return {key: masked(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(masked, value))
+    return without_secrets(value) if isinstance(value, str) and scheme_of(value) else value
+
+
 def today(settings: Settings) -> date:
     return settings.as_of or datetime.now(ZoneInfo(settings.timezone)).date()
 
@@ -260,6 +289,6 @@ def check_scenario_name(name: str) -> None:
 def _describe(detail: Any) -> Finding:
     key = ".".join(str(part) for part in detail["loc"] if "[" not in str(part) and "constrained" not in str(part))
     if detail["type"] == "extra_forbidden":
-        return Finding(f"unknown setting {key!r}{hint(key, Settings.model_fields)}")
+        return Finding(f"unknown setting {without_secrets(key)!r}{hint(key, Settings.model_fields)}")
     cause = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    return Finding(f"setting {key} = {detail['input']!r}: {cause}")
+    return Finding(without_secrets(f"setting {key} = {masked(detail['input'])!r}: {cause}"))

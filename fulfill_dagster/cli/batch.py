@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from fulfill_dagster.cli.launch import open_instance, run_job
@@ -27,13 +26,12 @@ RUNS_AT_ONCE = 8
 
 
 def forecast_periods(settings: Settings) -> list[date]:
-    path = Path(settings.inputs or "")
-    if path == EXAMPLE:
+    if settings.inputs == str(EXAMPLE):
         note("No inputs given, so this is the paper's example. `fulfill init DIR` starts a project of your own.")
     try:
         return plannable_periods(settings)
     except InputError:
-        read_inputs(path, settings)  # raises too, and lists the other tables' problems as well
+        read_inputs(settings.inputs or "", settings)  # raises too, and lists the other tables' problems as well
         raise
 
 

@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
 
 from fulfill_dagster.cli.options import project_of, shown
 from fulfill_dagster.cli.output import warn
@@ -25,8 +24,8 @@ from fulfill_dagster.settings import BASE, Settings, today
 
 def main(options: argparse.Namespace) -> None:
     settings = project_of(options).settings()
-    path = Path(settings.inputs or "")
-    inputs = read_inputs(path, settings)
+    source = settings.inputs or ""
+    inputs = read_inputs(source, settings)
     findings = Findings()
     for name, scenario in settings.scenarios.items():
         with findings.collecting():
@@ -38,7 +37,7 @@ def main(options: argparse.Namespace) -> None:
         with_record, notes = with_kept_forecasts(whole, settings, BASE)
         periods, doubts = (_horizon if settings.model == "replenish" else _single_periods)(with_record, settings)
     findings.raise_errors()
-    print(f"{'The embedded example' if path == EXAMPLE else shown(path)}: the inputs are valid.")
+    print(f"{'The embedded example' if source == str(EXAMPLE) else shown(source)}: the inputs are valid.")
     print(f"A run would plan {', '.join(map(str, periods))}.", flush=True)
     warn([*doubts, *notes])
     print_understanding(whole, periods, settings)

@@ -10,7 +10,9 @@ from typing import Any
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.inputs.period_labels import period_meant
 from fulfill_dagster.inputs.tables import current_period
+from fulfill_dagster.locations import scheme_of
 from fulfill_dagster.project import Project, find_project
+from fulfill_dagster.secrets import without_secrets
 from fulfill_dagster.settings import Settings, check_scenario_name, today
 from fulfill_dagster.spelling import hint
 from fulfill_dagster.warehouse.store import Commit, Store
@@ -22,7 +24,7 @@ def project_of(options: argparse.Namespace) -> Project:
     for assignment in getattr(options, "set", []):
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
-            raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
+            raise InputError(f"--set takes KEY=VALUE, not {without_secrets(assignment)!r}")
         key, _, entry = key.partition(".")
         value: Any = _value(key, text)
         if key in ("columns", "rows") and "." in entry:
@@ -97,5 +99,8 @@ def target_path(project: Project, text: str) -> Path:
     return path
 
 
-def shown(path: Path) -> str:
+def shown(path: Path | str) -> str:
+    if scheme_of(path):
+        return without_secrets(str(path))
+    path = Path(path)
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

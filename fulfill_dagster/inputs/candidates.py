@@ -16,11 +16,13 @@ from python_calamine import CalamineError
 from fulfill_dagster.errors import BusyError, Finding, InputError
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.folders import visible
+from fulfill_dagster.inputs.lake_layout import ICEBERG_METADATA, lake_format
 from fulfill_dagster.inputs.limits import check_size
 from fulfill_dagster.inputs.mapping import named_headers
 from fulfill_dagster.inputs.order_lines import PIECE_ROWS, gathered, numbered_pieces
 from fulfill_dagster.inputs.parquet_files import read_parquet
 from fulfill_dagster.inputs.raw import RawTable
+from fulfill_dagster.inputs.remote.lake_tables import read_lake_table
 from fulfill_dagster.inputs.schema import READABLE, Table
 from fulfill_dagster.inputs.text_files import read_text_file
 from fulfill_dagster.inputs.workbooks import first_sheet_of, read_sheet, sheet_names
@@ -55,8 +57,13 @@ def stem(path: Path) -> str:
     return re.sub(endings, "", path.name, count=1, flags=re.IGNORECASE)
 
 
+def may_be_read(entry: Path, settings: Settings) -> bool:
+    """Whether a change to this entry of a folder could change the inputs."""
+    return bool(table_of(stem(entry))) or stem(entry) in settings.tables.values() or entry.suffix.lower() in WORKBOOKS
+
+
 def candidates_in(path: Path, settings: Settings, findings: Findings, open_files: ExitStack) -> Iterator[Candidate]:
-    if path.is_file() and path.name.lower().endswith(TEXT + PARQUET):
+    if (path.is_file() and path.name.lower().endswith(TEXT + PARQUET)) or lake_format(path):
         raise InputError(f"{path} is one table; give the folder that holds all the tables")
     if path.is_file() and path.suffix.lower() not in WORKBOOKS:
         yield from _database_tables(path, settings, open_files)
@@ -81,8 +88,11 @@ def candidates_of(entry: Path, settings: Settings, findings: Findings) -> Iterat
     if ending.endswith(WORKBOOKS) and not entry.is_dir():
         yield from _sheets(entry, sheet, findings)
         return
-    is_parquet = entry.is_dir() or ending.endswith(PARQUET)
-    read = partial(read_parquet, entry, settings) if is_parquet else text if ending.endswith(TEXT) else None
+    read: Callable[[Table], RawTable] | None = text if ending.endswith(TEXT) else None
+    if lake_format(entry) or ending.endswith(ICEBERG_METADATA):
+        read = partial(read_lake_table, entry, settings)
+    elif entry.is_dir() or ending.endswith(PARQUET):
+        read = partial(read_parquet, entry, settings)
     yield Candidate(stem(entry), entry.name, read, (entry.name, stem(entry)), "folder" if entry.is_dir() else None)
 
 

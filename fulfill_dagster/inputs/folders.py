@@ -3,9 +3,13 @@
 from pathlib import Path
 
 
+def is_visible(name: str) -> bool:
+    """Not hidden files, writers' markers such as _SUCCESS, or Excel's lock files."""
+    return not name.startswith((".", "_", "~$"))
+
+
 def visible(folder: Path) -> list[Path]:
-    """Without hidden files, writers' markers such as _SUCCESS, and Excel's lock files."""
-    return sorted(entry for entry in folder.iterdir() if not entry.name.startswith((".", "_", "~$")))
+    return sorted(entry for entry in folder.iterdir() if is_visible(entry.name))
 
 
 def parts_of(folder: Path) -> list[Path]:

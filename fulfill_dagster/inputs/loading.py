@@ -45,9 +45,9 @@ NEVER_EMPTY = ("products", "centers", "lanes", "forecast")  # a default must not
 NO_DEMAND = "this table is required unless actuals has rows to forecast from, and was not found"
 
 
-def read_inputs(path: Path, settings: Settings) -> Inputs:
+def read_inputs(source: Path | str, settings: Settings) -> Inputs:
     """Raises one `InputError` that lists every problem found."""
-    raw_tables, findings = read_tables(path, settings)
+    raw_tables, findings = read_tables(source, settings)
     return validate(raw_tables, settings, findings)
 
 
@@ -73,9 +73,9 @@ def inputs_from_tables(tables: Mapping[str, pd.DataFrame | pa.Table], settings: 
     return validate(raw_tables, settings, findings)
 
 
-def read_periods(path: Path, settings: Settings) -> list[date]:
+def read_periods(source: Path | str, settings: Settings) -> list[date]:
     """The forecast's periods, without the cost of reading the other tables. Empty where no forecast is given."""
-    raw_tables, findings = read_tables(path, settings, ["forecast"])
+    raw_tables, findings = read_tables(source, settings, ["forecast"])
     raw = raw_tables.get("forecast")
     forecast = None if raw is None else typed_frame(TABLES["forecast"], raw, settings, findings)
     if findings.general_errors:
@@ -85,24 +85,24 @@ def read_periods(path: Path, settings: Settings) -> list[date]:
     if forecast.empty:
         raise InputError([Finding("has no rows", "forecast")])
     if length := settings.period_length:
-        sold = _sales_dates(path, settings)[0] if length == "week" else []
+        sold = _sales_dates(source, settings)[0] if length == "week" else []
         forecast = forecast_by_period(forecast, length, first_weekday(sold), findings)
     known = forecast.loc[made_by(forecast, today(settings)), "period"]
     return periods_in((known if len(known) else forecast["period"]).cat.remove_unused_categories().to_frame())
 
 
-def read_sales_periods(path: Path, settings: Settings, before: date) -> list[date]:
+def read_sales_periods(source: Path | str, settings: Settings, before: date) -> list[date]:
     """Of a shop without a forecast: the periods from its first sales to the last that is over when `before` begins."""
-    sold, are_lines = _sales_dates(path, settings)
+    sold, are_lines = _sales_dates(source, settings)
     if not sold:
         raise InputError([Finding(NO_DEMAND, "forecast")])
     calendar = sales_calendar(sold, are_lines, [], settings.period_length)
     return starts_between(calendar.cadence, min(calendar.pieces), before)
 
 
-def _sales_dates(path: Path, settings: Settings) -> tuple[list[date], bool]:
+def _sales_dates(source: Path | str, settings: Settings) -> tuple[list[date], bool]:
     """The dates of `actuals`, and whether its rows are order lines."""
-    raw_tables, findings = read_tables(path, settings, ["actuals"])
+    raw_tables, findings = read_tables(source, settings, ["actuals"])
     raw, table = raw_tables.get("actuals"), TABLES["actuals"]
     frame = empty_frame(table) if raw is None else typed_frame(table, raw, settings, findings)
     if findings.general_errors:

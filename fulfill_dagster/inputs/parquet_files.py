@@ -10,6 +10,7 @@ from pyarrow import parquet
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.distinct import compact
 from fulfill_dagster.inputs.folders import parts_of
+from fulfill_dagster.inputs.lake_layout import lake_format, not_plain_parquet
 from fulfill_dagster.inputs.limits import check_size
 from fulfill_dagster.inputs.order_lines import PIECE_ROWS, are_order_lines, gathered, numbered_pieces
 from fulfill_dagster.inputs.raw import RawTable
@@ -21,9 +22,9 @@ def read_parquet(path: Path, settings: Settings, table: Table) -> RawTable:
     parts = parts_of(path) if path.is_dir() else [path]
     if not parts:
         raise InputError([Finding(f"the folder {path.name} holds no parquet files", table.name)])
-    if path.is_dir() and (path / "_delta_log").exists():
-        cause = "a Delta table also keeps replaced files, so it cannot be read as a folder of parts; export it first"
-        raise InputError([Finding(cause, table.name)])
+    for folder in sorted({folder for part in (path.resolve(), *parts) for folder in part.absolute().parents}):
+        if kind := lake_format(folder):
+            raise not_plain_parquet(folder.name, kind, table.name)
     check_size("rows", rows := sum(parquet.read_metadata(part).num_rows for part in parts), table.name)
     if rows > PIECE_ROWS and all(part.parent == path or part == path for part in parts):
         schemas = [parquet.read_schema(part) for part in parts]

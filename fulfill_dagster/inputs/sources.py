@@ -1,4 +1,4 @@
-"""Find the input tables in a folder, a DuckDB file or a workbook, and read them all as of one moment."""
+"""Find the input tables in a folder, a file, a database or a bucket, and read them all as of one moment."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -9,29 +9,37 @@ from pathlib import Path
 from fulfill_dagster.errors import BusyError, Finding, InputError
 from fulfill_dagster.inputs.candidates import (
     UNREADABLE,
-    WORKBOOKS,
     Candidate,
     candidates_in,
     candidates_of,
-    stem,
+    may_be_read,
     table_of,
 )
 from fulfill_dagster.inputs.findings import Findings
-from fulfill_dagster.inputs.folders import parts_of, visible
+from fulfill_dagster.inputs.folders import visible
+from fulfill_dagster.inputs.lake_layout import telling_files
 from fulfill_dagster.inputs.mapping import check_mapping
 from fulfill_dagster.inputs.raw import SAMPLE_ROWS, RawTable
+from fulfill_dagster.inputs.remote.faults import UnreachableError
+from fulfill_dagster.inputs.remote.postgres_tables import postgres_tables
+from fulfill_dagster.inputs.remote.s3_tables import s3_tables
 from fulfill_dagster.inputs.schema import READABLE, Column, Table
 from fulfill_dagster.inputs.synonyms import table_meant
+from fulfill_dagster.locations import POSTGRES, scheme_of
+from fulfill_dagster.secrets import without_secrets
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.spelling import hint, is_misspelling, squash
 
 
 def read_tables(
-    path: Path, settings: Settings, names: Iterable[str] = READABLE
+    source: Path | str, settings: Settings, names: Iterable[str] = READABLE
 ) -> tuple[dict[str, RawTable | None], Findings]:
     """Each table that is given, or None where it cannot be read. Waits while another program writes them."""
-    if not path.exists():
-        raise InputError(f"inputs not found: {path}")
+    path, shown = None if scheme_of(source) else Path(source), without_secrets(str(source))
+    if path is None:
+        Settings(inputs=source)  # refuses a URL that cannot be used
+    elif not path.exists():
+        raise InputError(f"inputs not found: {shown}")
     if wrong := check_mapping(settings):
         raise InputError(wrong)
     give_up = time.monotonic() + settings.lock_wait
@@ -39,15 +47,17 @@ def read_tables(
         before, findings = _stamps(path, settings), Findings(settings.on_bad_rows == "set_aside")
         try:
             with ExitStack() as open_files:
-                found = list(candidates_in(path, settings, findings, open_files))
+                found = list(_candidates(source, settings, findings, open_files))
                 tables = _read_all(path, found, names, settings, findings)
             if _stamps(path, settings) == before:
                 return tables, findings
             raise BusyError("they changed while being read")
+        except UnreachableError:
+            raise
         except BusyError as busy:
             if time.monotonic() >= give_up:
                 raise BusyError(
-                    f"cannot read {path} after waiting {settings.lock_wait:g} s (lock_wait): {busy}"
+                    f"cannot read {shown} after waiting {settings.lock_wait:g} s (lock_wait): {busy}"
                 ) from None
             time.sleep(0.25)
 
@@ -72,23 +82,34 @@ def heads_of(path: Path, settings: Settings, known_headers: Sequence[str]) -> li
     return heads
 
 
-def _stamps(path: Path, settings: Settings) -> list[tuple[Path, int, int, int]]:
-    entries = [path]
-    if path.is_dir():
-        named = set(settings.tables.values())
-        entries = [e for e in visible(path) if table_of(stem(e)) or stem(e) in named or e.suffix.lower() in WORKBOOKS]
-    entries += [_beside(path, address) for address in settings.tables.values()]
-    files = [file for entry in entries for file in (parts_of(entry) if entry.is_dir() else [entry])]
+def _candidates(source: Path | str, settings: Settings, findings: Findings, open_files: ExitStack) -> Iterable[Candidate]:
+    """A remote source raises `BusyError` as `open_files` closes, if what was read is not of one moment."""
+    if not (scheme := scheme_of(source)):
+        return candidates_in(Path(source), settings, findings, open_files)
+    if scheme in POSTGRES:
+        return open_files.enter_context(postgres_tables(str(source), settings))
+    return open_files.enter_context(s3_tables(str(source), settings, findings))
+
+
+def _stamps(path: Path | None, settings: Settings) -> list[tuple[Path, int, int, int]]:
+    entries = [path] if path else []
+    if path and path.is_dir():
+        entries = [entry for entry in visible(path) if may_be_read(entry, settings)]
+    entries += [file for address in settings.tables.values() if (file := _beside(path, address))]
+    files = [file for entry in entries for file in (telling_files(entry) if entry.is_dir() else [entry])]
     stats = [(file, file.stat()) for file in files if file.exists()]
     return [(file, stat.st_ino, stat.st_size, stat.st_mtime_ns) for file, stat in stats]
 
 
-def _beside(path: Path, address: str) -> Path:
+def _beside(path: Path | None, address: str) -> Path | None:
+    """Remote inputs have no path, and beside them only a full path names a local file."""
+    if path is None:
+        return Path(address) if Path(address).is_absolute() else None
     return (path if path.is_dir() else path.parent) / address
 
 
 def _read_all(
-    path: Path, candidates: list[Candidate], names: Iterable[str], settings: Settings, findings: Findings
+    path: Path | None, candidates: list[Candidate], names: Iterable[str], settings: Settings, findings: Findings
 ) -> dict[str, RawTable | None]:
     free = [c for c in candidates if c.addresses[0] not in settings.ignore and c.holder not in settings.ignore]
     free = [c for c in free if not c.holder or c.addresses[-1] not in settings.ignore]
@@ -115,13 +136,13 @@ def _read_all(
 
 
 def _addressed(
-    path: Path, address: str, candidates: list[Candidate], settings: Settings, findings: Findings
+    path: Path | None, address: str, candidates: list[Candidate], settings: Settings, findings: Findings
 ) -> list[Candidate]:
     for rank in (0, -1):
         if found := [c for c in candidates if c.addresses[rank] == address]:
             return found
     file = _beside(path, address)
-    return list(candidates_of(file, settings, findings))[:1] if file.exists() else []
+    return list(candidates_of(file, settings, findings))[:1] if file and file.exists() else []
 
 
 def _read_one(table: Table, named: list[Candidate]) -> RawTable:
@@ -141,7 +162,7 @@ def _read_one(table: Table, named: list[Candidate]) -> RawTable:
 def _absence(table: Table, candidates: list[Candidate], others: list[Candidate], settings: Settings) -> str | None:
     if address := settings.tables.get(table.name):
         known = [candidate.addresses[0] for candidate in candidates]
-        return f"tables.{table.name} names {address!r}, which was not found{hint(address, known)}"
+        return f"tables.{table.name} names {without_secrets(address)!r}, which was not found{hint(address, known)}"
     for other in others:
         is_alike = is_misspelling(other.name, table.name) or squash(other.name) + "s" == table.name
         if is_alike and other.read and not table_of(other.name) and table.name not in ("product_terms", "in_stock"):

@@ -13,6 +13,7 @@ from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.tables import Inputs, fingerprint
 from fulfill_dagster.pipeline.demand.own_forecast import as_given
 from fulfill_dagster.pipeline.opening import EarlierPlan
+from fulfill_dagster.pipeline.secret_settings import SECRET_SETTINGS, storable
 from fulfill_dagster.pipeline.shrinking import row_counts
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.warehouse.schema import OUTPUTS, PLAN_TABLES
@@ -21,7 +22,6 @@ from fulfill_dagster.warehouse.views import FILE_NAME, connect, refresh_views
 
 # Kept with each plan, so that it can be explained after the inputs have moved on. Demand is in `plan_demand`.
 KEPT_INPUTS = [name for name in TABLES if name not in ("forecast", "actuals", "inventory")]
-SECRET_SETTINGS = {"webhook_url"}
 OPTIONAL_TABLES = ("plan_projection", "plan_exceptions", "plan_transfers", "kpi_forecast", "kpi_budgets")
 Frames = Mapping[str, pd.DataFrame]
 
@@ -37,7 +37,7 @@ class RunRecord:
         return RunRecord(
             {
                 "published_at": datetime.now(UTC).replace(tzinfo=None),
-                "settings": settings.model_dump_json(exclude=SECRET_SETTINGS),
+                "settings": storable(settings).model_dump_json(exclude=SECRET_SETTINGS),
                 "input_fingerprint": fingerprint(as_given(inputs)),
                 "version": __version__,
                 "format_version": FORMAT_VERSION,

@@ -28,7 +28,7 @@ NAMED_BY = {
 
 
 def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
-    inputs = read_inputs(Path(settings.inputs or ""), settings)
+    inputs = read_inputs(settings.inputs or "", settings)
     check_shrinking(inputs, settings, scenario)
     if (changes := settings.scenarios.get(scenario)) is None:
         return inputs

@@ -13,12 +13,14 @@ from typing import Any
 
 from fulfill_dagster import __version__
 from fulfill_dagster.errors import InputError
+from fulfill_dagster.pipeline.secret_settings import storable, with_secrets_of
 from fulfill_dagster.processes import has_ended, this_process
+from fulfill_dagster.settings import Settings
 from fulfill_dagster.warehouse.pruning import days_old
 
 STAGES = ("inputs", "targets", "solution", "plan", "simulation", "kpis", "published")
 KEPT_DAYS = 7
-LAYOUT = 4  # raise it when a stage saves something else
+LAYOUT = 5  # raise it when a stage saves something else
 
 
 class Workspace:
@@ -33,19 +35,21 @@ class Workspace:
     def has(self, stage: str) -> bool:
         return _file(self.folder, stage).exists()
 
-    def save(self, stage: str, settings: Any, value: Any) -> None:
+    def save(self, stage: str, settings: Settings, value: Any) -> None:
         draft = self.folder / f"{stage}.draft"
         try:
             with draft.open("wb") as file:
-                pickle.dump(settings, file)
+                pickle.dump(storable(settings), file)
                 pickle.dump(value, file, protocol=5)
             draft.replace(_file(self.folder, stage))
         finally:
             draft.unlink(missing_ok=True)
 
-    def settings(self, stage: str) -> Any:
+    def settings(self, stage: str, current: Settings | None = None) -> Settings:
+        """Those that the stage ran with. Their secrets are not kept, and come from `current`."""
         with _file(self.folder, stage).open("rb") as file:
-            return pickle.load(file)
+            stored: Settings = pickle.load(file)
+        return with_secrets_of(current, stored) if current else stored
 
     def load(self, stage: str) -> Any:
         with _file(self.folder, stage).open("rb") as file:
@@ -65,12 +69,13 @@ class Workspace:
                 shutil.copy2(_file(source, earlier), _file(self.folder, earlier))
         return source.name
 
-    def take_over(self, run_ids: Iterable[str], settings: Any) -> str | None:
+    def take_over(self, run_ids: Iterable[str], settings: Settings) -> str | None:
         """Take all stages from one of these runs, if any has published with the same settings."""
         for run_id in run_ids:
             other = Workspace(self.folder.parents[2], self.folder.parent.name, run_id)
             if other.folder.parent == self.folder.parent and other.has(STAGES[-1]):
-                return self.continue_from(STAGES[-1], run_id) if other.settings(STAGES[-1]) == settings else None
+                is_same = other.settings(STAGES[-1]) == storable(settings)
+                return self.continue_from(STAGES[-1], run_id) if is_same else None
         return None
 
     def remove_older_runs(self) -> None:

@@ -4,7 +4,6 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -83,11 +82,11 @@ def as_given(inputs: Inputs) -> Inputs:
 
 def plannable_periods(settings: Settings) -> list[date]:
     """Those of the given forecast, or else of the horizon that ours will cover."""
-    path = Path(settings.inputs or "")
-    if periods := read_periods(path, settings):
+    source = settings.inputs or ""
+    if periods := read_periods(source, settings):
         return periods
     day = today(settings)
-    starts = read_sales_periods(path, settings, day + timedelta(days=2 * YEAR))
+    starts = read_sales_periods(source, settings, day + timedelta(days=2 * YEAR))
     starts = starts or [day]  # the run itself says why there is nothing to forecast from
     return starts[max(bisect_right(starts, day) - 1, 0) :][: max(settings.horizon, 2)]  # two show the cadence
 
