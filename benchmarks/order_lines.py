@@ -1,4 +1,4 @@
-"""Time and memory of reading order lines in a shop system's shape, beside Arrow parsing the same file and keeping nothing.
+"""Time and memory of reading order lines in a shop system's shape, beside Arrow only parsing the same file.
 
 python -m benchmarks.order_lines [LINES] [csv|parquet]
 """

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         plan_horizon,
         plan_period,
     )
+    from fulfill_dagster.defs.building import build_definitions
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "Inputs",
     "PlanResult",
     "Settings",
+    "build_definitions",
     "load_inputs",
     "load_settings",
     "plan_horizon",
@@ -40,5 +42,6 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Loaded on first use, so that `fulfill --help` does not wait for pandas."""
     if name in __all__:
-        return getattr(importlib.import_module("fulfill_dagster.api"), name)
+        module = "defs.building" if name == "build_definitions" else "api"
+        return getattr(importlib.import_module(f"fulfill_dagster.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

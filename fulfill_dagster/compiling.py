@@ -1,8 +1,11 @@
 """The ways in which this package compiles a function."""
 
+import os
 import sys
+import tempfile
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -41,10 +44,28 @@ def _compile(function: Function, **options: bool) -> Function:
     import numba  # slow to import, so small plans do without
 
     _register_steps()
+    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    with suppress(RuntimeError):  # neither the package's folder nor the user's home can be written
+        return cast(Function, jit(cache=True)(function))
+    usual = numba.config.CACHE_DIR
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # nowhere to keep the cache
-        return cast(Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
+        numba.config.CACHE_DIR = _private_folder()
+        return cast(Function, jit(cache=True)(function))
+    except (RuntimeError, OSError):
+        return cast(Function, jit()(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def _private_folder() -> str:
+    """Among the temporary files. What is cached is run, so no other user may be able to write there."""
+    user = os.getuid() if os.name == "posix" else 0
+    folder = os.path.join(tempfile.gettempdir(), f"fulfill-compiled-{user}")
+    os.makedirs(folder, 0o700, exist_ok=True)
+    found = os.lstat(folder)
+    if os.name == "posix" and (found.st_uid != user or found.st_mode & 0o077):
+        raise PermissionError(folder)
+    return folder
 
 
 def _register_steps() -> None:

@@ -48,5 +48,9 @@ class SolverError(FulfillError):
     """OR-Tools failed, or found no plan."""
 
 
+class CopyError(FulfillError):
+    """The plan is published, but did not reach `publish_to`."""
+
+
 class BusyError(FulfillError):
     """Another program is writing the inputs. Trying again later may work."""

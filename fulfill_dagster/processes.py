@@ -1,5 +1,6 @@
 """Name a process, and tell later whether it has ended."""
 
+import multiprocessing
 import socket
 
 import psutil
@@ -7,6 +8,12 @@ import psutil
 
 def this_process() -> str:
     return _name(psutil.Process())
+
+
+def parent_process() -> str | None:
+    """The one that started this by `multiprocessing`, if any."""
+    parent = multiprocessing.parent_process()
+    return _name(psutil.Process(parent.pid)) if parent and parent.is_alive() else None
 
 
 def has_ended(name: str) -> bool:

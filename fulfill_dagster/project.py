@@ -30,6 +30,7 @@ class Project:
 
     config: Path | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict, repr=False)  # they may hold a password
+    is_guest: bool = False  # in another's Dagster, whose working folder means nothing to it
 
     def settings(self, scenario: str = BASE) -> Settings:
         """The file, then the scenario's own settings, then the overrides; with absolute `inputs` and `out`."""
@@ -63,16 +64,20 @@ class Project:
 
     @property
     def dagster_home(self) -> Path:
-        """The project's own for its own results; other output folders each get theirs, so that runs do not mix."""
         if home := os.environ.get("DAGSTER_HOME"):
             return Path(_absolute(home))
+        return self.own_dagster_home
+
+    @property
+    def own_dagster_home(self) -> Path:
+        """The project's for its own results; other output folders each get theirs, so that runs do not mix."""
         own = self._folder / "dagster_home"
         return own if own.is_dir() and self.out == Project(self.config).out else self.out / "dagster_home"
 
     @property
     def _folder(self) -> Path:
         """A settings file that only sits among its inputs does not make that folder the project."""
-        if self.config and (self.config.parent / "dagster_home").is_dir():
+        if self.config and (self.is_guest or (self.config.parent / "dagster_home").is_dir()):
             return self.config.parent
         return Path.cwd()
 
@@ -83,7 +88,7 @@ class Project:
         if (folder / "inputs").is_dir():
             return folder / "inputs"
         has_tables = "tables" in self._written() or any(entry.stem.lower() == "products" for entry in folder.iterdir())
-        return folder if has_tables else EXAMPLE
+        return folder if has_tables else folder / "inputs" if self.is_guest else EXAMPLE
 
     def _overrides(self, below: dict[str, Any]) -> dict[str, Any]:
         """An override of one entry in a table keeps the other entries."""

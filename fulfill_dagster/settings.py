@@ -6,7 +6,16 @@ from datetime import date, datetime
 from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.locations import POSTGRES, S3, scheme_of
@@ -146,7 +155,9 @@ class Settings(BaseModel):
     overdue_days: int = _setting(30, "targets", "An open order later than this is not counted", ge=0, le=3_650)
     horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
 
-    inputs: str | None = _setting(None, "inputs", "Folder, DuckDB file, workbook, PostgreSQL URL or S3 URL that holds the input tables")
+    inputs: str | None = _setting(
+        None, "inputs", "Folder, DuckDB file, workbook, PostgreSQL URL or S3 URL that holds the input tables"
+    )
     tables: dict[str, str] = _setting({}, "inputs", "The file, sheet or database table that holds a table")
     columns: dict[str, dict[str, str | Source]] = _setting({}, "inputs", "By table, the header that gives each column")
     rows: dict[str, Rows] = _setting({}, "inputs", "By table, the rows that count")
@@ -177,7 +188,10 @@ class Settings(BaseModel):
     keep_days: int | None = _setting(
         None, "project", "Days to keep replaced plans; for ever if not set", ge=0, le=36_500
     )
-    webhook_url: str | None = _setting(None, "project", "Where to post failures", pattern=r"^https?://")
+    webhook_url: str | None = _setting(None, "project", "Where to send failures: URLs, with spaces between")
+    morning_summary: bool = _setting(False, "project", "Also send a summary of each night's plan to webhook_url")
+    ping_url: str | None = _setting(None, "project", "A URL to call after each night that succeeded")
+    plan_on_refresh: bool = _setting(False, "project", "Also plan when the deps of build_definitions are refreshed")
     report_url: str = _setting(
         "http://127.0.0.1:3001", "project", "Where the reports folder is served, for Dagster's links"
     )
@@ -206,6 +220,14 @@ class Settings(BaseModel):
         if url and scheme and re.search(r'[\s"]', url if scheme in POSTGRES else url.rpartition("@")[0]):
             raise InputError(f"setting {key}: in a URL, write a space as %20 and a double quote as %22")
         return url
+
+    @field_validator("webhook_url", "ping_url")
+    @classmethod
+    def _addresses(cls, urls: str | None, field: ValidationInfo) -> str | None:
+        start = r"https?://" if field.field_name == "ping_url" else r"[a-z][a-z0-9+]+://"
+        if urls is not None and not all(re.match(rf"{start}|\$\{{\w+\}}", url) for url in urls.split() or [""]):
+            raise InputError(f"setting {field.field_name}: should be a URL such as https://..., or ${{VARIABLE}}")
+        return urls
 
     @field_validator("columns", mode="before")
     @classmethod

@@ -1,4 +1,8 @@
+import json
+import threading
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -36,3 +40,28 @@ def fulfill(capsys):
         return outcome
 
     return run
+
+
+@pytest.fixture
+def webhook():
+    hook = SimpleNamespace(posts=[], pings=[], refusals=0)
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            hook.posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(503 if len(hook.posts) <= hook.refusals else 204)
+            self.end_headers()
+
+        def do_GET(self):
+            hook.pings.append(self.path)
+            self.send_response(204)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        hook.url = f"http://127.0.0.1:{server.server_port}/secret"
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield hook
+        server.shutdown()

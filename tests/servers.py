@@ -93,7 +93,9 @@ def postgres_server(folder):
         secret.write_text(PASSWORD)
         secret.chmod(0o644)
         options = ["-U", USER, "--pwfile", secret, "-A", "scram-sha-256", "-E", "UTF8", "--no-locale", "--no-sync"]
-        subprocess.run([programs / "initdb", "-D", data, *options], check=True, capture_output=True, cwd=home, **account)
+        subprocess.run(
+            [programs / "initdb", "-D", data, *options], check=True, capture_output=True, cwd=home, **account
+        )
         server = Postgres(programs, data, Path(folder) / "postgres.log", account)
         try:
             server.start()

@@ -9,11 +9,11 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from fulfill_dagster.cli.launch import open_instance, run_job
+from fulfill_dagster.cli.launch import instance_of, run_job
 from fulfill_dagster.cli.options import named_periods, parse_period
 from fulfill_dagster.cli.output import note, show_progress
 from fulfill_dagster.defs.executor import dask_executor_class
-from fulfill_dagster.errors import FulfillError, InputError
+from fulfill_dagster.errors import CopyError, FulfillError, InputError
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.pipeline.demand.own_forecast import plannable_periods
 from fulfill_dagster.pipeline.night.choice import steps_for
@@ -69,14 +69,16 @@ def _run_chain(
 ) -> dict[str, BaseException | None]:
     show_progress()
     outcomes: dict[str, BaseException | None] = {}
-    with open_instance(project.dagster_home) as instance:
+    with instance_of(project) as instance:
         for key in chain:
             note(f"{job} {key}")
             try:
                 run_job(instance, project, job, key, ops)
+                outcomes[key] = None
+            except CopyError as error:  # its plan stands, so the next period can open from it
+                outcomes[key] = error
             except FulfillError as error:
                 return outcomes | {key: error}
-            outcomes[key] = None
     return outcomes
 
 
@@ -93,5 +95,7 @@ def raise_failures(outcomes: Mapping[str, BaseException | None]) -> None:
     failed = {key: error for key, error in outcomes.items() if error}
     if bad_input := [error for error in failed.values() if isinstance(error, InputError)]:
         raise bad_input[0]
-    if failed:
-        raise FulfillError("\n".join(f"{key} was not published: {error}" for key, error in failed.items()))
+    if unplanned := {key: error for key, error in failed.items() if not isinstance(error, CopyError)}:
+        raise FulfillError("\n".join(f"{key} was not published: {error}" for key, error in unplanned.items()))
+    if last := list(outcomes.values())[-1] if outcomes else None:  # a later copy makes up for those before it
+        raise last

@@ -1,11 +1,12 @@
 """Run a job from the command line, on the same instance that the UI shows."""
 
 import errno
+import json
 import os
 import shutil
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,36 +15,49 @@ from filelock import FileLock
 from sqlalchemy.exc import DBAPIError
 
 from fulfill_dagster.definitions import defs
-from fulfill_dagster.defs.launchpad import run_config
-from fulfill_dagster.defs.partitions import register
-from fulfill_dagster.defs.runs import PROCESS_TAG, fail_dead_runs, failure_of
+from fulfill_dagster.defs.deployment import STANDALONE
+from fulfill_dagster.defs.launchpad import OVERRIDES_VARIABLE, typed_overrides
+from fulfill_dagster.defs.partitions import split_key
+from fulfill_dagster.defs.runs import MAX_RETRIES_TAG, PARTITION_TAG, PROCESS_TAG, fail_dead_runs, failure_of
 from fulfill_dagster.errors import FulfillError
 from fulfill_dagster.processes import this_process
 from fulfill_dagster.project import Project, shipped
+from fulfill_dagster.warehouse.awkward_paths import by_plain_name
 from fulfill_dagster.warehouse.files import write_atomically
 
 NEARLY_FULL = 1_000_000  # bytes; SQLite calls a full disk an I/O error
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
+def home_of(project: Project) -> Path:
+    return by_plain_name(project.dagster_home, "?")
+
+
+def instance_of(project: Project) -> AbstractContextManager[dg.DagsterInstance]:
+    return open_instance(home_of(project), is_ours=project.dagster_home == project.own_dagster_home)
+
+
 @contextmanager
-def open_instance(home: Path) -> Iterator[dg.DagsterInstance]:
-    """Dagster misses `dagster.yaml` unless its home exists and is absolute."""
-    home.mkdir(parents=True, exist_ok=True)
+def open_instance(home: Path, is_ours: bool = True) -> Iterator[dg.DagsterInstance]:
+    """Dagster misses `dagster.yaml` unless its home exists and is absolute. Another's home is taken as it is."""
     try:
-        with FileLock(home / ".lock"):
-            if not (home / "dagster.yaml").exists():
-                write_atomically(home / "dagster.yaml", shipped("dagster_home/dagster.yaml").read_bytes())
-            if not (home / "history").exists():
-                _create_databases(home)
-            instance = dg.DagsterInstance.from_config(str(home))
-        with instance:
-            fail_dead_runs(instance)
+        home.resolve().mkdir(parents=True, exist_ok=True)
+        with _own_instance(home) if is_ours else dg.DagsterInstance.from_config(str(home)) as instance:
+            fail_dead_runs(STANDALONE, instance)
             yield instance
     except (DBAPIError, sqlite3.Error) as error:
         full = shutil.disk_usage(home).free < NEARLY_FULL
         cause = os.strerror(errno.ENOSPC) if full else getattr(error, "orig", error)
         raise FulfillError(f"cannot keep Dagster's records in {home}: {cause}") from None
+
+
+def _own_instance(home: Path) -> dg.DagsterInstance:
+    with FileLock(home / ".lock"):
+        if not (home / "dagster.yaml").exists():
+            write_atomically(home / "dagster.yaml", shipped("dagster_home/dagster.yaml").read_bytes())
+        if not (home / "history").exists():
+            _create_databases(home)
+        return dg.DagsterInstance.from_config(str(home))
 
 
 def _create_databases(home: Path) -> None:
@@ -63,17 +77,31 @@ def run_job(
     instance: dg.DagsterInstance, project: Project, job: str, partition: str, ops: Mapping[str, Any] | None = None
 ) -> None:
     """Raises the error that failed the run."""
-    register(instance, [partition])
-    config = run_config(project) | QUIET | {"ops": {name: {"config": value} for name, value in (ops or {}).items()}}
-    tags = {PROCESS_TAG: this_process(), "dagster/max_retries": "0"}
+    period, scenario = split_key(partition)
+    STANDALONE.register(instance, scenario, [period])
+    config = STANDALONE.run_config(project) | QUIET
+    config["ops"] = {name: {"config": value} for name, value in (ops or {}).items()}
+    tags = {PROCESS_TAG: this_process(), MAX_RETRIES_TAG: "0"}
     result: dg.ExecuteInProcessResult | dg.JobExecutionResult
-    if project.settings().dask_scheduler:
-        portable = dg.build_reconstructable_job(__name__, job_named.__name__, (job,))
-        result = dg.execute_job(portable, instance, run_config=config, tags=tags | {"dagster/partition": partition})
-    else:
-        result = job_named(job).execute_in_process(config, instance, partition, raise_on_error=False, tags=tags)
+    with _handing_over(project):
+        if project.settings().dask_scheduler:
+            portable = dg.build_reconstructable_job(__name__, job_named.__name__, (job,))
+            result = dg.execute_job(portable, instance, run_config=config, tags=tags | {PARTITION_TAG: partition})
+        else:
+            result = job_named(job).execute_in_process(config, instance, partition, raise_on_error=False, tags=tags)
     if not result.success:
         raise failure_of(instance, result.run_id)
+
+
+@contextmanager
+def _handing_over(project: Project) -> Iterator[None]:
+    """The flags with their secrets, which the run's configuration leaves out."""
+    before = os.environ.get(OVERRIDES_VARIABLE, "{}")
+    os.environ[OVERRIDES_VARIABLE] = json.dumps(json.loads(before) | typed_overrides(project))
+    try:
+        yield
+    finally:
+        os.environ[OVERRIDES_VARIABLE] = before
 
 
 def job_named(name: str) -> dg.JobDefinition:

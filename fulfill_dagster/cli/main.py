@@ -24,7 +24,9 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str, *flags: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if "inputs" in flags:
-            sub.add_argument("--inputs", metavar="PATH", help="a folder, DuckDB file or workbook, or a PostgreSQL or S3 URL")
+            sub.add_argument(
+                "--inputs", metavar="PATH", help="a folder, DuckDB file or workbook, or a PostgreSQL or S3 URL"
+            )
             sub.add_argument("--set", metavar="KEY=VALUE", action="append", default=[], help="override a setting")
         if flags:
             sub.add_argument(

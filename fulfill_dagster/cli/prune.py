@@ -4,8 +4,9 @@ import argparse
 import shutil
 from collections.abc import Sized
 
-from fulfill_dagster.cli.launch import open_instance
+from fulfill_dagster.cli.launch import instance_of
 from fulfill_dagster.cli.options import project_of
+from fulfill_dagster.defs.deployment import STANDALONE
 from fulfill_dagster.defs.retention import find_expired, remove_expired
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.pipeline.workspace import idle_folders
@@ -23,8 +24,8 @@ def main(options: argparse.Namespace) -> None:
     store = Store(project.out)
     if not (store.out / "work").exists():  # runs that all failed leave only that
         store.require()
-    with open_instance(project.dagster_home) as instance:
-        expired, scratch = find_expired(instance, store, days), list(idle_folders(store.out))
+    with instance_of(project) as instance:
+        expired, scratch = find_expired(STANDALONE, instance, store, days), list(idle_folders(store.out))
         if not options.dry_run:
             for folder in scratch:
                 shutil.rmtree(folder, ignore_errors=True)

@@ -11,16 +11,16 @@ from fulfill_dagster.cli.buy_list import print_buy_list, print_exceptions, print
 from fulfill_dagster.cli.options import project_of, shown
 from fulfill_dagster.cli.output import print_table, warn
 from fulfill_dagster.defs.partitions import partition_key
-from fulfill_dagster.errors import FulfillError
+from fulfill_dagster.errors import CopyError
 from fulfill_dagster.pipeline.planner import describe_shortfalls
 from fulfill_dagster.pipeline.publishing import out_of_date
 from fulfill_dagster.project import Project
 from fulfill_dagster.queries import query
+from fulfill_dagster.report.notices import announce_failure, announce_success
 from fulfill_dagster.report.page import usual_path
 from fulfill_dagster.settings import BASE
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect
-from fulfill_dagster.webhook import post_failure
 
 FORMATS = {
     "profit": ",.2f",
@@ -38,12 +38,10 @@ def main(options: argparse.Namespace) -> None:
     try:
         _plan(project, options)
     except Exception as error:
-        if url := project.webhook_url:
-            try:
-                post_failure(url, str(error))
-            except FulfillError as unsent:
-                warn([unsent])
+        warn(announce_failure(project, error))
         raise
+    if BASE in (options.scenario or [BASE]) and not options.period:  # a whole night
+        warn(announce_success(project))
 
 
 def _plan(project: Project, options: argparse.Namespace) -> None:
@@ -53,7 +51,7 @@ def _plan(project: Project, options: argparse.Namespace) -> None:
         keys = [partition_key(period, scenario) for period in periods_to_run(settings, options.period)]
         chains += [keys] if settings.carry_over or settings.change_cost else [[key] for key in keys]
     outcomes = run_chains(project, "plan", chains)
-    if published := sorted(key for key, error in outcomes.items() if error is None):
+    if published := sorted(key for key, error in outcomes.items() if error is None or isinstance(error, CopyError)):
         _summarize(project, published, options.config)
     raise_failures(outcomes)
 

@@ -5,24 +5,30 @@ import json
 import os
 import signal
 import socket
-import subprocess
 import sys
 import threading
+from contextlib import suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from fulfill_dagster.cli.launch import open_instance
+import psutil
+
+from fulfill_dagster.cli.launch import home_of, instance_of
 from fulfill_dagster.cli.options import project_of
 from fulfill_dagster.cli.output import warn
+from fulfill_dagster.defs.deployment import STANDALONE
 from fulfill_dagster.defs.jobs import register_periods
 from fulfill_dagster.defs.launchpad import OVERRIDES_VARIABLE, typed_overrides
 from fulfill_dagster.errors import FulfillError, InputError
+from fulfill_dagster.pipeline.demand.own_forecast import plannable_periods
 from fulfill_dagster.project import CONFIG_VARIABLE, shipped
 from fulfill_dagster.report.page import reports_folder
+from fulfill_dagster.settings import BASE
 
 LOOPBACK = "127.0.0.1"
+WATCH_SECONDS, STOP_SECONDS = 1, 5
 
 
 def main(options: argparse.Namespace) -> None:
@@ -32,14 +38,15 @@ def main(options: argparse.Namespace) -> None:
         socket.create_server((LOOPBACK, options.port)).close()
     except (OSError, OverflowError):
         raise InputError(f"port {options.port} is not free; choose another with --port") from None
-    with open_instance(project.dagster_home) as instance:
+    with instance_of(project) as instance:
         try:
-            register_periods(instance, settings)
+            register_periods(STANDALONE, instance, settings, BASE, plannable_periods(settings))
         except FulfillError as error:
             warn([error])
     environment = os.environ | {
-        "DAGSTER_HOME": str(project.dagster_home),
-        OVERRIDES_VARIABLE: json.dumps(typed_overrides(project) | {"out": str(project.out)}),
+        "DAGSTER_HOME": str(home_of(project)),
+        "DAGSTER_DISABLE_TELEMETRY": "1",
+        OVERRIDES_VARIABLE: json.dumps(typed_overrides(project)),
         **({CONFIG_VARIABLE: str(project.config)} if project.config else {}),
     }
     print(f"Dagster's UI: http://{LOOPBACK}:{options.port}")
@@ -48,24 +55,47 @@ def main(options: argparse.Namespace) -> None:
         flush=True,
     )
     _serve_reports(project.out, settings.report_url)
-    command = [
-        sys.executable,
-        "-W",
-        "ignore:Function `dev_command`",
-        "-m",
-        "dagster",
-        "dev",
-        "--workspace",
-        str(shipped("workspace.yaml")),
-    ]
-    command += ["--host", LOOPBACK, "--port", str(options.port), "--log-level", "warning"]
-    # A shell's background job ignores this signal. Dagster would inherit that, and then ignore every request to stop.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    with subprocess.Popen(command, env=environment) as dagster:
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda *_: dagster.terminate())
-        if dagster.wait():
-            raise FulfillError(f"Dagster stopped with exit code {dagster.returncode}")
+    shared = ["--workspace", str(shipped("workspace.yaml")), "--log-level", "warning"]
+    services = {
+        "Dagster's daemon": ["-m", "dagster._daemon", "run", *shared],
+        "Dagster's web server": ["-m", "dagster_webserver", "--host", LOOPBACK, "--port", str(options.port), *shared],
+    }
+    _run_until_stopped(services, environment)
+
+
+def _run_until_stopped(services: dict[str, list[str]], environment: dict[str, str]) -> None:
+    """If one service ends, all do: a UI without its daemon would look well and plan nothing."""
+    stopping = threading.Event()
+    for stop in (signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if os.name == "posix" else [])):
+        if stop == signal.SIGINT or signal.getsignal(stop) != signal.SIG_IGN:  # nohup ignores SIGHUP
+            signal.signal(stop, lambda *_: stopping.set())
+    started = {name: psutil.Popen([sys.executable, *rest], env=environment) for name, rest in services.items()}
+    family: set[psutil.Process] = set()
+    try:
+        while not stopping.wait(WATCH_SECONDS):
+            family = _with_descendants({*family, *started.values()})  # noted now: an orphan cannot be traced later
+            for name, service in started.items():
+                if service.poll() is not None and not stopping.wait(WATCH_SECONDS):
+                    raise FulfillError(f"{name} stopped with exit code {service.returncode}")
+    finally:
+        _end(_with_descendants({*family, *started.values()}))
+
+
+def _with_descendants(processes: set[psutil.Process]) -> set[psutil.Process]:
+    found: set[psutil.Process] = set()
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            found |= set() if process in found else {process, *process.children(recursive=True)}
+    return found
+
+
+def _end(processes: set[psutil.Process]) -> None:
+    """Left alone, code servers wait for a missed heartbeat."""
+    for ending in (psutil.Process.terminate, psutil.Process.kill):
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                ending(process)
+        processes = set(psutil.wait_procs(list(processes), STOP_SECONDS)[1])
 
 
 def _serve_reports(out: Path, address: str) -> None:

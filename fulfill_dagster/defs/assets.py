@@ -1,18 +1,19 @@
 """The nightly plan as assets: inputs -> demand -> solution -> plan tables -> KPI tables -> published plan."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from typing import Any
 from urllib.parse import quote
 
 import dagster as dg
 
-from fulfill_dagster.defs.launchpad import RESOURCE
-from fulfill_dagster.defs.partitions import partition_key, register
+from fulfill_dagster.defs.blueprints import Events, lone, stage
+from fulfill_dagster.defs.partitions import partition_key
 from fulfill_dagster.defs.retention import find_expired, remove_expired
-from fulfill_dagster.defs.runs import NIGHT_TAG, earlier_in_backfill, wait_for_earlier_runs
+from fulfill_dagster.defs.runs import NIGHT_TAG
 from fulfill_dagster.defs.specs import input_spec, made, output_spec, spec, verdict
-from fulfill_dagster.defs.steps import Stage, Step, lone_step, op_name, staged_step
+from fulfill_dagster.defs.steps import Stage, Step
+from fulfill_dagster.defs.turns import earlier_in_backfill, wait_for_earlier_runs
 from fulfill_dagster.errors import AuditError, InputError
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.pipeline.night.steps import ByPeriod, stacked, warnings_of
@@ -21,45 +22,17 @@ from fulfill_dagster.pipeline.publishing import out_of_date, prepare_warehouse
 from fulfill_dagster.pipeline.scenarios import scenario_inputs
 from fulfill_dagster.pipeline.solver_process import solve_apart
 from fulfill_dagster.report.page import write_report
+from fulfill_dagster.warehouse.postgres import mirror
 from fulfill_dagster.warehouse.pruning import remove_leftovers
 from fulfill_dagster.warehouse.schema import KPI_TABLES, PLAN_TABLES, SIMULATION_TABLES
 from fulfill_dagster.warehouse.views import FILE_NAME
 
-Events = Iterator[Any]
 DEMAND_INPUTS = ["forecast", "actuals", "products", "categories"]
 FORECAST_CHECKS = {
     "forecast_is_fresh": "The forecast reaches today",
     "forecast_fits_history": "The forecast is not wildly off recent actuals",
     "demand_raises_no_doubts": "Nothing about demand was assumed or corrected, such as its spread or a bias",
 }
-
-
-def stage(
-    name: str, specs: Sequence[dg.AssetSpec], *checks: dg.AssetCheckSpec, can_subset: bool = False
-) -> Callable[..., dg.AssetsDefinition]:
-    """One step of the run, which makes all of `specs` together. With `can_subset` a run may name only some."""
-
-    def define(work: Callable[[Stage], Events]) -> dg.AssetsDefinition:
-        @dg.multi_asset(
-            name=op_name(name),
-            specs=specs,
-            check_specs=checks,
-            required_resource_keys={RESOURCE},
-            can_subset=can_subset,
-        )
-        def assets(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-def]  # Dagster reads the annotation
-            with staged_step(context, name) as this:
-                yield from (event for event in work(this) if not can_subset or is_selected(context, event))
-
-        return assets
-
-    return define
-
-
-def is_selected(context: dg.AssetExecutionContext, event: dg.MaterializeResult[None] | dg.AssetCheckResult) -> bool:
-    if isinstance(event, dg.AssetCheckResult):
-        return (event.asset_key, event.check_name) in context.selected_asset_check_keys
-    return event.asset_key in context.selected_asset_keys
 
 
 def check(asset: str, name: str, description: str, *, blocking: bool = False) -> dg.AssetCheckSpec:
@@ -77,7 +50,7 @@ def headline(kpis: ByPeriod, period: date, *names: str) -> dict[str, Any]:
 def in_other_periods(this: Step, results: Mapping[date, Iterable[dg.MaterializeResult[None]]]) -> Events:
     """A run has one partition. Those of the other periods that it planned are recorded beside it."""
     keys = {period: partition_key(period, this.scenario) for period in results if period != this.period}
-    register(this.context.instance, keys.values())
+    this.deployment.register(this.context.instance, this.scenario, list(keys))
     for period, key in keys.items():
         for result in results[period]:
             yield dg.AssetMaterialization(result.asset_key or "", metadata=result.metadata, partition=key)
@@ -93,7 +66,7 @@ def input_tables(this: Stage) -> Events:
     this.workspace.remove_older_runs()  # first, since failed runs may be what filled the disk
     remove_leftovers(this.store)
     if this.steps.plans_together and not this.workspace.has(this.name):
-        earlier = earlier_in_backfill(this.context.instance, this.context.run, this.scenario)
+        earlier = earlier_in_backfill(this.deployment, this.context.instance, this.context.run, this.scenario)
         if source := this.workspace.take_over(earlier, this.settings):
             this.report(f"run {source} of this backfill has planned the horizon, so its results are taken over")
     try:
@@ -155,7 +128,7 @@ def demand_targets(this: Stage) -> Events:
 def solution(this: Stage) -> Events:
     run = this.context.run
     if earlier := this.steps.opens_from():
-        wait_for_earlier_runs(this.context.instance, run.run_id, partition_key(earlier, this.scenario))
+        wait_for_earlier_runs(this.deployment, this.context.instance, run.run_id, partition_key(earlier, this.scenario))
     solved = this.result(
         lambda: this.steps.solve(lambda request: solve_apart(request, this.report), run.tags.get(NIGHT_TAG))
     )
@@ -225,7 +198,8 @@ def published_plan(this: Stage) -> Events:
         this.save(None)
         this.workspace.remove_older_runs()
         if (days := this.settings.keep_days) is not None:
-            remove_expired(this.context.instance, this.store, find_expired(this.context.instance, this.store, days))
+            instance = this.context.instance
+            remove_expired(instance, this.store, find_expired(this.deployment, instance, this.store, days))
     except Exception as error:  # the plan is out, and a retry would publish it twice
         this.report(f"old files were not removed: {error}")
     results = {period: list(period_results(this, period)) for period in this.steps.load("kpis")}
@@ -252,9 +226,9 @@ def period_results(this: Stage, period: date) -> Events:
     yield made("published_plan", warehouse=warehouse, **headline(load("kpis"), period, "profit", "gap", "status"))
 
 
-@dg.multi_asset(
-    name=op_name("report"),
-    specs=[
+@lone(
+    "report",
+    [
         spec(
             "report",
             "One HTML file on the current plan of the period, or of its horizon",
@@ -264,23 +238,59 @@ def period_results(this: Stage, period: date) -> Events:
             skippable=True,
         )
     ],
-    check_specs=[check("report", "report_is_written", "The report could be made")],
-    required_resource_keys={RESOURCE},
+    check("report", "report_is_written", "The report could be made"),
 )
-def report(context: dg.AssetExecutionContext) -> Events:
-    with lone_step(context) as this:
-        try:
-            plans = this.store.published_with(this.store.current_plans(this.scenario)[this.period])
-            path = write_report(this.store, plans[0])
-        except Exception as error:  # the plan is out, and must not look as if it had failed
-            this.report(f"no report was written: {error!r}")
-            yield verdict("report", "report_is_written", [repr(error)])
-            return
-        link = dg.MetadataValue.url(f"{this.settings.report_url.rstrip('/')}/{quote(path.name)}")
-        result = made("report", open=link, file=dg.MetadataValue.path(path), bytes=path.stat().st_size)
-        yield from in_other_periods(this, {plan.slot.period: [result] for plan in plans})
-        yield result
-        yield verdict("report", "report_is_written", [])
+def report(this: Step) -> Events:
+    try:
+        plans = this.store.published_with(this.store.current_plans(this.scenario)[this.period])
+        path = write_report(this.store, plans[0])
+    except Exception as error:  # the plan is out, and must not look as if it had failed
+        this.report(f"no report was written: {error!r}")
+        yield verdict("report", "report_is_written", [repr(error)])
+        return
+    link = dg.MetadataValue.url(f"{this.settings.report_url.rstrip('/')}/{quote(path.name)}")
+    result = made("report", open=link, file=dg.MetadataValue.path(path), bytes=path.stat().st_size)
+    yield from in_other_periods(this, {plan.slot.period: [result] for plan in plans})
+    yield result
+    yield verdict("report", "report_is_written", [])
 
 
-PLAN_ASSETS = [input_tables, demand_targets, solution, plan_tables, simulation, kpis, published_plan, report]
+@lone(
+    "copy",
+    [
+        spec(
+            "database_copy",
+            "The current plans in the PostgreSQL database of publish_to, if that is set",
+            "publish",
+            ["published_plan"],
+            "postgres",
+            skippable=True,
+        )
+    ],
+)
+def database_copy(this: Step) -> Events:
+    if copy_to_database(this):
+        plans = this.store.current_plans(this.scenario)
+        together = this.store.published_with(plans[this.period]) if this.period in plans else []
+        yield from in_other_periods(this, {plan.slot.period: [made("database_copy")] for plan in together})
+        yield made("database_copy")
+
+
+def copy_to_database(this: Step) -> bool:
+    if this.settings.publish_to:
+        mirror(this.store, this.settings.publish_to)
+        this.report("copied the current plans to publish_to")
+    return bool(this.settings.publish_to)
+
+
+PLAN_ASSETS = [
+    input_tables,
+    demand_targets,
+    solution,
+    plan_tables,
+    simulation,
+    kpis,
+    published_plan,
+    report,
+    database_copy,
+]

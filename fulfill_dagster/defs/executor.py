@@ -8,7 +8,7 @@ from dagster._core.execution.context.system import PlanOrchestrationContext
 from dagster._core.execution.retries import RetryMode
 from dagster._core.executor.in_process import InProcessExecutor
 
-from fulfill_dagster.defs.launchpad import project_of_run
+from fulfill_dagster.defs.deployment import Deployment
 from fulfill_dagster.defs.runs import PROCESS_TAG
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.processes import this_process
@@ -29,6 +29,9 @@ class _ForDask(PlanOrchestrationContext):
 
 
 class _LocalOrDask(dg.Executor):
+    def __init__(self, deployment: Deployment) -> None:
+        self._deployment = deployment
+
     @property
     def retries(self) -> RetryMode:
         return RetryMode.ENABLED
@@ -36,7 +39,7 @@ class _LocalOrDask(dg.Executor):
     def execute(self, plan_context: PlanOrchestrationContext, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
         plan_context.instance.add_run_tags(plan_context.run_id, {PROCESS_TAG: this_process()})
         try:
-            address = project_of_run(plan_context.run_config).settings().dask_scheduler
+            address = self._deployment.project_of(plan_context.run_config).settings().dask_scheduler
         except InputError:
             address = None  # the first step reports it
         if address is None:
@@ -62,6 +65,5 @@ def dask_executor_class() -> Any:
     return DaskExecutor
 
 
-@dg.executor(name="local_or_dask")
-def local_or_dask(_: dg.InitExecutorContext) -> dg.Executor:
-    return _LocalOrDask()
+def local_or_dask(deployment: Deployment) -> dg.ExecutorDefinition:
+    return dg.executor(name="local_or_dask")(lambda _: _LocalOrDask(deployment))

@@ -1,17 +1,16 @@
 """Settings in Dagster's launchpad, derived from `Settings`. What is left out there comes from `fulfill.toml`."""
 
-import json
-import os
 from collections.abc import Mapping
 from typing import Any, get_args, get_origin
 
 import dagster as dg
 
-from fulfill_dagster.project import Project, find_project
-from fulfill_dagster.settings import Settings
+from fulfill_dagster.pipeline.secret_settings import SECRET_SETTINGS
+from fulfill_dagster.project import Project
+from fulfill_dagster.secrets import MASK
+from fulfill_dagster.settings import Settings, masked
 
-RESOURCE = "settings"
-OVERRIDES_VARIABLE = "FULFILL_OVERRIDES"  # how `fulfill ui` hands its flags to Dagster's processes
+OVERRIDES_VARIABLE = "FULFILL_OVERRIDES"  # how a command hands its flags to Dagster's processes
 
 
 def _field(name: str) -> dg.Field:
@@ -31,33 +30,24 @@ SCHEMA = {
 }
 
 
-def project_from(config: Mapping[str, Any]) -> Project:
-    overrides = {key: value for key, value in config.items() if key != "config" and value is not None}
-    return find_project(config.get("config"), json.loads(os.environ.get(OVERRIDES_VARIABLE, "{}")) | overrides)
-
-
-def launched_with(run_config: Mapping[str, Any]) -> Mapping[str, Any]:
-    return run_config.get("resources", {}).get(RESOURCE, {}).get("config", {})
-
-
-def project_of_run(run_config: Mapping[str, Any]) -> Project:
-    return project_from(launched_with(run_config))
-
-
 def typed_overrides(project: Project) -> dict[str, Any]:
     """The project's overrides as plain, checked values."""
     values = project.settings().model_dump(mode="json", exclude_none=True)
-    return {key: values[key] for key in project.overrides if key in values}
+    return {key: values[key] for key in project.overrides if key in values} | {"out": str(project.out)}
 
 
-def run_config(project: Project) -> dict[str, Any]:
-    """Enough to find the same project from any process, whatever its working folder."""
-    config = typed_overrides(project) | {"out": str(project.out)}
-    if project.config:
-        config["config"] = str(project.config)
-    return {"resources": {RESOURCE: {"config": config}}, "loggers": {"console": {"config": {"log_level": "WARNING"}}}}
+def as_launched(project: Project) -> dict[str, Any]:
+    """Dagster keeps and shows this, so secrets stay behind, in `OVERRIDES_VARIABLE`."""
+    shown = {key: masked(value) for key, value in typed_overrides(project).items() if key not in SECRET_SETTINGS}
+    return shown | ({"config": str(project.config)} if project.config else {})
 
 
-@dg.resource(config_schema=SCHEMA, description="Overrides of the settings in fulfill.toml")
-def settings_resource(context: dg.InitResourceContext) -> Project:
-    return project_from(context.resource_config)
+def with_secrets(launched: Mapping[str, Any], handed: Mapping[str, Any]) -> dict[str, Any]:
+    """A process that was not handed a password, such as a Dask worker, looks for one in the usual places."""
+
+    def restored(key: str, value: Any) -> Any:
+        if key in handed and masked(handed[key]) == value:
+            return handed[key]
+        return value.replace(f":{MASK}@", "@") if isinstance(value, str) else value
+
+    return {key: restored(key, value) for key, value in launched.items()}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from fulfill_dagster.defs.launchpad import launched_with
+from fulfill_dagster.defs.deployment import Deployment
 from fulfill_dagster.defs.runs import PROCESS_TAG
 from fulfill_dagster.report.page import usual_path
 from fulfill_dagster.warehouse.pruning import days_old, remove_publications, replaced_before
@@ -24,13 +24,15 @@ class Expired:
     dagster_runs: list[str]
 
 
-def find_expired(instance: dg.DagsterInstance, store: Store, days: int) -> Expired:
+def find_expired(deployment: Deployment, instance: dg.DagsterInstance, store: Store, days: int) -> Expired:
     publications = replaced_before(store, days)
     plans = [commit for commit in store.current().values() if commit.slot.kind == "plan"]
     pages = [usual_path(store, commit) for commit in plans]
     kept = {store.run_id(commit) for commit in set(store.commits()) - set(publications) if not commit.withdraws}
     old = dg.RunsFilter(statuses=FINISHED, updated_before=datetime.now(UTC) - timedelta(days=days))
-    runs = [run.run_id for run in instance.get_runs(old) if run.run_id not in kept and _wrote_to(run, store)]
+    runs = [
+        run.run_id for run in instance.get_runs(old) if run.run_id not in kept and _wrote_to(deployment, run, store)
+    ]
     return Expired(publications, [page for page in pages if days_old(page) > max(days, REPORT_DAYS)], runs)
 
 
@@ -46,6 +48,7 @@ def remove_expired(instance: dg.DagsterInstance, store: Store, expired: Expired)
         shutil.rmtree(Path(instance.storage_directory(), run_id), ignore_errors=True)
 
 
-def _wrote_to(run: dg.DagsterRun, store: Store) -> bool:
+def _wrote_to(deployment: Deployment, run: dg.DagsterRun, store: Store) -> bool:
     """The instance may hold other people's jobs, and other projects'."""
-    return PROCESS_TAG in run.tags and launched_with(run.run_config).get("out") in (None, str(store.out))
+    out = deployment.launched_with(run.run_config).get("out")
+    return PROCESS_TAG in run.tags and deployment.owns(run) and out in (None, str(store.out))

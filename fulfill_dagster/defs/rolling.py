@@ -1,14 +1,13 @@
 """The rolling backtest as an asset. Its partition names the last period to replay."""
 
-from collections.abc import Iterator
 from datetime import date
-from typing import Any
 
 import dagster as dg
 
-from fulfill_dagster.defs.launchpad import RESOURCE
+from fulfill_dagster.defs.assets import copy_to_database
+from fulfill_dagster.defs.blueprints import Events, lone
 from fulfill_dagster.defs.specs import made, output_spec
-from fulfill_dagster.defs.steps import lone_step, op_name
+from fulfill_dagster.defs.steps import Step
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.pipeline.publishing import as_arrow, prepare_warehouse
 from fulfill_dagster.pipeline.scenarios import scenario_inputs
@@ -18,28 +17,27 @@ from fulfill_dagster.studies.rolling_history import replayable_periods
 from fulfill_dagster.warehouse.store import Slot
 
 
-@dg.multi_asset(
-    name=op_name("rolling"),
-    specs=[output_spec("kpi_rolling", "studies", ["forecast", "actuals"], "python")],
-    config_schema={"first": dg.Field(str, default_value="", description="The first period; empty for half a year")},
-    required_resource_keys={RESOURCE},
+@lone(
+    "rolling",
+    [output_spec("kpi_rolling", "studies", ["forecast", "actuals"], "python")],
+    first=dg.Field(str, default_value="", description="The first period; empty for half a year"),
 )
-def kpi_rolling(context: dg.AssetExecutionContext) -> Iterator[Any]:
-    with lone_step(context) as this:
-        inputs = scenario_inputs(this.settings, this.scenario)
-        last = min(this.period, replayable_periods(inputs, today(this.settings))[-1])
-        first = _first_period(context.op_execution_context.op_config["first"])
-        result = rolling_backtest(inputs, this.settings, first, last, report=this.report)
-        for warning in (*result.warnings, *prepare_warehouse(this.store)):
-            this.report(f"warning: {warning}")
-        rows = result.rows
-        publications = {
-            Slot("rolling", this.scenario, period): {"kpi_rolling": as_arrow(rows[rows["period"] == period])}
-            for period in rows["period"].unique()
-        }
-        this.store.publish_together(context.run.run_id, publications)
-        profits = rows[rows["scored"]].groupby("policy")["profit"].sum()
-        yield made("kpi_rolling", len(rows), **{f"{policy} profit": profit for policy, profit in profits.items()})
+def kpi_rolling(this: Step) -> Events:
+    inputs = scenario_inputs(this.settings, this.scenario)
+    last = min(this.period, replayable_periods(inputs, today(this.settings))[-1])
+    first = _first_period(this.config["first"])
+    result = rolling_backtest(inputs, this.settings, first, last, report=this.report)
+    for warning in (*result.warnings, *prepare_warehouse(this.store)):
+        this.report(f"warning: {warning}")
+    rows = result.rows
+    publications = {
+        Slot("rolling", this.scenario, period): {"kpi_rolling": as_arrow(rows[rows["period"] == period])}
+        for period in rows["period"].unique()
+    }
+    this.store.publish_together(this.context.run.run_id, publications)
+    copy_to_database(this)
+    profits = rows[rows["scored"]].groupby("policy")["profit"].sum()
+    yield made("kpi_rolling", len(rows), **{f"{policy} profit": profit for policy, profit in profits.items()})
 
 
 def _first_period(text: str) -> date | None:
@@ -47,8 +45,3 @@ def _first_period(text: str) -> date | None:
         return date.fromisoformat(text) if text else None
     except ValueError:
         raise InputError(f"first takes a date as YYYY-MM-DD, not {text!r}") from None
-
-
-rolling_job = dg.define_asset_job(
-    "rolling_backtest", [kpi_rolling], description="Replay history in order, beside the rules that shops use"
-)

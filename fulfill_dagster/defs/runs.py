@@ -1,27 +1,35 @@
 """What Dagster's runs need to know of each other."""
 
 import time
+from collections.abc import Collection
 from typing import Any
 
 import dagster as dg
 
-from fulfill_dagster.defs.partitions import split_key
-from fulfill_dagster.errors import FulfillError, InputError
+from fulfill_dagster.defs.deployment import Deployment
+from fulfill_dagster.errors import CopyError, FulfillError, InputError
 from fulfill_dagster.processes import has_ended
 
 PROCESS_TAG = "fulfill/process"
 CHAIN_TAG = "fulfill/chain"  # limited to one run per value in dagster.yaml
 NIGHT_TAG = "fulfill/night"  # when the schedule asked for the run that this one follows
-BACKFILL_TAG = "dagster/backfill"
+ROUND_TAG, ROUND_SIZE_TAG = "fulfill/round", "fulfill/round_size"  # the runs that were asked for together
+PARTITION_TAG, PRIORITY_TAG = "dagster/partition", "dagster/priority"
+MAX_RETRIES_TAG, RETRY_STEP_FAILURE_TAG = "dagster/max_retries", "dagster/retry_on_asset_or_op_failure"
+WILL_RETRY_TAG, RETRIED_AS_TAG = "dagster/will_retry", "dagster/auto_retry_run_id"
 UNDER_WAY = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
 WAITING = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.NOT_STARTED]
-LONGEST_WAIT = 12 * 3600
+RETRY_DUE_SECONDS = 300  # a retry that has not come by then has no daemon to make it
+DECISION_SECONDS = 3  # Dagster marks a run as failed first, and as one to retry just after
+MARKED_ERRORS = {"bad_input": InputError, "only_the_copy": CopyError}  # in a failure's metadata
 
 
-def fail_dead_runs(instance: dg.DagsterInstance) -> int:
+def fail_dead_runs(deployment: Deployment, instance: dg.DagsterInstance) -> int:
     """A killed run stays "started" for ever, and would hold its place in the queue."""
     runs = instance.get_runs(dg.RunsFilter(statuses=[*UNDER_WAY, dg.DagsterRunStatus.NOT_STARTED]))
-    dead = [run for run in runs if PROCESS_TAG in run.tags and has_ended(run.tags[PROCESS_TAG])]
+    dead = [
+        run for run in runs if PROCESS_TAG in run.tags and deployment.owns(run) and has_ended(run.tags[PROCESS_TAG])
+    ]
     dead = [run for run in dead if run.parent_run_id is None or run.tags[PROCESS_TAG] != _parent_process(instance, run)]
     for run in dead:
         if (latest := instance.get_run_by_id(run.run_id)) and not latest.is_finished:
@@ -29,46 +37,25 @@ def fail_dead_runs(instance: dg.DagsterInstance) -> int:
     return len(dead)
 
 
-def wait_for_earlier_runs(instance: dg.DagsterInstance, run_id: str, partition: str) -> None:
-    """Until no run of the partition that was made before this one is still going."""
-    own = instance.get_run_record_by_id(run_id)
-    earlier = dg.RunsFilter(
-        statuses=[*UNDER_WAY, *WAITING],
-        tags={"dagster/partition": partition},
-        created_before=own.create_timestamp if own else None,
-    )
-    give_up = time.monotonic() + LONGEST_WAIT
-    while instance.get_runs_count(earlier):
-        if time.monotonic() > give_up:
-            raise FulfillError(f"gave up waiting for the run of {partition}, whose closing stock this period needs")
-        fail_dead_runs(instance)
-        time.sleep(1)
+def awaits_retry(record: dg.RunRecord) -> bool:
+    run, seconds = record.dagster_run, time.time() - (record.end_time or 0)
+    if not run.is_failure or RETRIED_AS_TAG in run.tags or run.remote_job_origin is None:
+        return False
+    return seconds < {"true": RETRY_DUE_SECONDS, None: DECISION_SECONDS}.get(run.tags.get(WILL_RETRY_TAG), 0)
 
 
-def earlier_in_backfill(instance: dg.DagsterInstance, run: dg.DagsterRun, scenario: str) -> list[str]:
-    """The scenario's runs that the same backfill made before this one, newest first, once none of them is under way."""
-    own = instance.get_run_record_by_id(run.run_id)
-    if own is None or run.parent_run_id or BACKFILL_TAG not in run.tags:
-        return []
-    give_up = time.monotonic() + LONGEST_WAIT
-    while True:
-        records = instance.get_run_records(dg.RunsFilter(tags={BACKFILL_TAG: run.tags[BACKFILL_TAG]}))
-        runs = [record.dagster_run for record in records if record.storage_id < own.storage_id]
-        runs = [r for r in runs if (key := r.tags.get("dagster/partition")) and split_key(key)[1] == scenario]
-        if time.monotonic() > give_up or not any(earlier.status in UNDER_WAY for earlier in runs):
-            return [earlier.run_id for earlier in runs]
-        fail_dead_runs(instance)
-        time.sleep(1)
-
-
-def failure_of(instance: dg.DagsterInstance, run_id: str) -> BaseException:
-    """The first thing that went wrong in a run."""
+def failure_of(instance: dg.DagsterInstance, run_id: str, steps: Collection[str] = ()) -> BaseException:
+    """The first thing that went wrong in a run, or in the steps named."""
     kinds = {dg.DagsterEventType.STEP_FAILURE, dg.DagsterEventType.RUN_FAILURE}
     for entry in instance.all_logs(run_id, of_type=kinds):
+        if steps and entry.step_key not in steps:
+            continue
         data: Any = entry.get_dagster_event().event_specific_data
         if failure := getattr(data, "user_failure_data", None):
-            bad_input = "bad_input" in failure.metadata and failure.metadata["bad_input"].value
-            return (InputError if bad_input else FulfillError)(failure.description)
+            marks = {mark for mark, value in failure.metadata.items() if value.value}
+            return next((kind for mark, kind in MARKED_ERRORS.items() if mark in marks), FulfillError)(
+                failure.description
+            )
         if (error := getattr(data, "error", None)) is None:
             return FulfillError(entry.get_dagster_event().message)
         if error.cls_name in ("DagsterExecutionInterruptedError", "KeyboardInterrupt"):

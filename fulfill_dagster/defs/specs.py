@@ -5,15 +5,12 @@ from typing import Any
 
 import dagster as dg
 
-from fulfill_dagster.defs.partitions import PERIODS
 from fulfill_dagster.inputs.schema import NUMERIC, TABLES
 from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, sql_type
 
 
 def spec(name: str, description: str, group: str, deps: Iterable[str], kind: str, **more: Any) -> dg.AssetSpec:
-    return dg.AssetSpec(
-        name, description=description, group_name=group, deps=list(deps), kinds={kind}, partitions_def=PERIODS, **more
-    )
+    return dg.AssetSpec(name, description=description, group_name=group, deps=list(deps), kinds={kind}, **more)
 
 
 def input_spec(name: str) -> dg.AssetSpec:

@@ -11,28 +11,43 @@ from typing import Any, cast
 
 import dagster as dg
 
-from fulfill_dagster.defs.launchpad import RESOURCE
+from fulfill_dagster.defs.deployment import Deployment
 from fulfill_dagster.defs.partitions import split_key
-from fulfill_dagster.errors import BusyError, FulfillError, InputError, SolverError
+from fulfill_dagster.defs.runs import MARKED_ERRORS, PROCESS_TAG
+from fulfill_dagster.errors import BusyError, CopyError, FulfillError, InputError, SolverError
 from fulfill_dagster.pipeline.night.choice import steps_for
 from fulfill_dagster.pipeline.night.steps import Steps
 from fulfill_dagster.pipeline.workspace import STAGES, Workspace
+from fulfill_dagster.processes import parent_process, this_process
 from fulfill_dagster.project import Project
+from fulfill_dagster.secrets import without_secrets
 from fulfill_dagster.settings import Settings, override, stage_of, today
 from fulfill_dagster.warehouse.store import Store
 
 PROGRESS = logging.getLogger("fulfill.progress")
-PASSING_FAULTS = (OSError, MemoryError, BusyError, SolverError)
+PASSING_FAULTS = (OSError, MemoryError, BusyError, SolverError, CopyError)
 RETRIES, RETRY_SECONDS = 2, 2
+
+
+class TryAgain(Exception):
+    """For an executor that does not retry steps, such as Dask's: the step does it itself."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
 
 
 @dataclass(frozen=True)
 class Step:
     context: dg.AssetExecutionContext
+    deployment: Deployment
     period: date
     scenario: str
     settings: Settings
     store: Store
+
+    @property
+    def config(self) -> Any:
+        return self.context.op_execution_context.op_config
 
     def report(self, line: str) -> None:
         self.context.log.info(line)
@@ -67,60 +82,68 @@ def op_name(stage: str) -> str:
     return f"{stage}_step"
 
 
+def as_failure(error: Exception) -> dg.Failure:
+    marks = {mark: isinstance(error, kind) for mark, kind in MARKED_ERRORS.items()}
+    return dg.Failure(without_secrets(str(error) or repr(error)), marks, False)
+
+
 @contextmanager
-def reported_errors(context: dg.AssetExecutionContext) -> Iterator[None]:
+def reported_errors(context: dg.AssetExecutionContext, attempt: int) -> Iterator[None]:
     """Retry what may pass. Anything else that a user can act on becomes a plain message."""
     try:
         yield
     except (FulfillError, *PASSING_FAULTS) as error:
-        # Dask's executor would end the step at a retry, and report no failure.
-        can_retry = context.retry_number < RETRIES and not _on_dask(context)
-        if isinstance(error, PASSING_FAULTS) and can_retry:
-            PROGRESS.info(f"{error}; trying again")
-            raise dg.RetryRequested(RETRIES, RETRY_SECONDS * 2**context.retry_number) from error
-        raise dg.Failure(str(error) or repr(error), {"bad_input": isinstance(error, InputError)}, False) from None
+        if not isinstance(error, PASSING_FAULTS) or attempt >= RETRIES:
+            raise as_failure(error) from None
+        PROGRESS.info(notice := without_secrets(f"{error}; trying again"))
+        if context.get_step_execution_context().retry_mode.disabled:
+            context.log.warning(notice)
+            raise TryAgain(RETRY_SECONDS * 2**attempt) from None
+        raise dg.RetryRequested(RETRIES, RETRY_SECONDS * 2**attempt) from error
 
 
 @contextmanager
-def lone_step(context: dg.AssetExecutionContext) -> Iterator[Step]:
-    with reported_errors(context):
+def lone_step(context: dg.AssetExecutionContext, deployment: Deployment, _name: str, attempt: int) -> Iterator[Step]:
+    with reported_errors(context, attempt):
         period, scenario = split_key(context.partition_key)
-        settings = _project(context).settings(scenario)
+        settings = _project(context, deployment).settings(scenario)
         settings = override(settings, {"as_of": today(settings)})  # so that midnight cannot pass between steps
-        yield Step(context, period, scenario, settings, Store(Path(settings.out or "")))
+        yield Step(context, deployment, period, scenario, settings, Store(Path(settings.out or "")))
 
 
 @contextmanager
-def staged_step(context: dg.AssetExecutionContext, stage: str) -> Iterator[Stage]:
-    with lone_step(context) as this:
+def staged_step(context: dg.AssetExecutionContext, deployment: Deployment, stage: str, attempt: int) -> Iterator[Stage]:
+    with lone_step(context, deployment, stage, attempt) as this:
         settings = this.settings
         # Any of a horizon's partitions can be rerun from the files of the run that planned them all.
         shelf = f"horizon@{this.scenario}" if steps_for(settings).plans_together else context.partition_key
         workspace = Workspace(this.store.out, shelf, context.run.run_id)
-        workspace.claim()
+        workspace.claim(_lasting_process(context))
         if stage != STAGES[0]:
-            changes = {key: getattr(settings, key) for key in _project(context).overrides}
-            settings = _continue(context, stage, workspace, changes)
-        yield Stage(context, this.period, this.scenario, settings, this.store, stage, workspace)
+            settings = _continue(this, stage, workspace)
+        yield Stage(context, deployment, this.period, this.scenario, settings, this.store, stage, workspace)
 
 
-def _project(context: dg.AssetExecutionContext) -> Project:
-    return cast(Project, getattr(context.resources, RESOURCE))
+def _project(context: dg.AssetExecutionContext, deployment: Deployment) -> Project:
+    return cast(Project, getattr(context.resources, deployment.resource))
 
 
-def _on_dask(context: dg.AssetExecutionContext) -> bool:
-    return context.get_step_execution_context().retry_mode.disabled
+def _lasting_process(context: dg.AssetExecutionContext) -> str:
+    """One that outlives this step. A host's executor may give each step a process of its own."""
+    run = context.instance.get_run_by_id(context.run.run_id)
+    return this_process() if run and PROCESS_TAG in run.tags else parent_process() or this_process()
 
 
-def _continue(context: dg.AssetExecutionContext, stage: str, workspace: Workspace, changes: dict[str, Any]) -> Settings:
+def _continue(this: Step, stage: str, workspace: Workspace) -> Settings:
     """The settings of the stage before, with the launchpad's on top. Earlier stages must not depend on those."""
-    done = STAGES[: STAGES.index(stage)]
+    context, done = this.context, STAGES[: STAGES.index(stage)]
     if not workspace.has(done[-1]):
-        name, chosen = op_name(done[-1]), context.run.step_keys_to_execute
+        name, chosen = this.deployment.name(op_name(done[-1])), context.run.step_keys_to_execute
         if context.job_def.has_node_named(name) and (not chosen or name in chosen):
             raise FulfillError(f"skipped, because the {done[-1]} step failed")
         context.log.info(f"Continuing from run {workspace.continue_from(done[-1], context.run.parent_run_id)}")
-    settings: Settings = workspace.settings(done[-1])
+    settings = workspace.settings(done[-1], this.settings)
+    changes = {key: getattr(this.settings, key) for key in _project(context, this.deployment).overrides}
     for key, value in changes.items():
         if stage_of(key) in done and value != getattr(settings, key):
             raise InputError(f"{key} was already used by the {stage_of(key)} step; rerun that and all steps after it")

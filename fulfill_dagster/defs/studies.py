@@ -1,16 +1,15 @@
 """Assets beside the nightly plan: backtests and sweeps. Neither touches a published plan."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import dagster as dg
 import pandas as pd
 
-from fulfill_dagster.defs.launchpad import RESOURCE
-from fulfill_dagster.defs.rolling import kpi_rolling, rolling_job
+from fulfill_dagster.defs.assets import copy_to_database
+from fulfill_dagster.defs.blueprints import Events, lone
 from fulfill_dagster.defs.specs import made, output_spec
-from fulfill_dagster.defs.steps import Step, lone_step, op_name
+from fulfill_dagster.defs.steps import Step
 from fulfill_dagster.inputs.tables import periods_in
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.publishing import as_arrow, prepare_warehouse
@@ -34,47 +33,35 @@ def _publish(this: Step, table: str, subject: str, rows: pd.DataFrame) -> None:
     this.store.publish(slot, this.context.run.run_id, {table: as_arrow(rows)})
 
 
-@dg.multi_asset(
-    name=op_name("backtest"),
-    specs=[output_spec("kpi_backtest", "studies", ["forecast", "actuals"], "python", skippable=True)],
-    config_schema={"models": dg.Field([_choice("Model", ONE_PERIOD_MODELS)], default_value=list(ONE_PERIOD_MODELS))},
-    required_resource_keys={RESOURCE},
+@lone(
+    "backtest",
+    [output_spec("kpi_backtest", "studies", ["forecast", "actuals"], "python", skippable=True)],
+    models=dg.Field([_choice("Model", ONE_PERIOD_MODELS)], default_value=list(ONE_PERIOD_MODELS)),
 )
-def kpi_backtest(context: dg.AssetExecutionContext) -> Iterator[Any]:
-    with lone_step(context) as this:
-        inputs = scenario_inputs(this.settings, this.scenario)
-        if this.period not in periods_in(inputs["actuals"]):
-            this.report(f"actuals has no rows for {this.period}, so there is nothing to replay")
-            return
-        models = context.op_execution_context.op_config["models"]
-        rows = backtest(inputs, this.period, this.settings, models, partial(solve_apart, report=this.report))
-        for model, row in rows.groupby("model"):
-            _publish(this, "kpi_backtest", str(model), row)
-        yield made("kpi_backtest", len(rows), **dict(zip(rows["model"] + " profit", rows["profit"], strict=True)))
+def kpi_backtest(this: Step) -> Events:
+    inputs = scenario_inputs(this.settings, this.scenario)
+    if this.period not in periods_in(inputs["actuals"]):
+        this.report(f"actuals has no rows for {this.period}, so there is nothing to replay")
+        return
+    models = this.config["models"]
+    rows = backtest(inputs, this.period, this.settings, models, partial(solve_apart, report=this.report))
+    for model, row in rows.groupby("model"):
+        _publish(this, "kpi_backtest", str(model), row)
+    copy_to_database(this)
+    yield made("kpi_backtest", len(rows), **dict(zip(rows["model"] + " profit", rows["profit"], strict=True)))
 
 
-@dg.multi_asset(
-    name=op_name("sweep"),
-    specs=[output_spec("kpi_sensitivity", "studies", ["forecast", "centers"], "python")],
-    config_schema={
-        "parameter": dg.Field(_choice("Parameter", USUAL_VALUES), default_value="service_level"),
-        "values": dg.Field([float], default_value=[], description="Empty for the usual ones"),
-    },
-    required_resource_keys={RESOURCE},
+@lone(
+    "sweep",
+    [output_spec("kpi_sensitivity", "studies", ["forecast", "centers"], "python")],
+    parameter=dg.Field(_choice("Parameter", USUAL_VALUES), default_value="service_level"),
+    values=dg.Field([float], default_value=[], description="Empty for the usual ones"),
 )
-def kpi_sensitivity(context: dg.AssetExecutionContext) -> Iterator[Any]:
-    with lone_step(context) as this:
-        inputs, config = scenario_inputs(this.settings, this.scenario), context.op_execution_context.op_config
-        inputs = with_kept_forecasts(with_forecast(inputs, this.settings), this.settings, this.scenario)[0]
-        case = case_to_sweep(this.store, inputs, this.scenario, this.period, this.settings)
-        rows = sweep(case, config["parameter"], config["values"], partial(solve_apart, report=this.report))
-        _publish(this, "kpi_sensitivity", config["parameter"], rows)
-        yield made("kpi_sensitivity", len(rows), parameter=config["parameter"])
-
-
-STUDY_ASSETS = [kpi_backtest, kpi_rolling, kpi_sensitivity]
-STUDY_JOBS = [
-    dg.define_asset_job("backtest", [kpi_backtest], description="Plan a past period anew, and replay its actuals"),
-    rolling_job,
-    dg.define_asset_job("sweep", [kpi_sensitivity], description="Vary capacity or the service level for one period"),
-]
+def kpi_sensitivity(this: Step) -> Events:
+    inputs, config = scenario_inputs(this.settings, this.scenario), this.config
+    inputs = with_kept_forecasts(with_forecast(inputs, this.settings), this.settings, this.scenario)[0]
+    case = case_to_sweep(this.store, inputs, this.scenario, this.period, this.settings)
+    rows = sweep(case, config["parameter"], config["values"], partial(solve_apart, report=this.report))
+    _publish(this, "kpi_sensitivity", config["parameter"], rows)
+    copy_to_database(this)
+    yield made("kpi_sensitivity", len(rows), parameter=config["parameter"])

@@ -82,7 +82,9 @@ def heads_of(path: Path, settings: Settings, known_headers: Sequence[str]) -> li
     return heads
 
 
-def _candidates(source: Path | str, settings: Settings, findings: Findings, open_files: ExitStack) -> Iterable[Candidate]:
+def _candidates(
+    source: Path | str, settings: Settings, findings: Findings, open_files: ExitStack
+) -> Iterable[Candidate]:
     """A remote source raises `BusyError` as `open_files` closes, if what was read is not of one moment."""
     if not (scheme := scheme_of(source)):
         return candidates_in(Path(source), settings, findings, open_files)

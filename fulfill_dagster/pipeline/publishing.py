@@ -16,6 +16,7 @@ from fulfill_dagster.pipeline.opening import EarlierPlan
 from fulfill_dagster.pipeline.secret_settings import SECRET_SETTINGS, storable
 from fulfill_dagster.pipeline.shrinking import row_counts
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.warehouse.awkward_paths import is_awkward
 from fulfill_dagster.warehouse.schema import OUTPUTS, PLAN_TABLES
 from fulfill_dagster.warehouse.store import FORMAT_VERSION, Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect, refresh_views
@@ -74,7 +75,8 @@ def kept_inputs(inputs: Inputs) -> dict[str, pa.Table]:
 def prepare_warehouse(store: Store) -> list[str]:
     """Create the store and its views, or bring them up to date. Returns warnings."""
     if refresh_views(store):
-        return []
+        unopenable = f"DuckDB opens no file with \\ in its path: query with `fulfill sql`, or copy {FILE_NAME} elsewhere"
+        return [unopenable] if is_awkward(store.out, "\\") else []
     return [
         f"the views in {store.out / FILE_NAME} are from an older version or point at another folder, and the file is "
         "held open or damaged; close it and run `fulfill refresh`"

@@ -2,7 +2,7 @@
 
 from fulfill_dagster.settings import Settings, masked, override
 
-SECRET_SETTINGS = {"webhook_url"}  # secret as a whole
+SECRET_SETTINGS = {"webhook_url", "ping_url"}  # secret as a whole
 
 
 def storable(settings: Settings) -> Settings:

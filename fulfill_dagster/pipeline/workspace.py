@@ -14,7 +14,7 @@ from typing import Any
 from fulfill_dagster import __version__
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.pipeline.secret_settings import storable, with_secrets_of
-from fulfill_dagster.processes import has_ended, this_process
+from fulfill_dagster.processes import has_ended
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.warehouse.pruning import days_old
 
@@ -28,9 +28,9 @@ class Workspace:
         """A run keeps the folder that it began in, also if its model is changed under it."""
         self.folder = next((out / "work").glob(f"*/{run_id}"), out / "work" / partition / run_id)
 
-    def claim(self) -> None:
+    def claim(self, process: str) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
-        (self.folder / "owner").write_text(this_process())
+        (self.folder / "owner").write_text(process)
 
     def has(self, stage: str) -> bool:
         return _file(self.folder, stage).exists()

@@ -10,6 +10,7 @@ import duckdb
 from fulfill_dagster.errors import FulfillError, InputError
 from fulfill_dagster.queries import literal, query
 from fulfill_dagster.report.workbook import write_workbook
+from fulfill_dagster.warehouse.awkward_paths import writable_database
 from fulfill_dagster.warehouse.files import replacing
 from fulfill_dagster.warehouse.schema import OUTPUTS
 from fulfill_dagster.warehouse.store import Store
@@ -59,8 +60,8 @@ def _write_files(database: duckdb.DuckDBPyConnection, folder: Path, ending: str)
 
 
 def _write_database(database: duckdb.DuckDBPyConnection, path: Path) -> None:
-    with replacing(path) as draft:
-        database.execute(f"attach {literal(str(draft))} as export (storage_version 'v1.0.0')")
+    with replacing(path) as draft, writable_database(draft) as file:
+        database.execute(f"attach {literal(str(file))} as export (storage_version 'v1.0.0')")
         for table in TABLES:
             database.execute(f"create table export.{table} as from {table}")
         database.execute("detach export")

@@ -58,6 +58,7 @@ def _add_sheet(book: Any, title: str, result: duckdb.DuckDBPyConnection) -> None
                     sheet.write_datetime(number, column, value, styles[column])
                 elif value is not None:
                     sheet.write_number(number, column, value, styles[column])
+        sheet._opt_close()  # or each sheet holds a file open; the workbook opens it again when it is written
         if not (rows := result.fetchmany(SHEET_ROWS)):
             return
 

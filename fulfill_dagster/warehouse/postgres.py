@@ -10,7 +10,7 @@ from datetime import date
 
 import duckdb
 
-from fulfill_dagster.errors import FulfillError
+from fulfill_dagster.errors import CopyError, FulfillError
 from fulfill_dagster.inputs.remote.postgres_session import Session, postgres_session, quoted
 from fulfill_dagster.queries import literal
 from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, TEXT, Column, sql_type
@@ -40,7 +40,7 @@ def mirror(store: Store, url: str) -> None:
                 _bring_up_to_date(local, remote)
             remote.run("commit")
     except (FulfillError, duckdb.Error) as error:
-        raise FulfillError(f"the plans did not reach publish_to, and the next run will send them: {error}") from None
+        raise CopyError(f"the plans did not reach publish_to, and the next run will send them: {error}") from None
 
 
 def _bring_up_to_date(local: duckdb.DuckDBPyConnection, remote: Session) -> None:

@@ -10,6 +10,7 @@ import duckdb
 
 from fulfill_dagster.errors import InputError
 from fulfill_dagster.queries import literal, query
+from fulfill_dagster.warehouse.awkward_paths import by_plain_name, is_awkward, writable_database
 from fulfill_dagster.warehouse.files import replacing, write_atomically
 from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, sql_type
 from fulfill_dagster.warehouse.store import Columns, Store
@@ -56,7 +57,7 @@ def connect(store: Store, *, own_tables: bool = False) -> duckdb.DuckDBPyConnect
     """A connection with the views. With `own_tables` it is to the file itself, where that is free and current."""
     store.require()
     definitions = view_definitions(store)
-    if own_tables and _views_are_current(store, definitions):
+    if own_tables and not is_awkward(store.out, "\\") and _views_are_current(store, definitions):
         try:
             return duckdb.connect(store.out / FILE_NAME, read_only=True)
         except (duckdb.IOException, duckdb.ConnectionException):
@@ -101,7 +102,9 @@ def _columns(name: str, stored: list[str]) -> str:
 
 
 def _define(path: Path, definitions: str) -> None:
-    with closing(duckdb.connect(path, config=READABLE_BY_OLD_TOOLS)) as database:
+    if is_awkward(path, "?") and not is_awkward(path, "\\") and path.exists():
+        duckdb.connect(path).close()  # raises if another program holds the file, which a copy would not show
+    with writable_database(path) as file, closing(duckdb.connect(file, config=READABLE_BY_OLD_TOOLS)) as database:
         database.execute(f"begin; {definitions}; commit")
 
 
@@ -119,4 +122,4 @@ def _digest(definitions: str) -> bytes:
 
 
 def _pattern(folder: Path, pattern: str) -> str:
-    return literal(re.sub(r"[\[*?]", r"[\g<0>]", folder.as_posix()) + "/" + pattern)
+    return literal(re.sub(r"[\[*?]", r"[\g<0>]", by_plain_name(folder, "\\").as_posix()) + "/" + pattern)

@@ -1,39 +1,22 @@
 import asyncio
 import json
-import threading
+import smtplib
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from types import SimpleNamespace
+import urllib.request
+from unittest.mock import MagicMock
+from urllib.parse import urlsplit
 
 import dagster as dg
 import pytest
+import requests
 from dagster._core.definitions.freshness_evaluator import TimeWindowFreshnessPolicyEvaluator
 from dagster._core.loader import LoadingContextForTest
 from dagster._core.test_utils import freeze_time
 
+from fulfill_dagster.alerts import Message, send
 from fulfill_dagster.definitions import defs
-from fulfill_dagster.defs.sensors import failure_webhook
-from tests.support import PERIOD, tiny, write_tables
-
-
-@pytest.fixture
-def webhook():
-    hook = SimpleNamespace(posts=[], refusals=0)
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            hook.posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(503 if len(hook.posts) <= hook.refusals else 204)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        hook.url = f"http://127.0.0.1:{server.server_port}/secret"
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield hook
-        server.shutdown()
+from tests.steady_shop import solve_here, write_shop
+from tests.support import PERIOD, rows, tiny, write_tables
 
 
 def test_the_sensor_posts_a_failure_even_of_the_settings(shop, materialize, webhook, tmp_path):
@@ -42,6 +25,7 @@ def test_the_sensor_posts_a_failure_even_of_the_settings(shop, materialize, webh
 
     def evaluate():
         run, event = shop.get_run_by_id(result.run_id), result.get_run_failure_event()
+        failure_webhook = defs.resolve_sensor_def("failure_webhook")
         failure_webhook(dg.build_run_status_sensor_context("failure_webhook", event, shop, run).for_run_failure())
 
     evaluate()
@@ -61,6 +45,70 @@ def test_the_command_posts_a_failure_and_keeps_its_exit_code(fulfill, webhook, t
     assert ["must not be negative" in post["error"] for post in webhook.posts] == [True] * posts
     assert ("the webhook could not be reached" in said) == (refusals > posts)
     assert "secret" not in said
+
+
+def test_the_morning_summary_says_what_to_order(fulfill, webhook, tmp_path, monkeypatch):
+    write_shop(tmp_path)
+    solve_here(monkeypatch)
+    monkeypatch.setenv("SHOP_CHAT", webhook.url)
+    alerts = ["--set", "webhook_url=${SHOP_CHAT}", "--set", "morning_summary=true", "--set", f"ping_url={webhook.url}"]
+    fulfill("run", *alerts)
+    ((value,),) = rows("out", "select value from orders_today")
+    said = webhook.posts[0]["text"].splitlines()
+    assert said[0] == f"Fulfill planned Monday 2027-01-04: 1 line to order, for {value:,.2f}"
+    assert (value, len(webhook.pings), said[-1].endswith(".html")) == (700, 1, True)
+    stored = [path for path in tmp_path.rglob("*") if path.is_file() and b"/secret" in path.read_bytes()]
+    assert stored == []
+
+
+@pytest.mark.parametrize(
+    ("url", "fields"),
+    [
+        ("https://chat.googleapis.com/v1/spaces/AAA/messages?key=made-up&token=made-up", {"text"}),
+        (f"https://discord.com/api/webhooks/123456789012345678/{'a' * 68}", {"content", "tts", "wait"}),
+        (
+            f"https://prod-1.westus.logic.azure.com:443/workflows/{'a' * 32}/triggers/manual/paths/invoke"
+            "?api-version=2016-06-01&sp=%2Ftriggers%2Fmanual%2Frun&sv=1.0&sig=made-up",
+            {"type", "attachments"},
+        ),
+        (
+            f"https://default1.b2.environment.api.powerplatform.com:443/powerautomate/automations/direct/workflows/"
+            f"{'a' * 32}/triggers/manual/paths/invoke?api-version=1&sp=%2Ftriggers%2Fmanual%2Frun&sv=1.0&sig=made-up",
+            {"type", "attachments"},
+        ),
+    ],
+)
+def test_each_chat_gets_the_payload_that_it_accepts(monkeypatch, url, fields):
+    sent = []
+
+    def answer(_, request, **options):
+        sent.append(request)
+        response = requests.Response()
+        response.status_code, response._content = 200, b"{}"
+        return response
+
+    monkeypatch.setattr(requests.Session, "send", answer)  # so nothing leaves this machine
+    monkeypatch.setattr(urllib.request, "urlopen", lambda *_, **__: pytest.fail("the plain payload was used"))
+    assert send(url, Message("Fulfill could not plan", "no price for @everyone" + "." * 3000, error="x")) == []
+    (request,) = sent
+    payload = json.loads(request.body)
+    assert urlsplit(request.url).hostname == urlsplit(url).hostname
+    assert fields <= payload.keys() <= fields | {"avatar_url"}
+    assert ("no price for @" in str(payload), "@everyone" in str(payload)) == (True, False)
+
+
+def test_mail_goes_out_though_another_address_fails(monkeypatch, caplog):
+    smtp = MagicMock()
+    monkeypatch.setattr(smtplib, "SMTP", smtp)
+    monkeypatch.setattr(time, "sleep", lambda _: None)
+    urls = "nosuch://hush-hush ${NOT_SET} mailto://127.0.0.1:2525?from=plan@example.com&to=buyer@example.com"
+    assert send(urls, Message("Fulfill could not plan", "no price", error="x")) == [
+        "the webhook could not be reached at its address 1: Apprise does not understand it",
+        "the webhook could not be reached at its address 2: the variable NOT_SET is not set",
+    ]
+    _, recipients, mail = smtp.return_value.sendmail.call_args.args
+    assert (recipients, "Subject: Fulfill could not plan" in mail) == (["buyer@example.com"], True)
+    assert "hush-hush" not in caplog.text
 
 
 def test_a_missed_night_shows_as_stale(shop, materialize):

@@ -14,8 +14,8 @@ from tests.support import rows, tiny, write_tables
 
 def from_step(name):
     """The step's assets, and all after them."""
-    steps = assets.PLAN_ASSETS[[step.op.name for step in assets.PLAN_ASSETS].index(f"{name}_step") :]
-    return [key for step in steps for key in step.keys]
+    steps = assets.PLAN_ASSETS[[step.name for step in assets.PLAN_ASSETS].index(name) :]
+    return [spec.key for step in steps for spec in step.specs]
 
 
 def failed_checks(result):

@@ -7,7 +7,8 @@ import dagster as dg
 from fulfill_dagster.cli.launch import open_instance
 from fulfill_dagster.cli.main import build_parser
 from fulfill_dagster.definitions import defs
-from fulfill_dagster.defs.jobs import nightly_schedule
+from fulfill_dagster.defs.building import definitions_of
+from fulfill_dagster.defs.deployment import STANDALONE
 from tests.onboarding import shops
 from tests.steady_shop import solve_here
 from tests.support import ROOT, rows
@@ -40,7 +41,7 @@ def test_following_the_tutorial(fulfill, tmp_path, monkeypatch):
 
     # In place of the daemon that the last command starts, its schedule is evaluated here, on a fresh export.
     assert build_parser().parse_args(shlex.split(BLOCKS[-1][1])[1:]).command == "ui"
-    schedule = nightly_schedule()
+    schedule = definitions_of(STANDALONE).resolve_schedule_def("nightly")
     assert (schedule.cron_schedule, schedule.default_status) == ("0 2 * * *", dg.DefaultScheduleStatus.RUNNING)
     stock = tmp_path / "exports/inventory_export_1.csv"
     stock.write_text(stock.read_text().replace("13,100,120", "13,120,140"))

@@ -100,7 +100,9 @@ class _Copy:
                     break
                 yield candidate
 
-    def _read(self, key: str, objects: Objects, entry: Path, read: Callable[[Table], RawTable], table: Table) -> RawTable:
+    def _read(
+        self, key: str, objects: Objects, entry: Path, read: Callable[[Table], RawTable], table: Table
+    ) -> RawTable:
         lakes = _lakes_among(objects)
         if key.endswith(ICEBERG_METADATA):
             root, _, name = key.rpartition("/metadata/")

@@ -1,0 +1,77 @@
+"""What people are told when a night is over. Each function returns what could not be sent."""
+
+from contextlib import closing
+from urllib.parse import quote
+
+from fulfill_dagster.alerts import LONGEST_CAUSE, Message, ping, send
+from fulfill_dagster.errors import CopyError
+from fulfill_dagster.project import Project
+from fulfill_dagster.queries import query
+from fulfill_dagster.report.page import usual_path
+from fulfill_dagster.secrets import without_secrets
+from fulfill_dagster.settings import BASE, Settings
+from fulfill_dagster.warehouse.store import Store
+from fulfill_dagster.warehouse.views import connect
+
+SUPPLIERS_SHOWN, EXCEPTIONS_SHOWN = 5, 3
+
+
+def announce_failure(
+    project: Project, error: BaseException, partition: str | None = None, run_id: str | None = None
+) -> list[str]:
+    if not (addresses := project.webhook_url):
+        return []
+    cause, period = without_secrets(str(error) or repr(error))[:LONGEST_CAUSE], f" {partition}" if partition else ""
+    title = f"Fulfill planned{period}" if isinstance(error, CopyError) else f"Fulfill could not plan{period}"
+    text = f"{title}, but {cause}" if isinstance(error, CopyError) else f"{title}: {cause}"
+    subject = f"{title}, but could not copy it" if isinstance(error, CopyError) else title
+    return send(addresses, Message(_with_name(project, subject), text, partition, run_id, cause))
+
+
+def announce_success(project: Project) -> list[str]:
+    settings = project.settings()
+    unsent = ping(settings.ping_url) if settings.ping_url else []
+    if settings.morning_summary and settings.webhook_url:
+        unsent += send(settings.webhook_url, morning_summary(project, settings))
+    return unsent
+
+
+def morning_summary(project: Project, settings: Settings) -> Message:
+    store = Store(project.out)
+    with closing(connect(store)) as database:
+        database.begin()
+        period, run_id, day, status, warnings = database.execute(query("report/newest_plan"), [BASE]).fetchall()[0]
+        orders = database.execute(query("report/orders_by_supplier"), [BASE]).fetchall()
+        exceptions = database.execute(query("report/exceptions"), {"run_id": run_id}).fetchall()
+    lines, value = sum(row[1] for row in orders), sum(row[2] for row in orders)
+    title = f"Fulfill planned {day:%A} {day}"
+    text = [
+        f"{title}: {_counted(lines, 'line')} to order, for {value:,.2f}" if orders else f"{title}: nothing to order"
+    ]
+    text += [
+        f"- {name}: {worth:,.2f} in {_counted(count, 'line')}"
+        for name, count, worth in orders[:SUPPLIERS_SHOWN]
+        if name
+    ]
+    if len(orders) > SUPPLIERS_SHOWN:
+        text.append(f"- and {_counted(len(orders) - SUPPLIERS_SHOWN, 'other supplier')}")
+    if exceptions:
+        text.append(f"Needs attention: {exceptions[0][-1]:,}")
+        for _, product, _, _, _, _, message, _ in exceptions[:EXCEPTIONS_SHOWN]:
+            text.append(f"- {product}: {message}" if product else f"- {message}")
+    if status == "relaxed":
+        text.append("Not every promise can be kept: see plan_shortfalls.")
+    if warnings:
+        text.append(f"{_counted(warnings, 'warning')} in the report.")
+    page = usual_path(store, store.current_plans(BASE)[period])
+    text.append(f"{settings.report_url.rstrip('/')}/{quote(page.name)}")
+    return Message(_with_name(project, title), "\n".join(text), period.isoformat(), run_id)
+
+
+def _with_name(project: Project, title: str) -> str:
+    """Several projects may share a channel."""
+    return f"{title} ({project.config.parent.name})" if project.config else title
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
