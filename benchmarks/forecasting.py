@@ -20,8 +20,8 @@ from scipy.sparse import csc_array
 from tabulate import tabulate
 
 from benchmarks.measuring import public_data
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.demand.baseline.forecast import fit_baseline
+from fulfill_dagster.support.arrays import Floats, ratio
 
 LEAD, WARM_UP, YEAR = 2, 4, 52
 BUFFERS = [(times, power) for power in (0.5, 0.75) for times in (0, 0.25, 0.5, 0.7, 0.9, 1.1, 1.35)]

@@ -14,8 +14,8 @@ import pandas as pd
 
 from benchmarks.make_network import make_network
 from fulfill_dagster import Settings, load_inputs
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.studies.rolling import Replenish, rolling_backtest
+from fulfill_dagster.support.arrays import Floats
 
 TODAY = date(2027, 1, 4)
 WEEKS, WEEKS_AHEAD = 56, 12  # the first half only teaches how the forecasts err

@@ -8,12 +8,12 @@ import time
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.errors import InfeasibleError
 from fulfill_dagster.planning.backends import Limits, solve_model
 from fulfill_dagster.planning.linear import ModelBuilder, values_at
 from fulfill_dagster.planning.plan import Plan, carried_for
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Uncertainty
+from fulfill_dagster.support.errors import InfeasibleError
 
 PROMISE_SAMPLES = 500_000  # with few, it would earn more by missing the promise a little
 

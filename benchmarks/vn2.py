@@ -13,9 +13,9 @@ from tabulate import tabulate
 
 from benchmarks.measuring import public_data
 from fulfill_dagster import Settings, load_inputs
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.studies.rolling import Replenish, rolling_backtest
 from fulfill_dagster.studies.rolling_rules import DaysOfCover
+from fulfill_dagster.support.arrays import Floats
 
 START = date(2023, 9, 18)
 WARM_UP_WEEKS, SCORED_WEEKS = 4, 26

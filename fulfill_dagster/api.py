@@ -8,15 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from fulfill_dagster.errors import FulfillError as FulfillError
-from fulfill_dagster.errors import InfeasibleError as InfeasibleError
-from fulfill_dagster.errors import InputError as InputError
 from fulfill_dagster.inputs.loading import inputs_from_tables, read_inputs
-from fulfill_dagster.inputs.period_labels import period_meant
+from fulfill_dagster.inputs.shaping.period_labels import period_meant
 from fulfill_dagster.inputs.tables import Inputs as Inputs
 from fulfill_dagster.inputs.tables import current_period, horizon
 from fulfill_dagster.inputs.vintages import known_on
-from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.demand.doubts import horizon_doubts, period_doubts
 from fulfill_dagster.pipeline.demand.forecast_tables import forecast_tables, horizon_forecast_tables
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
@@ -24,18 +20,22 @@ from fulfill_dagster.pipeline.horizon.checking import horizon_simulation
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.horizon.planner import plan_whole
 from fulfill_dagster.pipeline.night.choice import steps_for
+from fulfill_dagster.pipeline.night.publishing import output_tables
 from fulfill_dagster.pipeline.night.steps import stacked, warnings_of
 from fulfill_dagster.pipeline.night.whole_horizon import check_in_horizon
-from fulfill_dagster.pipeline.opening import EarlierPlan, opening_for
 from fulfill_dagster.pipeline.owed import settled
 from fulfill_dagster.pipeline.owed_tables import with_owed_and_set_aside
-from fulfill_dagster.pipeline.planner import Draft, plan_case
-from fulfill_dagster.pipeline.publishing import output_tables
-from fulfill_dagster.pipeline.simulating import simulation_tables
+from fulfill_dagster.pipeline.period.case import Case
+from fulfill_dagster.pipeline.period.opening import EarlierPlan, opening_for
+from fulfill_dagster.pipeline.period.planner import Draft, plan_case
+from fulfill_dagster.pipeline.period.simulating import simulation_tables
 from fulfill_dagster.planning.solve import solve
 from fulfill_dagster.project import EXAMPLE, Project
 from fulfill_dagster.settings import Settings as Settings
 from fulfill_dagster.settings import override, today
+from fulfill_dagster.support.errors import FulfillError as FulfillError
+from fulfill_dagster.support.errors import InfeasibleError as InfeasibleError
+from fulfill_dagster.support.errors import InputError as InputError
 
 WORST_FIRST = ("relaxed", "feasible", "optimal")
 

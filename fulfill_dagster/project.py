@@ -7,21 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fulfill_dagster.errors import InputError
-from fulfill_dagster.locations import scheme_of
 from fulfill_dagster.settings import BASE, Settings, check_scenario_name, override
-from fulfill_dagster.spelling import hint
+from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.locations import scheme_of
+from fulfill_dagster.support.shipped import PACKAGE
+from fulfill_dagster.support.spelling import hint
 
 CONFIG_NAME = "fulfill.toml"
 CONFIG_VARIABLE = "FULFILL_CONFIG"
-PACKAGE = Path(__file__).resolve().parent
 EXAMPLE = PACKAGE / "example"
-
-
-def shipped(name: str) -> Path:
-    """A file or folder that sits at the top of a checkout, and inside the package once installed."""
-    installed = PACKAGE / "_shipped" / name
-    return installed if installed.exists() else PACKAGE.parent / name
 
 
 @dataclass(frozen=True)

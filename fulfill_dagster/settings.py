@@ -17,10 +17,10 @@ from pydantic import (
     model_validator,
 )
 
-from fulfill_dagster.errors import Finding, InputError
-from fulfill_dagster.locations import POSTGRES, S3, scheme_of
-from fulfill_dagster.secrets import without_secrets
-from fulfill_dagster.spelling import hint
+from fulfill_dagster.support.errors import Finding, InputError
+from fulfill_dagster.support.locations import POSTGRES, S3, scheme_of
+from fulfill_dagster.support.secrets import without_secrets
+from fulfill_dagster.support.spelling import hint
 
 BASE = "base"
 OnePeriodModel = Literal["deterministic", "chance", "pooled"]

@@ -62,6 +62,7 @@ def test_the_python_example(capsys):
 def test_the_public_api():
     assert listed(page("python")) == set(fulfill_dagster.__all__)
     arguments = {
+        "build_definitions": ["config", "key_prefix", "deps"],
         "load_settings": ["path"],
         "load_inputs": ["source", "settings"],
         "plan_period": ["inputs", "period", "settings", "previous"],

@@ -8,15 +8,15 @@ from fulfill_dagster.cli.options import named_periods, project_of
 from fulfill_dagster.cli.output import note, print_table
 from fulfill_dagster.defs.partitions import partition_key
 from fulfill_dagster.defs.steps import op_name
-from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.pipeline.demand.own_forecast import needs_forecast
-from fulfill_dagster.pipeline.scenarios import scenario_inputs
-from fulfill_dagster.pipeline.targets import finished_periods
+from fulfill_dagster.pipeline.period.targets import finished_periods
+from fulfill_dagster.pipeline.scenario.changes import scenario_inputs
 from fulfill_dagster.project import Project
-from fulfill_dagster.queries import query
 from fulfill_dagster.settings import ONE_PERIOD_MODELS, today
 from fulfill_dagster.studies.rolling_history import replayable_periods
 from fulfill_dagster.studies.rolling_verdict import verdict
+from fulfill_dagster.support.errors import Finding, InputError
+from fulfill_dagster.support.queries import query
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import connect
 

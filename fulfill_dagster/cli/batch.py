@@ -13,13 +13,13 @@ from fulfill_dagster.cli.launch import instance_of, run_job
 from fulfill_dagster.cli.options import named_periods, parse_period
 from fulfill_dagster.cli.output import note, show_progress
 from fulfill_dagster.defs.executor import dask_executor_class
-from fulfill_dagster.errors import CopyError, FulfillError, InputError
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.pipeline.demand.own_forecast import plannable_periods
 from fulfill_dagster.pipeline.night.choice import steps_for
 from fulfill_dagster.pipeline.night.whole_horizon import check_in_horizon
 from fulfill_dagster.project import EXAMPLE, Project
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.support.errors import CopyError, FulfillError, InputError
 from fulfill_dagster.warehouse.store import Store
 
 RUNS_AT_ONCE = 8

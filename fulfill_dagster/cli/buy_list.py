@@ -6,8 +6,8 @@ from datetime import date
 import duckdb
 
 from fulfill_dagster.cli.output import plain, print_table
-from fulfill_dagster.queries import query
 from fulfill_dagster.settings import BASE
+from fulfill_dagster.support.queries import query
 
 LINES_SHOWN, EXCEPTIONS_SHOWN, NAME_WIDTH = 12, 5, 32
 

@@ -14,10 +14,10 @@ from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.doubts import horizon_doubts, period_doubts
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
-from fulfill_dagster.pipeline.opening import opening_for
-from fulfill_dagster.pipeline.scenarios import apply_scenario, with_kept_forecasts
-from fulfill_dagster.pipeline.shrinking import check_shrinking
-from fulfill_dagster.pipeline.targets import fit_targets
+from fulfill_dagster.pipeline.night.shrinking import check_shrinking
+from fulfill_dagster.pipeline.period.opening import opening_for
+from fulfill_dagster.pipeline.period.targets import fit_targets
+from fulfill_dagster.pipeline.scenario.changes import apply_scenario, with_kept_forecasts
 from fulfill_dagster.project import EXAMPLE
 from fulfill_dagster.settings import BASE, Settings, today
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fulfill_dagster.cli.options import project_of, published_plan, published_store
 from fulfill_dagster.cli.output import print_table, warn
-from fulfill_dagster.queries import query
+from fulfill_dagster.support.queries import query
 from fulfill_dagster.warehouse.store import Commit, Store
 from fulfill_dagster.warehouse.views import connect
 

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pandas as pd
 
 from fulfill_dagster.cli.output import plain, print_table
-from fulfill_dagster.pipeline.planner import describe_shortfalls
+from fulfill_dagster.pipeline.period.planner import describe_shortfalls
 from fulfill_dagster.report.purchase_orders import PurchaseOrder
 from fulfill_dagster.studies.product_story import Story
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from fulfill_dagster.cli.options import project_of, published_plan, published_store, shown, target_path
 from fulfill_dagster.cli.output import plain, print_table, warn
-from fulfill_dagster.errors import InputError
 from fulfill_dagster.report.drafts import STYLES, is_formula, write_book, write_csv, write_drafts
 from fulfill_dagster.report.purchase_orders import PurchaseOrder, purchase_orders, todays_plan
 from fulfill_dagster.settings import BASE, today
+from fulfill_dagster.support.errors import InputError
 
 ORDERS_SHOWN, NAME_WIDTH = 20, 32
 

@@ -9,14 +9,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fulfill_dagster.cli.sample_shop import sample_shop
-from fulfill_dagster.errors import InputError
 from fulfill_dagster.onboarding import settings_file
 from fulfill_dagster.onboarding.catalog import catalog
 from fulfill_dagster.onboarding.gaps import find_gaps
 from fulfill_dagster.onboarding.recognition import recognize
 from fulfill_dagster.onboarding.toml_text import quoted
-from fulfill_dagster.project import CONFIG_NAME, shipped
+from fulfill_dagster.project import CONFIG_NAME
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.shipped import shipped
 
 DAGSTER_FILES = ("workspace.yaml", "dagster_home/dagster.yaml")
 

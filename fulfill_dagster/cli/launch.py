@@ -19,9 +19,10 @@ from fulfill_dagster.defs.deployment import STANDALONE
 from fulfill_dagster.defs.launchpad import OVERRIDES_VARIABLE, typed_overrides
 from fulfill_dagster.defs.partitions import split_key
 from fulfill_dagster.defs.runs import MAX_RETRIES_TAG, PARTITION_TAG, PROCESS_TAG, fail_dead_runs, failure_of
-from fulfill_dagster.errors import FulfillError
-from fulfill_dagster.processes import this_process
-from fulfill_dagster.project import Project, shipped
+from fulfill_dagster.project import Project
+from fulfill_dagster.support.errors import FulfillError
+from fulfill_dagster.support.processes import this_process
+from fulfill_dagster.support.shipped import shipped
 from fulfill_dagster.warehouse.awkward_paths import by_plain_name
 from fulfill_dagster.warehouse.files import write_atomically
 

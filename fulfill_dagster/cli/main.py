@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from fulfill_dagster import __version__
-from fulfill_dagster.errors import FulfillError, InputError
+from fulfill_dagster.support.errors import FulfillError, InputError
 
 
 def build_parser() -> argparse.ArgumentParser:

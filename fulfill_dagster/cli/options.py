@@ -7,14 +7,14 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from fulfill_dagster.errors import InputError
-from fulfill_dagster.inputs.period_labels import period_meant
+from fulfill_dagster.inputs.shaping.period_labels import period_meant
 from fulfill_dagster.inputs.tables import current_period
-from fulfill_dagster.locations import scheme_of
 from fulfill_dagster.project import Project, find_project
-from fulfill_dagster.secrets import without_secrets
 from fulfill_dagster.settings import Settings, check_scenario_name, today
-from fulfill_dagster.spelling import hint
+from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.locations import scheme_of
+from fulfill_dagster.support.secrets import without_secrets
+from fulfill_dagster.support.spelling import hint
 from fulfill_dagster.warehouse.store import Commit, Store
 from fulfill_dagster.warehouse.views import FILE_NAME, refresh_views
 

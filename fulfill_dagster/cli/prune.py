@@ -8,8 +8,8 @@ from fulfill_dagster.cli.launch import instance_of
 from fulfill_dagster.cli.options import project_of
 from fulfill_dagster.defs.deployment import STANDALONE
 from fulfill_dagster.defs.retention import find_expired, remove_expired
-from fulfill_dagster.errors import InputError
-from fulfill_dagster.pipeline.workspace import idle_folders
+from fulfill_dagster.pipeline.night.workspace import idle_folders
+from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.warehouse.pruning import remove_leftovers
 from fulfill_dagster.warehouse.store import Store
 

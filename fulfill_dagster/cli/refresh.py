@@ -3,7 +3,7 @@
 import argparse
 
 from fulfill_dagster.cli.options import project_of, shown
-from fulfill_dagster.errors import FulfillError
+from fulfill_dagster.support.errors import FulfillError
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import FILE_NAME, refresh_views
 

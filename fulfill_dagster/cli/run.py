@@ -11,14 +11,14 @@ from fulfill_dagster.cli.buy_list import print_buy_list, print_exceptions, print
 from fulfill_dagster.cli.options import project_of, shown
 from fulfill_dagster.cli.output import print_table, warn
 from fulfill_dagster.defs.partitions import partition_key
-from fulfill_dagster.errors import CopyError
-from fulfill_dagster.pipeline.planner import describe_shortfalls
-from fulfill_dagster.pipeline.publishing import out_of_date
+from fulfill_dagster.pipeline.night.publishing import out_of_date
+from fulfill_dagster.pipeline.period.planner import describe_shortfalls
 from fulfill_dagster.project import Project
-from fulfill_dagster.queries import query
 from fulfill_dagster.report.notices import announce_failure, announce_success
 from fulfill_dagster.report.page import usual_path
 from fulfill_dagster.settings import BASE
+from fulfill_dagster.support.errors import CopyError
+from fulfill_dagster.support.queries import query
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats
+from fulfill_dagster.support.arrays import Floats
 
 SEED = 7
 PAST_WEEKS, COMING_WEEKS, WEEKS_KEPT_OF_OLD_FORECASTS = 36, 26, 6

@@ -15,7 +15,7 @@ import pandas as pd
 
 from fulfill_dagster.cli.options import project_of, published_store
 from fulfill_dagster.cli.output import note, print_table
-from fulfill_dagster.errors import InputError
+from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.warehouse.views import connect
 
 ROWS_SHOWN = 1_000

@@ -8,9 +8,9 @@ from fulfill_dagster.cli.options import project_of
 from fulfill_dagster.cli.output import print_table
 from fulfill_dagster.defs.partitions import partition_key
 from fulfill_dagster.defs.steps import op_name
-from fulfill_dagster.errors import InputError
-from fulfill_dagster.queries import query
 from fulfill_dagster.studies.sweeping import sweep_values
+from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.queries import query
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import connect
 

@@ -21,11 +21,12 @@ from fulfill_dagster.cli.output import warn
 from fulfill_dagster.defs.deployment import STANDALONE
 from fulfill_dagster.defs.jobs import register_periods
 from fulfill_dagster.defs.launchpad import OVERRIDES_VARIABLE, typed_overrides
-from fulfill_dagster.errors import FulfillError, InputError
 from fulfill_dagster.pipeline.demand.own_forecast import plannable_periods
-from fulfill_dagster.project import CONFIG_VARIABLE, shipped
+from fulfill_dagster.project import CONFIG_VARIABLE
 from fulfill_dagster.report.page import reports_folder
 from fulfill_dagster.settings import BASE
+from fulfill_dagster.support.errors import FulfillError, InputError
+from fulfill_dagster.support.shipped import shipped
 
 LOOPBACK = "127.0.0.1"
 WATCH_SECONDS, STOP_SECONDS = 1, 5

@@ -14,14 +14,14 @@ from fulfill_dagster.defs.runs import NIGHT_TAG
 from fulfill_dagster.defs.specs import input_spec, made, output_spec, spec, verdict
 from fulfill_dagster.defs.steps import Stage, Step
 from fulfill_dagster.defs.turns import earlier_in_backfill, wait_for_earlier_runs
-from fulfill_dagster.errors import AuditError, InputError
 from fulfill_dagster.inputs.schema import TABLES
+from fulfill_dagster.pipeline.night.publishing import out_of_date, prepare_warehouse
+from fulfill_dagster.pipeline.night.solver_process import solve_apart
 from fulfill_dagster.pipeline.night.steps import ByPeriod, stacked, warnings_of
-from fulfill_dagster.pipeline.planner import describe_shortfalls
-from fulfill_dagster.pipeline.publishing import out_of_date, prepare_warehouse
-from fulfill_dagster.pipeline.scenarios import scenario_inputs
-from fulfill_dagster.pipeline.solver_process import solve_apart
+from fulfill_dagster.pipeline.period.planner import describe_shortfalls
+from fulfill_dagster.pipeline.scenario.changes import scenario_inputs
 from fulfill_dagster.report.page import write_report
+from fulfill_dagster.support.errors import AuditError, InputError
 from fulfill_dagster.warehouse.postgres import mirror
 from fulfill_dagster.warehouse.pruning import remove_leftovers
 from fulfill_dagster.warehouse.schema import KPI_TABLES, PLAN_TABLES, SIMULATION_TABLES

@@ -18,10 +18,10 @@ from fulfill_dagster.defs.refreshes import refresh_sensor
 from fulfill_dagster.defs.rolling import kpi_rolling
 from fulfill_dagster.defs.sensors import dead_runs_sensor, failure_sensor, success_sensor
 from fulfill_dagster.defs.studies import kpi_backtest, kpi_sensitivity
-from fulfill_dagster.errors import InputError
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.project import CONFIG_NAME
-from fulfill_dagster.spelling import hint
+from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.spelling import hint
 
 ASSET_JOBS = {
     "plan": ("Plan a period, or its whole horizon, and publish it", PLAN_ASSETS),

@@ -15,9 +15,9 @@ from sqlalchemy.exc import IntegrityError
 
 from fulfill_dagster.defs.launchpad import OVERRIDES_VARIABLE, as_launched, with_secrets
 from fulfill_dagster.defs.partitions import partition_key, split_key
-from fulfill_dagster.errors import InputError
 from fulfill_dagster.project import Project, find_project
 from fulfill_dagster.settings import Settings
+from fulfill_dagster.support.errors import InputError
 
 JOBS = ("plan", "backtest", "rolling_backtest", "sweep", "find_periods")
 OURS = "fulfill"

@@ -10,8 +10,8 @@ from dagster._core.executor.in_process import InProcessExecutor
 
 from fulfill_dagster.defs.deployment import Deployment
 from fulfill_dagster.defs.runs import PROCESS_TAG
-from fulfill_dagster.errors import InputError
-from fulfill_dagster.processes import this_process
+from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.processes import this_process
 
 
 class _ForDask(PlanOrchestrationContext):

@@ -5,10 +5,10 @@ from typing import Any, get_args, get_origin
 
 import dagster as dg
 
-from fulfill_dagster.pipeline.secret_settings import SECRET_SETTINGS
+from fulfill_dagster.pipeline.night.secret_settings import SECRET_SETTINGS
 from fulfill_dagster.project import Project
-from fulfill_dagster.secrets import MASK
 from fulfill_dagster.settings import Settings, masked
+from fulfill_dagster.support.secrets import MASK
 
 OVERRIDES_VARIABLE = "FULFILL_OVERRIDES"  # how a command hands its flags to Dagster's processes
 

@@ -20,12 +20,12 @@ from fulfill_dagster.defs.runs import (
     awaits_retry,
     fail_dead_runs,
 )
-from fulfill_dagster.errors import FulfillError
 from fulfill_dagster.pipeline.night.choice import steps_for
-from fulfill_dagster.pipeline.period_process import periods_within
+from fulfill_dagster.pipeline.night.period_process import periods_within
 from fulfill_dagster.project import CONFIG_NAME
-from fulfill_dagster.secrets import without_secrets
 from fulfill_dagster.settings import BASE, override
+from fulfill_dagster.support.errors import FulfillError
+from fulfill_dagster.support.secrets import without_secrets
 
 READING_SECONDS = 25  # for all scenarios together; Dagster gives a tick one minute
 UNREAD = "night with an unread forecast"

@@ -8,12 +8,12 @@ from fulfill_dagster.defs.assets import copy_to_database
 from fulfill_dagster.defs.blueprints import Events, lone
 from fulfill_dagster.defs.specs import made, output_spec
 from fulfill_dagster.defs.steps import Step
-from fulfill_dagster.errors import InputError
-from fulfill_dagster.pipeline.publishing import as_arrow, prepare_warehouse
-from fulfill_dagster.pipeline.scenarios import scenario_inputs
+from fulfill_dagster.pipeline.night.publishing import as_arrow, prepare_warehouse
+from fulfill_dagster.pipeline.scenario.changes import scenario_inputs
 from fulfill_dagster.settings import today
 from fulfill_dagster.studies.rolling import rolling_backtest
 from fulfill_dagster.studies.rolling_history import replayable_periods
+from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.warehouse.store import Slot
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import dagster as dg
 
 from fulfill_dagster.defs.deployment import Deployment
-from fulfill_dagster.errors import CopyError, FulfillError, InputError
-from fulfill_dagster.processes import has_ended
+from fulfill_dagster.support.errors import CopyError, FulfillError, InputError
+from fulfill_dagster.support.processes import has_ended
 
 PROCESS_TAG = "fulfill/process"
 CHAIN_TAG = "fulfill/chain"  # limited to one run per value in dagster.yaml

@@ -15,8 +15,8 @@ from fulfill_dagster.defs.runs import (
     failure_of,
 )
 from fulfill_dagster.defs.steps import op_name
-from fulfill_dagster.errors import FulfillError
 from fulfill_dagster.report.notices import announce_failure, announce_success
+from fulfill_dagster.support.errors import FulfillError
 
 ON = dg.DefaultSensorStatus.RUNNING
 

@@ -14,14 +14,14 @@ import dagster as dg
 from fulfill_dagster.defs.deployment import Deployment
 from fulfill_dagster.defs.partitions import split_key
 from fulfill_dagster.defs.runs import MARKED_ERRORS, PROCESS_TAG
-from fulfill_dagster.errors import BusyError, CopyError, FulfillError, InputError, SolverError
 from fulfill_dagster.pipeline.night.choice import steps_for
 from fulfill_dagster.pipeline.night.steps import Steps
-from fulfill_dagster.pipeline.workspace import STAGES, Workspace
-from fulfill_dagster.processes import parent_process, this_process
+from fulfill_dagster.pipeline.night.workspace import STAGES, Workspace
 from fulfill_dagster.project import Project
-from fulfill_dagster.secrets import without_secrets
 from fulfill_dagster.settings import Settings, override, stage_of, today
+from fulfill_dagster.support.errors import BusyError, CopyError, FulfillError, InputError, SolverError
+from fulfill_dagster.support.processes import parent_process, this_process
+from fulfill_dagster.support.secrets import without_secrets
 from fulfill_dagster.warehouse.store import Store
 
 PROGRESS = logging.getLogger("fulfill.progress")

@@ -12,9 +12,9 @@ from fulfill_dagster.defs.specs import made, output_spec
 from fulfill_dagster.defs.steps import Step
 from fulfill_dagster.inputs.tables import periods_in
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
-from fulfill_dagster.pipeline.publishing import as_arrow, prepare_warehouse
-from fulfill_dagster.pipeline.scenarios import scenario_inputs, with_kept_forecasts
-from fulfill_dagster.pipeline.solver_process import solve_apart
+from fulfill_dagster.pipeline.night.publishing import as_arrow, prepare_warehouse
+from fulfill_dagster.pipeline.night.solver_process import solve_apart
+from fulfill_dagster.pipeline.scenario.changes import scenario_inputs, with_kept_forecasts
 from fulfill_dagster.settings import ONE_PERIOD_MODELS
 from fulfill_dagster.studies.backtesting import backtest
 from fulfill_dagster.studies.sweeping import USUAL_VALUES, case_to_sweep, sweep

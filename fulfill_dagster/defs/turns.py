@@ -14,7 +14,7 @@ from fulfill_dagster.defs.runs import (
     awaits_retry,
     fail_dead_runs,
 )
-from fulfill_dagster.errors import FulfillError
+from fulfill_dagster.support.errors import FulfillError
 
 BACKFILL_TAG = "dagster/backfill"
 LONGEST_WAIT = 12 * 3600

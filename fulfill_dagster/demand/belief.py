@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, ratio
 from fulfill_dagster.demand.curves import Curves
 from fulfill_dagster.demand.distributions import QUANTILES, Demand, fit_demand
 from fulfill_dagster.demand.learning import Lessons, learn
 from fulfill_dagster.demand.record import Record
 from fulfill_dagster.demand.spread import filled_variance
+from fulfill_dagster.support.arrays import Bools, Floats, ratio
 
 ENOUGH_ROWS, ENOUGH_PERIODS = 200, 4  # for `auto`; a deviation is then known to about 5%
 MANY_ROWS = 1_000  # enough in any number of periods

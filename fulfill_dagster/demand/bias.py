@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.demand.record import Bands, Forecasts, fading_sums, standard_error, usual_variance
 from fulfill_dagster.demand.shop_level import ShopLevel, fit_shop_level
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 # Tuned on vn2's weeks before 2023-09-18.
 HALF_LIVES = (1.0, 4.0, 16.0)  # periods, of a series' own recent errors

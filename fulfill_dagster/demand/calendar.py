@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fulfill_dagster.arrays import Ints
 from fulfill_dagster.demand.cadence import step_after, step_before, without_gaps
+from fulfill_dagster.support.arrays import Ints
 
 FEWEST_ORDERING_PERIODS, PERIODS_AFTER_ARRIVAL = 4, 2  # how far a plan looks closely; see `Calendar.detailed`
 YEAR = 366

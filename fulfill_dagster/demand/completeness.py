@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 NEARBY, FEWEST_NEARBY = 8, 3  # periods on one side
 THIN = 0.6  # of what is usual

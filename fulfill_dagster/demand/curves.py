@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 TAIL_ROOM = 4.0  # how many times steeper the part above the last pinned point may become
 

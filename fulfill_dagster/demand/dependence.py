@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.demand.distributions import fit_demand
 from fulfill_dagster.demand.record import standard_error
+from fulfill_dagster.support.arrays import Floats, ratio
 
 CLEAR = 3.0  # standard errors
 HIGHEST = 0.95

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.demand.curves import Curves
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 NAMES = ("normal", "gamma", "negative_binomial", "empirical", "quantiles")
 NORMAL, GAMMA, COUNT, EMPIRICAL, QUANTILES = range(5)  # the last two follow curves

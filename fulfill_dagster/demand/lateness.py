@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.demand.distributions import EMPIRICAL, fit_demand, kind_in_part
 from fulfill_dagster.demand.outlook import Outlook
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 MATERIAL = 0.1  # of a curve's variance; for less, its shape is worth more than the addition
 

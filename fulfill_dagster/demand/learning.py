@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.demand.bias import Bias, fit_bias, runs, sales_despite_zero
 from fulfill_dagster.demand.dependence import score_correlation, shared_part
 from fulfill_dagster.demand.record import Bands, Forecasts, Record
@@ -15,6 +14,7 @@ from fulfill_dagster.demand.shapes import Shapes, fit_shapes
 from fulfill_dagster.demand.shop_luck import ShopLuck
 from fulfill_dagster.demand.spread import Misses, OwnRecord, Spread, best_doubt, best_trust, fit_spread
 from fulfill_dagster.demand.traits import Traits
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 
 @dataclass(frozen=True)

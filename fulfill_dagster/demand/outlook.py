@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.demand.curves import Curves
 from fulfill_dagster.demand.distributions import Demand
+from fulfill_dagster.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

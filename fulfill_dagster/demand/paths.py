@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Floats, Ints
-from fulfill_dagster.compiling import step
 from fulfill_dagster.demand.distributions import COUNT, COUNTED_UP_TO, EMPIRICAL, GAMMA, NORMAL, SLOW_MOVER
+from fulfill_dagster.support.arrays import Floats, Ints
+from fulfill_dagster.support.compiling import step
 
 SHAPES = np.geomspace(1e-3, 1e4, 85)  # of the gamma distributions whose slices are kept
 SMALLEST_SHAPE, SHAPE_STEP = float(SHAPES[0]), float(np.log(SHAPES[1] / SHAPES[0]))

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fulfill_dagster.arrays import Floats, Ints
+from fulfill_dagster.support.arrays import Floats, Ints
 
 BENDS = np.linspace(-12.8, 12.8, 513)  # at either end the curve is as good as a staircase
 CHUNK = 16_384  # rows; their working arrays stay in the cache

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 MOST_BANDS, ROWS_PER_BAND, NARROWEST_BAND = 8, 400, 0.3  # the last in logarithms of the forecast
 USUAL_ERROR = 0.3  # of a large forecast; the default, until the spread is learned

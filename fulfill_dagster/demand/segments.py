@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, ratio
+from fulfill_dagster.support.arrays import Bools, Floats, ratio
 
 LOOK_BACK = 13  # periods
 OFTEN = 0.75  # of periods with a sale; with `ERRATIC`, about the cut-offs of Syntetos, Boylan and Croston (2005)

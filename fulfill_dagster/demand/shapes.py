@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.demand.curves import Curves, averaging_one
 from fulfill_dagster.demand.distributions import FEW_UNITS
 from fulfill_dagster.demand.traits import GROUPS
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 LEVELS = np.array([0.0002, 0.002, 0.01, 0.03, *np.linspace(0.05, 0.95, 19), 0.97, 0.98, 0.99, 0.995, 0.998, 0.9998])
 SCORES = special.ndtri(LEVELS)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.demand.record import fading_sums, standard_error
+from fulfill_dagster.support.arrays import Floats, ratio
 
 FEWEST_PERIODS, OVERLAP = 6, 3
 FALSE_ALARMS = 0.002  # the chance of taking noise for a lasting bias

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.demand.spread import Misses
+from fulfill_dagster.support.arrays import Floats, ratio
 
 HALF_LIFE = 8.0  # periods
 BAND = 0.95  # the level at which a short record's doubt about itself is allowed for

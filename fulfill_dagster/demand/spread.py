@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.demand.record import Bands, fading_sums, usual_variance
+from fulfill_dagster.support.arrays import Floats, ratio
 
 TRUSTS = (1.0, 0.9, 0.5, 0.0)  # in the given variance, against one that follows from the forecast's size
 DOUBTS = (1e9, 30.0, 8.0, 2.0, 0.5)  # periods for which a series is taken to have erred as its like do

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.demand.record import fading_sums
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 GROUPS = NEW, REGULAR, OCCASIONAL, RARE = range(4)
 NEW_PERIODS = 4  # since the first sale

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtri
 
-from fulfill_dagster.arrays import Bools, Floats, ratio
 from fulfill_dagster.evaluation.ledger import Ledger
 from fulfill_dagster.inputs.tables import Inputs, codes, rows_of
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.support.arrays import Bools, Floats, ratio
 
 ABSOLUTE, RELATIVE = 1e-5, 1e-7  # a solver's own tolerances, with a margin
 

@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.evaluation.terms import FOR_EVER
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 

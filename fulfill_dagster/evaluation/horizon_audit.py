@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.evaluation import buying_audit
 from fulfill_dagster.evaluation.ledger import Ledger
 from fulfill_dagster.evaluation.opening import not_the_inventory
 from fulfill_dagster.evaluation.replay_audit import audit_by_replay
 from fulfill_dagster.evaluation.statement import RELATIVE, Faults, Statement, differs, over
 from fulfill_dagster.inputs.tables import codes, rows_of
+from fulfill_dagster.support.arrays import Floats, ratio
 
 AT_CENTER, IN_REGION = ("product", "center", "period"), ("product", "region", "period")
 QUANTITY_TABLES = ("plan_stock", "plan_flows", "plan_demand", "plan_projection")

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.inputs.tables import Inputs, codes
+from fulfill_dagster.support.arrays import Floats, Ints
 
 
 class Ledger:

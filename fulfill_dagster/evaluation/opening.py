@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.evaluation.buying import Buying
 from fulfill_dagster.evaluation.ledger import Ledger
 from fulfill_dagster.evaluation.terms import Terms
 from fulfill_dagster.inputs.limits import LONGEST_WAIT
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from, rows_of
+from fulfill_dagster.support.arrays import Bools, Floats
 
 SLACK = 1e-5  # units
 

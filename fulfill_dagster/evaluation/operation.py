@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.evaluation.serving import EMPTY, serve
 from fulfill_dagster.evaluation.terms import FOR_EVER, Terms
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 MOST_PERIODS_HELD = 1_000
 LOST = 1e-6  # units; less than this is no lost sale

@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, on_all_cores, ratio
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.evaluation.operation import Books, Operation
 from fulfill_dagster.evaluation.sampling import DailyLuck, Sampler
 from fulfill_dagster.evaluation.terms import Terms
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, on_all_cores, ratio
 
 REPLAY_STREAM = 1_729  # keeps these samples apart from any that the planner draws with the same seed
 USUAL_NUMBERS, FEWEST_SAMPLES, MOST_SAMPLES = 3e7, 30, 1_000

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.demand.distributions import NORMAL
 from fulfill_dagster.evaluation.replay import Course, Replay, deviation, replay
 from fulfill_dagster.evaluation.space_audit import audit_space
 from fulfill_dagster.evaluation.statement import Faults, Statement, over
 from fulfill_dagster.evaluation.tolerance import CLOSE, SURPRISE, Tolerance, tolerance_for
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 SECOND_SAMPLES, SECOND_NUMBERS = 2_000, 1e7
 

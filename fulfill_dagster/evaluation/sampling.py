@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.demand.distributions import COUNT, EMPIRICAL, NORMAL, SharedLuck
 from fulfill_dagster.demand.outlook import Outlook
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 WIDEST_NORMAL = 0.4  # deviation over mean; cutting a wider one off at 0 would add over 0.1% to its mean
 

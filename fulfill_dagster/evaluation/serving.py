@@ -5,8 +5,8 @@ A product's sources are its centers, then the supplier. The functions work on on
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints
-from fulfill_dagster.compiling import compiled
+from fulfill_dagster.support.arrays import Floats, Ints
+from fulfill_dagster.support.compiling import compiled
 
 EMPTY = 1e-9  # units; less than this is rounding
 TIE = 1e-9  # money; sources this close cost the same

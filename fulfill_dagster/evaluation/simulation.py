@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints, on_all_cores
 from fulfill_dagster.demand.distributions import SharedLuck
 from fulfill_dagster.planning.plan import Plan
 from fulfill_dagster.planning.problem import Problem
@@ -19,6 +18,7 @@ from fulfill_dagster.planning.stocking.live import (
     operate,
     value_before_sales,
 )
+from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
 
 SIMULATION_STREAM, LUCK_STREAM = 0, 77
 USUAL_NUMBERS, FEWEST_SAMPLES, MOST_SAMPLES = 2e8, 30, 1_000

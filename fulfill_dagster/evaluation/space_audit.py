@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.evaluation.replay import Course, Replay, replay
 from fulfill_dagster.evaluation.statement import Faults, Statement, over
 from fulfill_dagster.evaluation.tolerance import CLOSE, Tolerance
+from fulfill_dagster.support.arrays import Floats, ratio
 
 
 def audit_space(plan: Statement, course: Course, played: Replay, tolerance: Tolerance, faults: Faults) -> None:

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.evaluation.audit import Claims
@@ -18,6 +17,7 @@ from fulfill_dagster.evaluation.replay import Course
 from fulfill_dagster.evaluation.terms import Terms, look_up
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.settings import Settings
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 ABSOLUTE, RELATIVE = 1e-5, 1e-7  # rounding, with a margin
 

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 FOR_EVER = 1_000_000  # days
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.evaluation.replay import Course
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 # A mean of n gamma-like draws strays by more than sqrt(2 * t / n) deviations + t / n lumps with a chance of exp(-t),
 # where a lump is variance over mean. Lumps are what matters for a slow mover that sells rarely and in bulk.

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Ints
+from fulfill_dagster.support.arrays import Ints
 
 CHUNK = 2_000_000  # rows
 

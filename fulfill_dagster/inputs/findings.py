@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Ints
-from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.reading import Reading
+from fulfill_dagster.support.arrays import Ints
+from fulfill_dagster.support.errors import Finding, InputError
 
 LISTED_PER_KIND = 10
 

@@ -1,6 +1,6 @@
 """Size limits. They lie well above real use, and are checked before the memory is spent."""
 
-from fulfill_dagster.errors import Finding, InputError
+from fulfill_dagster.support.errors import Finding, InputError
 
 LIMITS = {
     "rows": 200_000_000,

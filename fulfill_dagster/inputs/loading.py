@@ -10,35 +10,35 @@ import pandas as pd
 import pyarrow as pa
 
 from fulfill_dagster.demand.calendar import YEAR, starts_between
-from fulfill_dagster.errors import Finding, InputError
-from fulfill_dagster.inputs.archived import drop_archived
-from fulfill_dagster.inputs.buying_rules import check_buying, drop_promises_of_discontinued
-from fulfill_dagster.inputs.columns import LINE, ROW, empty_frame, typed_frame
+from fulfill_dagster.inputs.checks.archived import drop_archived
+from fulfill_dagster.inputs.checks.buying_rules import check_buying, drop_promises_of_discontinued
+from fulfill_dagster.inputs.checks.references import Frames, link_ids
+from fulfill_dagster.inputs.checks.rules import check_duplicates, check_rules, key_numbers
+from fulfill_dagster.inputs.checks.set_aside import RawTables, without_bad_products
 from fulfill_dagster.inputs.findings import Findings
-from fulfill_dagster.inputs.forecast_periods import forecast_by_period
-from fulfill_dagster.inputs.headers import lacks_required_columns, name_unread
 from fulfill_dagster.inputs.known_periods import known_periods
-from fulfill_dagster.inputs.launches import launches_in
 from fulfill_dagster.inputs.limits import check_size
-from fulfill_dagster.inputs.mapping import check_mapping
-from fulfill_dagster.inputs.period_labels import follow_the_forecast
+from fulfill_dagster.inputs.parsing.columns import LINE, ROW, empty_frame, typed_frame
+from fulfill_dagster.inputs.parsing.headers import lacks_required_columns, name_unread
+from fulfill_dagster.inputs.parsing.mapping import check_mapping
 from fulfill_dagster.inputs.raw import RawTable
-from fulfill_dagster.inputs.references import Frames, link_ids
-from fulfill_dagster.inputs.returns import without_returns
-from fulfill_dagster.inputs.rules import check_duplicates, check_rules, key_numbers
-from fulfill_dagster.inputs.sales_calendar import SalesCalendar, first_weekday, sales_calendar
-from fulfill_dagster.inputs.sales_sums import sales_by_period
 from fulfill_dagster.inputs.schema import READABLE, SIDE_TABLES, TABLES
-from fulfill_dagster.inputs.set_aside import RawTables, without_bad_products
-from fulfill_dagster.inputs.side_tables import awaiting_terms, with_stock_flags, with_terms
-from fulfill_dagster.inputs.small_shop import complete_network, complete_products
-from fulfill_dagster.inputs.sources import read_tables
-from fulfill_dagster.inputs.stock_rows import check_pasted_orders, settle_stock
+from fulfill_dagster.inputs.shaping.forecast_periods import forecast_by_period
+from fulfill_dagster.inputs.shaping.launches import launches_in
+from fulfill_dagster.inputs.shaping.period_labels import follow_the_forecast
+from fulfill_dagster.inputs.shaping.returns import without_returns
+from fulfill_dagster.inputs.shaping.sales_calendar import SalesCalendar, first_weekday, sales_calendar
+from fulfill_dagster.inputs.shaping.sales_sums import sales_by_period
+from fulfill_dagster.inputs.shaping.side_tables import awaiting_terms, with_stock_flags, with_terms
+from fulfill_dagster.inputs.shaping.small_shop import complete_network, complete_products
+from fulfill_dagster.inputs.shaping.stock_rows import check_pasted_orders, settle_stock
+from fulfill_dagster.inputs.shaping.term_periods import date_terms_by_period
+from fulfill_dagster.inputs.sources.finding import read_tables
 from fulfill_dagster.inputs.tables import Inputs, periods_in
-from fulfill_dagster.inputs.term_periods import date_terms_by_period
 from fulfill_dagster.inputs.vintages import check_undated, known_on, made_by
 from fulfill_dagster.settings import PeriodLength, Settings, today
-from fulfill_dagster.spelling import hint
+from fulfill_dagster.support.errors import Finding, InputError
+from fulfill_dagster.support.spelling import hint
 
 OFTEN_EMPTY = ("open_orders", "firm_orders", "closures", "product_terms")
 NEVER_EMPTY = ("products", "centers", "lanes", "forecast")  # a default must not stand in for a failed load

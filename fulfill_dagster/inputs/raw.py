@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fulfill_dagster.arrays import Bools, Ints
 from fulfill_dagster.inputs.schema import Table
-from fulfill_dagster.spelling import squash
+from fulfill_dagster.support.arrays import Bools, Ints
+from fulfill_dagster.support.spelling import squash
 
 HEADER_SEARCH_ROWS = 50
 SAMPLE_ROWS = 5_000

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fulfill_dagster.arrays import Floats, Ints
-from fulfill_dagster.errors import Finding
-from fulfill_dagster.inputs.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.limits import LARGEST_NUMBER
+from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.reading import Reading
 from fulfill_dagster.inputs.schema import TABLES, Column
 from fulfill_dagster.settings import PeriodLength
+from fulfill_dagster.support.arrays import Floats, Ints
+from fulfill_dagster.support.errors import Finding
 
 
 @dataclass(frozen=True)

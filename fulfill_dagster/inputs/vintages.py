@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools
-from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.support.arrays import Bools
+from fulfill_dagster.support.errors import Finding, InputError
 
 
 def known_on(inputs: Inputs, day: date) -> Inputs:

@@ -4,16 +4,16 @@ from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 
-from fulfill_dagster.errors import InputError
-from fulfill_dagster.inputs.headers import cleaned
-from fulfill_dagster.inputs.mapping import with_sources
-from fulfill_dagster.inputs.row_filters import counted_rows, with_repeated_cells
+from fulfill_dagster.inputs.parsing.headers import cleaned
+from fulfill_dagster.inputs.parsing.mapping import with_sources
+from fulfill_dagster.inputs.parsing.row_filters import counted_rows, with_repeated_cells
 from fulfill_dagster.inputs.schema import READABLE
-from fulfill_dagster.inputs.sources import read_tables
+from fulfill_dagster.inputs.sources.finding import read_tables
 from fulfill_dagster.onboarding.export import texts
 from fulfill_dagster.onboarding.match import Match
 from fulfill_dagster.onboarding.toml_text import listed
 from fulfill_dagster.settings import Settings
+from fulfill_dagster.support.errors import InputError
 
 WANTED = ("name", "price", "unit_cost", "supplier_id", "lead_time_days")
 Rows = dict[str, dict[str, str]]  # by id: the cells that are filled

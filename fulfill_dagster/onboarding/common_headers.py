@@ -5,7 +5,7 @@ from fulfill_dagster.onboarding.export import Export
 from fulfill_dagster.onboarding.match import NO, NO_RECEIVED, YES, Match
 from fulfill_dagster.onboarding.spellings import loose, sure
 from fulfill_dagster.onboarding.toml_text import listed, quoted
-from fulfill_dagster.spelling import squash
+from fulfill_dagster.support.spelling import squash
 
 TERMS = ("unit_cost", "supplier_id", "lead_time_days", "min_order", "case_pack")
 NEVER_SOLD = ("cancelled", "canceled", "void", "voided", "failed", "draft", "quote", "quotation")

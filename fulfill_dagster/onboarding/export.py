@@ -5,9 +5,9 @@ from functools import cached_property
 
 import pyarrow as pa
 
-from fulfill_dagster.inputs.numbers import take_apart
-from fulfill_dagster.inputs.workbooks import NUMBER_MARK
-from fulfill_dagster.spelling import squash
+from fulfill_dagster.inputs.parsing.numbers import take_apart
+from fulfill_dagster.inputs.sources.workbooks import NUMBER_MARK
+from fulfill_dagster.support.spelling import squash
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from fulfill_dagster.inputs.candidates import PARQUET, TEXT, WORKBOOKS, stem, table_of
+from fulfill_dagster.inputs.parsing.synonyms import table_meant
+from fulfill_dagster.inputs.parsing.wide import period_headers
 from fulfill_dagster.inputs.schema import READABLE
-from fulfill_dagster.inputs.synonyms import table_meant
-from fulfill_dagster.inputs.wide import period_headers
+from fulfill_dagster.inputs.sources.candidates import PARQUET, TEXT, WORKBOOKS, stem, table_of
 from fulfill_dagster.onboarding.common_headers import (
     TERMS,
     as_products,

@@ -3,16 +3,16 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fulfill_dagster.errors import InputError
-from fulfill_dagster.inputs.folders import visible
 from fulfill_dagster.inputs.schema import TABLES
-from fulfill_dagster.inputs.sources import heads_of
+from fulfill_dagster.inputs.sources.finding import heads_of
+from fulfill_dagster.inputs.sources.folders import visible
 from fulfill_dagster.onboarding import erpnext, odoo, other_systems, shopify, spellings, woocommerce
 from fulfill_dagster.onboarding.common_headers import TERMS, take_common
 from fulfill_dagster.onboarding.export import Export
 from fulfill_dagster.onboarding.match import Match
 from fulfill_dagster.onboarding.toml_text import listed, quoted
 from fulfill_dagster.settings import Settings
+from fulfill_dagster.support.errors import InputError
 
 SYSTEMS = (shopify, woocommerce, odoo, erpnext)
 ORDER = ("products", "product_terms", "inventory", "actuals", "in_stock", "forecast", "open_orders", *TABLES)

@@ -1,7 +1,7 @@
 """What other systems call our columns. A loose spelling may also mean something else, so it is pointed out."""
 
-from fulfill_dagster.inputs.synonyms import SYNONYMS
-from fulfill_dagster.spelling import squash
+from fulfill_dagster.inputs.parsing.synonyms import SYNONYMS
+from fulfill_dagster.support.spelling import squash
 
 
 def _split(text: str) -> tuple[str, ...]:

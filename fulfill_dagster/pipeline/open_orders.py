@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.inputs.limits import LONGEST_WAIT
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.support.arrays import Floats, Ints
 
 
 def lead_days(inputs: Inputs) -> Ints:

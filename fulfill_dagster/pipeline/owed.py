@@ -11,15 +11,15 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.demand.calendar import calendar_for
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, current_period, days_from
-from fulfill_dagster.pipeline.assembly import by_product_and_center
-from fulfill_dagster.pipeline.changed_terms import with_spending_stated
 from fulfill_dagster.pipeline.horizon.order_days import supplier_days
 from fulfill_dagster.pipeline.open_orders import expected_orders, lead_days
+from fulfill_dagster.pipeline.period.assembly import by_product_and_center
+from fulfill_dagster.pipeline.scenario.changed_terms import with_spending_stated
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.support.arrays import Floats, ratio
 
 PLACE = ["product_id", "center_id"]
 

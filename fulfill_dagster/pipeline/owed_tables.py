@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.inputs.set_aside import set_aside_message
+from fulfill_dagster.inputs.checks.set_aside import set_aside_message
 from fulfill_dagster.inputs.tables import Inputs, codes, current_period
 from fulfill_dagster.pipeline.horizon.terms import by_supplier
-from fulfill_dagster.pipeline.order_tables import with_line_ids
 from fulfill_dagster.pipeline.owed import PLACE
+from fulfill_dagster.pipeline.period.order_tables import with_line_ids
 from fulfill_dagster.settings import Settings, today
 
 Tables = dict[str, pd.DataFrame]

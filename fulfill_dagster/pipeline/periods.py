@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.demand.calendar import period_starts
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, rows_of
+from fulfill_dagster.support.arrays import Floats
 
 
 def period_ends(inputs: Inputs) -> dict[date, date]:

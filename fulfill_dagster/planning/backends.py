@@ -13,9 +13,9 @@ from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, para
 from ortools.math_opt.core.python import solver as math_opt
 from scipy import sparse
 
-from fulfill_dagster.arrays import Floats
-from fulfill_dagster.errors import SolverError
 from fulfill_dagster.planning.linear import LinearModel
+from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.errors import SolverError
 
 SOLVER_TYPES = {
     "highs": parameters_pb2.SOLVER_TYPE_HIGHS,

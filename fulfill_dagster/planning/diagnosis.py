@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.plan import NOISE, Plan, Shortfalls
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 NO_LANE = "no lane: no center ships it to this region, and the supplier does not drop-ship it there"
 

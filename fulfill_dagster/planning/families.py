@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.support.arrays import Floats, Ints
 
 BATCH_NUMBERS = 400_000  # small enough to stay in cache, large enough to hide the cost of a call
 FEWEST_BATCHES = 6

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 NOISE = 1e-6  # solvers leave amounts below this where they mean zero
 

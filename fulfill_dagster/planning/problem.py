@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 ROUNDING = 1e-9
 

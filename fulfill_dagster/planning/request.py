@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.demand.distributions import Demand
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.support.arrays import Floats, Ints
 
 Report = Callable[[str], None]  # takes a line of progress
 

@@ -8,13 +8,13 @@ from typing import overload
 
 import numpy as np
 
-from fulfill_dagster.errors import InputError, SolverError
 from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.committed.whole_model import solve_whole_model, space_prices
 from fulfill_dagster.planning.plan import Solution
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Report, Request
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonRequest, HorizonSolution
+from fulfill_dagster.support.errors import InputError, SolverError
 
 # Sizes are products x regions x centers.
 SMALL, SMALL_IN_STEPS, MEDIUM, WHOLE_LIMIT = 3_000, 600, 40_000, 10_000_000

@@ -6,9 +6,9 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from fulfill_dagster.queries import queries_in, query
 from fulfill_dagster.report.products import Products, packed_products
 from fulfill_dagster.report.purchase_orders import purchase_orders
+from fulfill_dagster.support.queries import queries_in, query
 from fulfill_dagster.warehouse.store import Commit, Store
 from fulfill_dagster.warehouse.views import connect
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import xlsxwriter
 
-from fulfill_dagster.errors import InputError
 from fulfill_dagster.report.purchase_orders import PurchaseOrder, Row
 from fulfill_dagster.report.workbook import free_name
+from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.warehouse.files import replacing, write_atomically
 
 STYLES = ("xlsx", "csv")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import duckdb
 
-from fulfill_dagster.errors import FulfillError, InputError
-from fulfill_dagster.queries import literal, query
 from fulfill_dagster.report.workbook import write_workbook
+from fulfill_dagster.support.errors import FulfillError, InputError
+from fulfill_dagster.support.queries import literal, query
 from fulfill_dagster.warehouse.awkward_paths import writable_database
 from fulfill_dagster.warehouse.files import replacing
 from fulfill_dagster.warehouse.schema import OUTPUTS

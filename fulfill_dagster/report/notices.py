@@ -3,13 +3,13 @@
 from contextlib import closing
 from urllib.parse import quote
 
-from fulfill_dagster.alerts import LONGEST_CAUSE, Message, ping, send
-from fulfill_dagster.errors import CopyError
 from fulfill_dagster.project import Project
-from fulfill_dagster.queries import query
+from fulfill_dagster.report.alerts import LONGEST_CAUSE, Message, ping, send
 from fulfill_dagster.report.page import usual_path
-from fulfill_dagster.secrets import without_secrets
 from fulfill_dagster.settings import BASE, Settings
+from fulfill_dagster.support.errors import CopyError
+from fulfill_dagster.support.queries import query
+from fulfill_dagster.support.secrets import without_secrets
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import connect
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import duckdb
 
-from fulfill_dagster.queries import query
+from fulfill_dagster.support.queries import query
 from fulfill_dagster.warehouse.store import Commit, Store
 
 KEPT_TABLES = ("position_stock", "position_orders", "position_sales", "position_periods")

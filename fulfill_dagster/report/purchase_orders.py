@@ -9,7 +9,7 @@ from datetime import date
 from itertools import groupby
 from typing import Any
 
-from fulfill_dagster.errors import InputError
+from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.warehouse.store import Commit, Store
 
 Row = dict[str, Any]

@@ -7,17 +7,17 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import ratio
 from fulfill_dagster.demand.distributions import NAMES
-from fulfill_dagster.errors import InputError
 from fulfill_dagster.evaluation.simulation import replay
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, rows_of
-from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.demand.own_forecast import as_given, with_forecast
-from fulfill_dagster.pipeline.opening import Opening
-from fulfill_dagster.pipeline.planner import Solver, audit_draft, draft_plan
-from fulfill_dagster.pipeline.simulating import promised_rows, service_figures
+from fulfill_dagster.pipeline.period.case import Case
+from fulfill_dagster.pipeline.period.opening import Opening
+from fulfill_dagster.pipeline.period.planner import Solver, audit_draft, draft_plan
+from fulfill_dagster.pipeline.period.simulating import promised_rows, service_figures
 from fulfill_dagster.settings import Settings, override
+from fulfill_dagster.support.arrays import ratio
+from fulfill_dagster.support.errors import InputError
 
 
 def backtest(inputs: Inputs, period: date, settings: Settings, models: Iterable[str], solver: Solver) -> pd.DataFrame:

@@ -10,19 +10,19 @@ from pyarrow import parquet
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.demand.distributions import fit_demand
-from fulfill_dagster.errors import InputError
 from fulfill_dagster.inputs.loading import inputs_from_tables
 from fulfill_dagster.inputs.tables import Inputs
-from fulfill_dagster.pipeline.assembly import assemble, by_product_and_center
-from fulfill_dagster.pipeline.opening import Opening
-from fulfill_dagster.pipeline.publishing import KEPT_INPUTS
-from fulfill_dagster.pipeline.targets import Targets
+from fulfill_dagster.pipeline.night.publishing import KEPT_INPUTS
+from fulfill_dagster.pipeline.period.assembly import assemble, by_product_and_center
+from fulfill_dagster.pipeline.period.opening import Opening
+from fulfill_dagster.pipeline.period.targets import Targets
 from fulfill_dagster.planning.plan import Plan
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.settings import Settings
-from fulfill_dagster.spelling import hint
+from fulfill_dagster.support.arrays import Bools, Floats
+from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.spelling import hint
 from fulfill_dagster.warehouse.store import Commit, Store
 
 

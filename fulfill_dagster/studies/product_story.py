@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 from pyarrow import parquet
 
-from fulfill_dagster.errors import InputError
-from fulfill_dagster.inputs.weekdays import NAMES
+from fulfill_dagster.inputs.parsing.weekdays import NAMES
 from fulfill_dagster.report.purchase_orders import PurchaseOrder, purchase_orders
-from fulfill_dagster.spelling import hint
+from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.spelling import hint
 from fulfill_dagster.warehouse.store import Commit, Store
 
 

@@ -9,9 +9,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.demand.calendar import YEAR
-from fulfill_dagster.errors import InputError
 from fulfill_dagster.evaluation.buying import Buying, look_up_buying
 from fulfill_dagster.evaluation.operation import Books, Operation
 from fulfill_dagster.evaluation.terms import Terms, look_up
@@ -34,6 +32,8 @@ from fulfill_dagster.studies.rolling_rules import (
     steady_start,
     usual_rules,
 )
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
+from fulfill_dagster.support.errors import InputError
 
 USUAL_PERIODS = 26
 Report = Callable[[str], None]

@@ -6,10 +6,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.evaluation.buying import Buying
 from fulfill_dagster.evaluation.operation import Operation
 from fulfill_dagster.studies.rolling_rules import Delivery
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 DELAY_STREAM = 4_104
 

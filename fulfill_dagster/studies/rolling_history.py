@@ -8,15 +8,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.calendar import YEAR, period_starts
 from fulfill_dagster.demand.completeness import short_periods
-from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, days_from, periods_in, rows_of
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.own_forecast import as_given, first_forecast_day, needs_forecast, with_forecast
 from fulfill_dagster.pipeline.demand.sales import sales_before, sales_periods
 from fulfill_dagster.settings import Settings, override
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.errors import Finding, InputError
 
 TODAYS_TABLES = ("inventory", "open_orders", "firm_orders")
 

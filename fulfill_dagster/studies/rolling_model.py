@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.planner import decisions_now
 from fulfill_dagster.studies.rolling_rules import Delivery
+from fulfill_dagster.support.arrays import Bools, Floats
 
 
 def decide(case: HorizonCase, is_due: Bools, budget: float) -> tuple[Floats, pd.DataFrame]:

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.evaluation.buying import Buying
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 LONGEST_TOP_UP, HALVINGS = 366.0, 16  # days of sales
 CENTS = 1e-6

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.evaluation.terms import Terms
 from fulfill_dagster.studies.rolling_purchases import Purchases
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 SLACK = 1e-9
 EXTRA_DAYS = (0, 1, 2, 3, 4, 5, 7, 9, 11, 14, 17, 21, 28, 35, 42, 56, 84)  # on top of a period

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fulfill_dagster.errors import InputError
+from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.warehouse.files import replacing
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 from pyarrow import parquet
 
-from fulfill_dagster.processes import this_process
+from fulfill_dagster.support.processes import this_process
 
 DRAFT_PREFIX = ".draft-"
 ROWS_PER_BATCH = 500_000

@@ -10,9 +10,9 @@ from datetime import date
 
 import duckdb
 
-from fulfill_dagster.errors import CopyError, FulfillError
-from fulfill_dagster.inputs.remote.postgres_session import Session, postgres_session, quoted
-from fulfill_dagster.queries import literal
+from fulfill_dagster.inputs.sources.remote.postgres_session import Session, postgres_session, quoted
+from fulfill_dagster.support.errors import CopyError, FulfillError
+from fulfill_dagster.support.queries import literal
 from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, TEXT, Column, sql_type
 from fulfill_dagster.warehouse.store import RECORD_OF, Store
 from fulfill_dagster.warehouse.views import connect

@@ -4,7 +4,7 @@ import shutil
 import time
 from pathlib import Path
 
-from fulfill_dagster.processes import has_ended
+from fulfill_dagster.support.processes import has_ended
 from fulfill_dagster.warehouse.commits import read_commits, remove_spent_seals
 from fulfill_dagster.warehouse.files import DRAFT_PREFIX, writer_of
 from fulfill_dagster.warehouse.store import Commit, Slot, Store

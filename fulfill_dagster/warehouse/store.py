@@ -24,8 +24,8 @@ import pyarrow as pa
 from filelock import FileLock
 from pyarrow import parquet
 
-from fulfill_dagster.arrays import on_all_cores
-from fulfill_dagster.errors import InputError
+from fulfill_dagster.support.arrays import on_all_cores
+from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.warehouse.commits import Commit as Commit
 from fulfill_dagster.warehouse.commits import Slot as Slot
 from fulfill_dagster.warehouse.commits import read_commits, write_commits

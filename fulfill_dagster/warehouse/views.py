@@ -8,8 +8,8 @@ from pathlib import Path
 
 import duckdb
 
-from fulfill_dagster.errors import InputError
-from fulfill_dagster.queries import literal, query
+from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.queries import literal, query
 from fulfill_dagster.warehouse.awkward_paths import by_plain_name, is_awkward, writable_database
 from fulfill_dagster.warehouse.files import replacing, write_atomically
 from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, sql_type

@@ -12,7 +12,7 @@ from tests.steady_shop import solve_here
 from tests.support import rows, tiny, write_tables
 
 KERNEL = """
-from fulfill_dagster.compiling import compiled
+from fulfill_dagster.support.compiling import compiled
 
 @compiled
 def double(x):
@@ -29,7 +29,10 @@ def test_an_output_folder_with_an_awkward_name(fulfill, tmp_path, monkeypatch, n
     for mean in (100, 50):
         fulfill("run", "--inputs", write_tables(tiny(mean), tmp_path / "in"), "--out", out)
     fulfill("refresh", "--out", out)
-    assert fulfill("sql", "select stock from plan_stock", "--out", out, "--format", "csv").out.split() == ["stock", "50.0"]
+    assert fulfill("sql", "select stock from plan_stock", "--out", out, "--format", "csv").out.split() == [
+        "stock",
+        "50.0",
+    ]
     fulfill("export", "--out", out, "--to", out / "plan.duckdb")
     for file in ("plan.duckdb", "warehouse.duckdb"):
         (tmp_path / "warehouse.duckdb").write_bytes((out / file).read_bytes())
@@ -39,7 +42,7 @@ def test_an_output_folder_with_an_awkward_name(fulfill, tmp_path, monkeypatch, n
 
 def test_a_workbook_has_more_sheets_than_files_may_be_open(tmp_path):
     database = duckdb.connect().execute("""
-        create table kpi_centers as select 'base' as scenario, 'r' as run_id, 'C' || n as center_id from range(500) t(n);
+        create table kpi_centers as select 'base' scenario, 'r' run_id, 'C' || n center_id from range(500) t(n);
         create table buy_list as select *, date '2027-01-04' as period, 5 as spend from kpi_centers;
         create table kpi_summary as select 'r' as run_id, date '2027-01-04' as period, 'chance' as model;
         create table plan_shortfalls as from kpi_centers limit 0;

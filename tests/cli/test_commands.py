@@ -8,7 +8,7 @@ from pytest import approx
 
 from fulfill_dagster.cli.main import main
 from fulfill_dagster.project import EXAMPLE
-from fulfill_dagster.queries import queries_in, query
+from fulfill_dagster.support.queries import queries_in, query
 from tests.support import PERIOD, frame, paper_tables, public_data, rows, tiny, write_database, write_tables
 
 

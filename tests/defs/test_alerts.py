@@ -13,8 +13,8 @@ from dagster._core.definitions.freshness_evaluator import TimeWindowFreshnessPol
 from dagster._core.loader import LoadingContextForTest
 from dagster._core.test_utils import freeze_time
 
-from fulfill_dagster.alerts import Message, send
 from fulfill_dagster.definitions import defs
+from fulfill_dagster.report.alerts import Message, send
 from tests.steady_shop import solve_here, write_shop
 from tests.support import PERIOD, rows, tiny, write_tables
 

@@ -52,7 +52,8 @@ def solution(products):
 
 def guest(name):
     config = Path(name, "fulfill.toml").resolve()
-    return often(build_definitions(config, key_prefix=name, deps={"products": products}), Deployment(config, (name,)), 3)
+    defs = build_definitions(config, key_prefix=name, deps={"products": products})
+    return often(defs, Deployment(config, (name,)), 3)
 
 defs = dg.Definitions.merge(guest("eu"), guest("us"), dg.Definitions(
     assets=[products, solution],
@@ -119,7 +120,9 @@ def test_two_projects_and_a_failing_host_share_a_dagster_on_postgresql(tmp_path,
                 until(lambda: len(webhook.pings) == 6 or webhook.posts)
             theirs = [run for run in instance.get_runs(dg.RunsFilter(job_name="plan")) if run.is_finished]
             assert [succeeded(instance, f"fulfill_{name}_plan") for name in ("eu", "us")] == [3, 3]
-            assert {(run.status.value, any("fulfill" in tag for tag in run.tags)) for run in theirs} == {("FAILURE", False)}
+            assert {(run.status.value, any("fulfill" in tag for tag in run.tags)) for run in theirs} == {
+                ("FAILURE", False)
+            }
             assert "multiprocess executor" in " ".join(e.message for e in instance.all_logs(theirs[0].run_id))
             assert instance.get_dynamic_partitions("period") == []
     assert (webhook.posts, sorted(webhook.pings)) == ([], ["/secret/eu"] * 3 + ["/secret/us"] * 3)

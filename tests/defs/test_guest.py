@@ -10,7 +10,7 @@ from fulfill_dagster import InputError, build_definitions
 from fulfill_dagster.definitions import defs as standalone
 from fulfill_dagster.defs import assets, steps
 from fulfill_dagster.defs.runs import PROCESS_TAG, failure_of
-from fulfill_dagster.processes import this_process
+from fulfill_dagster.support.processes import this_process
 from tests.steady_shop import solve_here
 from tests.support import PERIOD, rows, tiny, write_tables
 
@@ -91,7 +91,10 @@ def test_two_projects_plan_their_own_shops_and_prune_only_their_own_runs(host, i
     theirs = host.resolve_job_def("plan").execute_in_process(instance=instance)
     results = [night(host, instance, name) for name in ("fulfill", "fulfill_eu", "fulfill_eu")]
     assert [result.success for result in results] == [True] * 3
-    assert [rows(tmp_path / shop / "out", "select stock from plan_stock") for shop in ("eu", "us")] == [[(100,)], [(50,)]]
+    assert [rows(tmp_path / shop / "out", "select stock from plan_stock") for shop in ("eu", "us")] == [
+        [(100,)],
+        [(50,)],
+    ]
     assert {run.run_id for run in instance.get_runs()} == {theirs.run_id, results[0].run_id, results[2].run_id}
     assert (instance.get_dynamic_partitions("period"), list(tmp_path.glob("out"))) == ([], [])
 
@@ -105,8 +108,14 @@ def test_only_its_own_failures_are_posted(host, instance, webhook, tmp_path):
 
     for shop in ("eu", "us"):
         write_tables(tiny(price=-1), tmp_path / shop / "inputs")
-    theirs = host.resolve_job_def("plan").execute_in_process(instance=instance, raise_on_error=False, tags={"broken": ""})
-    assert [tell(theirs), tell(night(host, instance, "fulfill")), tell(night(host, instance, "fulfill_eu"))] == [0, 0, 1]
+    theirs = host.resolve_job_def("plan").execute_in_process(
+        instance=instance, raise_on_error=False, tags={"broken": ""}
+    )
+    assert [tell(theirs), tell(night(host, instance, "fulfill")), tell(night(host, instance, "fulfill_eu"))] == [
+        0,
+        0,
+        1,
+    ]
     assert "must not be negative" in webhook.posts[0]["error"]
 
 
@@ -145,7 +154,14 @@ def test_the_command_leaves_anothers_home_as_it_is(fulfill, tmp_path, monkeypatc
     (home := tmp_path / "theirs").mkdir()
     monkeypatch.setenv("DAGSTER_HOME", str(home))
     fulfill("run", "--config", write_project(tmp_path / "eu", 100))
-    assert {path.name for path in home.iterdir()} <= {"history", "schedules", "storage", ".telemetry", "logs", ".logs_queue"}
+    assert {path.name for path in home.iterdir()} <= {
+        "history",
+        "schedules",
+        "storage",
+        ".telemetry",
+        "logs",
+        ".logs_queue",
+    }
 
 
 def test_a_step_retries_by_itself_where_the_executor_will_not(tmp_path, instance, monkeypatch):

@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-import time
 from datetime import UTC, datetime
 
 import dagster as dg
@@ -90,7 +86,9 @@ def test_a_forecast_that_is_slow_to_read_does_not_cost_the_night(shop, tmp_path,
     forecast_is("from weeks")
     (reading,) = sense(shop, "slow_forecast")
     defs.resolve_job_def(reading.job_name).execute_in_process(reading.run_config, shop, tags=reading.tags)
-    assert [(request.job_name, request.partition_key) for request in sense(shop, "slow_forecast")] == [("plan", WEEKS[1])]
+    assert [(request.job_name, request.partition_key) for request in sense(shop, "slow_forecast")] == [
+        ("plan", WEEKS[1])
+    ]
     assert not sense(shop, "slow_forecast")
 
 

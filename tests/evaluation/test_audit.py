@@ -8,9 +8,9 @@ import pytest
 
 from benchmarks.make_network import FEATURES, make_network
 from fulfill_dagster import load_inputs
-from fulfill_dagster.errors import AuditError
-from fulfill_dagster.pipeline.planner import audit_draft, plan_case
+from fulfill_dagster.pipeline.period.planner import audit_draft, plan_case
 from fulfill_dagster.planning.solve import solve
+from fulfill_dagster.support.errors import AuditError
 from tests.support import case_of
 
 TABLES = make_network(24, 3, 6, seed=1, features=frozenset(FEATURES))

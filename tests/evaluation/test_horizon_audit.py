@@ -8,11 +8,11 @@ import pytest
 from pytest import approx
 from scipy.stats import norm
 
-from fulfill_dagster.errors import AuditError
 from fulfill_dagster.pipeline.horizon.assembly import horizon_request
 from fulfill_dagster.pipeline.horizon.checking import audit_horizon, horizon_simulation
 from fulfill_dagster.pipeline.horizon.planner import draft_horizon
 from fulfill_dagster.planning.solve import solve
+from fulfill_dagster.support.errors import AuditError
 from tests.evaluation.shops import MONDAY, day, horizon_case, random_shop, simple_shop, weekly
 from tests.support import frame
 

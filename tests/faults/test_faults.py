@@ -10,7 +10,7 @@ import pytest
 
 from fulfill_dagster import FulfillError, Settings, load_inputs
 from fulfill_dagster.defs import steps
-from fulfill_dagster.inputs import sources
+from fulfill_dagster.inputs.sources import finding as sources
 from tests.faults.victims import arguments_for, exit_code, published_mean, run, start
 from tests.support import rows, tiny, write_database, write_tables
 

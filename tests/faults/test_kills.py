@@ -15,7 +15,9 @@ from tests.faults.victims import (
     publish_and_prune,
     publish_horizon_and_prune,
     published_mean,
+    published_stock,
     run,
+    run_horizon,
     start,
     upgrade,
 )
@@ -119,6 +121,29 @@ def test_killed_runs_leave_the_old_plan_or_the_new_one(tmp_path, timed, counts):
     assert not list(tmp_path.glob("out/**/.draft-*"))
     with open_instance(tmp_path / "out/dagster_home") as instance:
         assert not instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED]))
+
+
+@pytest.mark.slow
+def test_a_hundred_killed_runs_leave_no_torn_or_lost_horizon(tmp_path):
+    """Two in three die at a random moment, and the others at a random operation on the store."""
+    for current in (70, 71):
+        started = time.monotonic()
+        assert exit_code(start(run_horizon, tmp_path, current)) == 0
+    seconds, chance, kills, outcomes = time.monotonic() - started, random.Random(0), 0, set()
+    for number in itertools.count():
+        on_hand, count = 72 + number % 67, chance.randint(1, 200) * (number % 3 == 0)
+        victim = start(run_horizon, tmp_path, on_hand, count)
+        if not count:
+            victim.join(chance.uniform(0, seconds))
+            victim.kill()
+        assert exit_code(victim) in (0, KILLED)
+        shown = published_stock(tmp_path / "out")
+        assert shown in ((current, on_hand) if victim.exitcode else (on_hand,))
+        kills, current = kills + (victim.exitcode == KILLED), shown
+        outcomes |= {shown == on_hand} if victim.exitcode else set()
+        if kills == 100:
+            break
+    assert outcomes == {False, True}
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ import sys
 import time
 
 import duckdb
+import pytest
 
 from fulfill_dagster.cli.main import main
 from fulfill_dagster.warehouse.commits import EFFECTIVE_AFTER
@@ -14,6 +15,7 @@ from fulfill_dagster.warehouse.pruning import remove_publications, replaced_befo
 from fulfill_dagster.warehouse.schema import OUTPUTS
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import refresh_views
+from tests.steady_shop import solve_here, write_shop
 from tests.support import tiny, write_tables
 from tests.warehouse.marked import WEEKS, publish_horizon, publish_marked
 
@@ -82,6 +84,27 @@ def arguments_for(folder, mean, out="out"):
 def run(folder, mean, count=0, watched="out/store"):
     die_at(count, folder / watched)
     sys.exit(main(arguments_for(folder, mean)))
+
+
+def run_horizon(folder, on_hand, count=0):
+    """The steady shop, planned for two weeks or three by turns. Today's order is 140 less `on_hand`, from 70 up."""
+    die_at(count, folder / "out/store")
+    write_shop(folder / f"shop-{on_hand}", on_hand=on_hand)
+    place = ["--config", str(folder / f"shop-{on_hand}/fulfill.toml"), "--out", str(folder / "out")]
+    with pytest.MonkeyPatch.context() as patch:
+        solve_here(patch)
+        sys.exit(main(["run", *place, "--set", f"horizon={2 + on_hand % 2}"]))
+
+
+def published_stock(out):
+    """The stock that the current horizon was planned from. All its periods and tables must be of that one run."""
+    tables = ("runs", "plan_stock", "plan_flows", "plan_orders", "plan_projection", "kpi_summary", "kpi_centers")
+    plans = " union all ".join(f"select distinct run_id, period from {name}" for name in tables)
+    with duckdb.connect(out / "warehouse.duckdb", read_only=True) as database:
+        ((on_hand, units),) = database.sql("select on_hand, units from orders_today").fetchall()
+        counts = database.sql(f"select count(*), count(distinct run_id) from ({plans})").fetchall()
+    assert (units, counts) == (140 - on_hand, [(len(tables) * (2 + on_hand % 2), 1)])
+    return on_hand
 
 
 def published_mean(out):

@@ -14,7 +14,7 @@ from pyarrow import parquet
 from pytest import approx
 
 from fulfill_dagster import InputError, Settings, load_inputs, plan_horizon, plan_period
-from fulfill_dagster.inputs import text_files
+from fulfill_dagster.inputs.sources import text_files
 from tests.shop import actuals, day, forecast, only, ordered, products, rows, shop, stock, weeks
 from tests.support import public_data
 

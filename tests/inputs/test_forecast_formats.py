@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.stats import norm
 
 from fulfill_dagster import InputError, Settings, load_inputs
-from fulfill_dagster.inputs.forecast_formats import quantile_columns
+from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import fingerprint
 from tests.support import PERIOD, tiny
 

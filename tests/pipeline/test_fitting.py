@@ -9,7 +9,7 @@ from pytest import approx
 from fulfill_dagster import load_inputs
 from fulfill_dagster.demand.distributions import COUNT, GAMMA, NORMAL
 from fulfill_dagster.inputs.vintages import known_on
-from fulfill_dagster.pipeline.scenarios import apply_scenario
+from fulfill_dagster.pipeline.scenario.changes import apply_scenario
 from fulfill_dagster.settings import Scenario, Settings
 from tests.pipeline.dated import at_center, day, fitted, forecast, products, shop, table
 from tests.support import write_tables

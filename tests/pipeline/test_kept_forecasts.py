@@ -7,7 +7,7 @@ import pytest
 from fulfill_dagster import Settings, load_inputs
 from fulfill_dagster.pipeline.demand import kept_forecasts
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts
-from fulfill_dagster.pipeline.scenarios import with_kept_forecasts
+from fulfill_dagster.pipeline.scenario.changes import with_kept_forecasts
 from tests import support
 from tests.shop import actuals, day, demand, forecast, plan, products, rows, shop, weeks
 

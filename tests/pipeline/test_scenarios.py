@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from fulfill_dagster import InputError, Settings, load_inputs, plan_period
-from fulfill_dagster.pipeline.scenarios import apply_scenario
+from fulfill_dagster.pipeline.scenario.changes import apply_scenario
 from fulfill_dagster.project import EXAMPLE
 from tests.support import frame, rows, settings, tiny
 

@@ -9,7 +9,7 @@ from fulfill_dagster import InputError, Settings, load_inputs, plan_horizon
 from fulfill_dagster.demand.distributions import GAMMA, QUANTILES
 from fulfill_dagster.pipeline.horizon.assembly import horizon_problem
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
-from fulfill_dagster.pipeline.scenarios import apply_scenario
+from fulfill_dagster.pipeline.scenario.changes import apply_scenario
 from fulfill_dagster.settings import Scenario
 from tests.pipeline.dated import at_center, fitted
 from tests.shop import day, forecast, ordered, products, replenish, rows, shop, stock, weeks

@@ -15,7 +15,7 @@ import pytest
 from pytest import approx
 
 from fulfill_dagster import InputError
-from fulfill_dagster.pipeline.publishing import prepare_warehouse
+from fulfill_dagster.pipeline.night.publishing import prepare_warehouse
 from fulfill_dagster.warehouse.pruning import remove_leftovers, remove_publications, replaced_before
 from fulfill_dagster.warehouse.schema import NUMBER, OUTPUTS
 from fulfill_dagster.warehouse.store import FORMAT_VERSION, Store

@@ -7,11 +7,11 @@ from datetime import date
 import numpy as np
 from scipy.sparse import csc_array
 
-from fulfill_dagster.arrays import Floats, Ints, on_all_cores
 from fulfill_dagster.demand.baseline.level import Levels
 from fulfill_dagster.demand.baseline.off_season import not_begun
 from fulfill_dagster.demand.baseline.season import find_season
 from fulfill_dagster.demand.baseline.stages import STAGES, corrections, stage_of, tally
+from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
 
 MONTH_DAYS = 365.25 / 12
 TREND_WEEKS = 26.0  # a trend fades so that it adds this many weeks' growth in all

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.demand.baseline.step import Step
 from fulfill_dagster.demand.baseline.trend import TINY, Trend
+from fulfill_dagster.support.arrays import Bools, Floats
 
 HALF_LIVES = np.array([1.5, 5, 13, 52])  # weeks, of the moving averages that are blended
 SHARES = np.array([0.15, 0.15, 0.3, 0.4])  # of each in the blend, until a series' own errors tell otherwise

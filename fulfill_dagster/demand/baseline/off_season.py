@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.baseline.repeats import NEGLIGIBLE, YEAR
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 OFF_DAYS, ON_DAYS = 70, 28  # the least that two years must have in common, of a silence and of sales
 ALIKE = 0.55  # of the periods with a sale in either year, those with one in both

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import cholesky, lapack
 
-from fulfill_dagster.arrays import Floats, on_all_cores
+from fulfill_dagster.support.arrays import Floats, on_all_cores
 
 YEAR = 365.25
 SMOOTH_DAYS, SHARP_DAYS = 28.0, 4.0  # how far each kind of season reaches

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.demand.baseline.off_season import part_year_seasons
 from fulfill_dagster.demand.baseline.repeats import yearly_part
+from fulfill_dagster.support.arrays import Floats, Ints
 
 YEAR_DAYS, QUARTER_DAYS = 364, 91
 SOFTENING = 0.2  # added to sales over expected sales, so that a period of none has a logarithm

@@ -5,8 +5,8 @@ A first sale is a launch in one shop and a stray order in another, and a silence
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.baseline.level import Levels
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 SETTLED = 5  # periods with a sale
 SILENCES = (0.5, 1.5, 3.5, 7.5, 15.5)  # weeks, or periods if they are longer

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.demand.baseline.trend import TINY
+from fulfill_dagster.support.arrays import Bools, Floats
 
 HALF_LIFE = 5.0  # weeks, of the average since the rise
 LONGEST = 26.0  # weeks; by then the moving averages have caught up

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
+from fulfill_dagster.support.arrays import Floats
 
 HALF_LIFE = 13.0  # weeks
 LEAST_PERIODS = 8.0  # in a half life, so that months too can show a trend

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.demand.belief import Given, Reading
 from fulfill_dagster.demand.record import Record, evenly_by_size
 from fulfill_dagster.demand.segments import segments_of
-from fulfill_dagster.inputs.forecast_formats import quantile_columns
+from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.demand.given import quantile_curves
 from fulfill_dagster.pipeline.demand.history import Past
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 JUDGED_PERIODS = 8
 REFITTED_CELLS = 150_000  # each judged period's targets are fitted anew, so a large catalog's are a sample's

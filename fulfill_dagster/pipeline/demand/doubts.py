@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from fulfill_dagster.inputs.tables import Inputs, current_period
+from fulfill_dagster.pipeline.demand.forecast_checks import forecast_warnings
 from fulfill_dagster.pipeline.demand.own_forecast import STALE
-from fulfill_dagster.pipeline.forecast_checks import forecast_warnings
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.planner import position_warnings
-from fulfill_dagster.pipeline.targets import Targets
+from fulfill_dagster.pipeline.period.targets import Targets
 from fulfill_dagster.settings import Settings, today
 
 

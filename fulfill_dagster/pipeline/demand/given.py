@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.demand.belief import Given
 from fulfill_dagster.demand.curves import Curves, averaging_one
 from fulfill_dagster.demand.quantiles import curves_for
-from fulfill_dagster.inputs.forecast_formats import quantile_columns
+from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes
+from fulfill_dagster.support.arrays import Floats
 
 FILLING_LEVELS = np.array([0.0002, 0.01, 0.05, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.995, 0.9998])
 CLOSEST_SCORES = 0.02

@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.demand.calendar import period_starts
 from fulfill_dagster.demand.record import Forecasts, Record, evenly_by_size
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_by_period
 from fulfill_dagster.inputs.vintages import made_by
 from fulfill_dagster.pipeline.demand.sales import sales_before
+from fulfill_dagster.support.arrays import Floats, Ints
 
 HISTORY_PERIODS, HISTORY_DAYS = 52, 182  # whichever is longer
 MOST_CELLS, FEWEST_PERIODS = 8_000_000, 13  # a large catalog learns from fewer periods

@@ -13,8 +13,8 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from fulfill_dagster.demand.calendar import YEAR, period_starts
-from fulfill_dagster.inputs.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.known_periods import known_periods
+from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.own_forecast import needs_forecast

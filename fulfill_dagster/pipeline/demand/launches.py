@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, rows_of
+from fulfill_dagster.support.arrays import Floats, Ints
 
 
 def launched_in(inputs: Inputs, start: date, end: date, today: date) -> tuple[Ints, Floats]:

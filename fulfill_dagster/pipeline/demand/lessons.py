@@ -6,16 +6,16 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.demand.belief import Reading
 from fulfill_dagster.demand.record import USUAL_ERROR
-from fulfill_dagster.errors import Finding, InputError
-from fulfill_dagster.inputs.forecast_formats import quantile_columns
+from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.demand.accuracy import Accuracy, accuracy_of
 from fulfill_dagster.pipeline.demand.credibility import credible
 from fulfill_dagster.pipeline.demand.history import Past, past_of
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.errors import Finding, InputError
 
 NOTABLE_CHANGE, SAME_TOTAL = 0.1, 0.01
 

@@ -8,10 +8,8 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.demand.baseline.forecast import Baseline, fit_baseline
 from fulfill_dagster.demand.calendar import YEAR
-from fulfill_dagster.errors import Finding, InputError
 from fulfill_dagster.inputs.loading import read_periods, read_sales_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_of
 from fulfill_dagster.inputs.vintages import known_on
@@ -20,6 +18,8 @@ from fulfill_dagster.pipeline.demand.reach import needed_periods, origin_count, 
 from fulfill_dagster.pipeline.demand.sales import sales_before, sales_periods
 from fulfill_dagster.pipeline.demand.unforecast import gaps_in_ours
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.support.arrays import Bools, Floats
+from fulfill_dagster.support.errors import Finding, InputError
 
 CHEAP_CELLS = 2_000_000  # up to here today's forecast goes on for a year, beyond what the plan needs
 UNSOLD_ORIGINS = 4  # of the periods after the last sales, so that the periods just before today's have no gap

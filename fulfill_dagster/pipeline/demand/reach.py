@@ -7,11 +7,11 @@ from zlib import crc32
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools
 from fulfill_dagster.demand.calendar import FEWEST_ORDERING_PERIODS, PERIODS_AFTER_ARRIVAL
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.open_orders import lead_days
 from fulfill_dagster.settings import Settings
+from fulfill_dagster.support.arrays import Bools
 
 MOST_ORIGINS, ORIGIN_DAYS = 52, 182  # whichever is longer
 PAST_CELLS, FEWEST_ORIGINS = 8_000_000, 13  # a large catalog has fewer past forecasts

@@ -8,11 +8,11 @@ from itertools import compress, pairwise
 import numpy as np
 from scipy.sparse import csc_array
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.calendar import starts_between
 from fulfill_dagster.demand.completeness import absent_regions, idle_periods, short_periods, shut_days, thin_periods
 from fulfill_dagster.inputs.known_periods import WEEK, known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 MOSTLY_IN_STOCK = 0.5  # of a period; from less, demand cannot be told
 LEAST_SHARE = 1 / 3  # a floor is scaled up as if at least this much of its period had been in stock

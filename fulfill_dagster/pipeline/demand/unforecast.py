@@ -6,7 +6,6 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.demand.baseline.forecast import Baseline
 from fulfill_dagster.demand.calendar import YEAR, period_starts
 from fulfill_dagster.inputs.dated_rows import series_of
@@ -14,6 +13,7 @@ from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, 
 from fulfill_dagster.pipeline.demand.reach import needed_periods
 from fulfill_dagster.pipeline.periods import known_periods
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.support.arrays import Bools, Floats
 
 NAMED = 5
 LATELY_DAYS, FEWEST_LATELY = 56, 3  # or periods, if they last longer

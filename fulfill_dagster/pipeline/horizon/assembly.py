@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools
 from fulfill_dagster.demand.calendar import FEWEST_ORDERING_PERIODS
 from fulfill_dagster.demand.distributions import Demand
 from fulfill_dagster.inputs.tables import capacities
-from fulfill_dagster.pipeline.assembly import assemble, by_product_and_center, served_shares
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
-from fulfill_dagster.pipeline.opening import Opening
-from fulfill_dagster.pipeline.targets import Targets
+from fulfill_dagster.pipeline.period.assembly import assemble, by_product_and_center, served_shares
+from fulfill_dagster.pipeline.period.opening import Opening
+from fulfill_dagster.pipeline.period.targets import Targets
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest
+from fulfill_dagster.support.arrays import Bools
 
 
 def horizon_request(case: HorizonCase) -> HorizonRequest:

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.demand.curves import Curves
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.pipeline.demand.accuracy import Accuracy
 from fulfill_dagster.pipeline.demand.lessons import Question, bias_warnings, taught
 from fulfill_dagster.pipeline.horizon.forecasts import LaidOut
 from fulfill_dagster.settings import Settings
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 NEAR_AHEADS = 4
 

@@ -6,13 +6,13 @@ from datetime import date
 
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.inputs.tables import Inputs
-from fulfill_dagster.pipeline.opening import EarlierPlan
+from fulfill_dagster.pipeline.period.opening import EarlierPlan
 from fulfill_dagster.planning.stocking.replenish.buying import Buying
 from fulfill_dagster.settings import Settings
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

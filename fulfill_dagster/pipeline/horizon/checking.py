@@ -5,13 +5,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Bools, Floats, ratio
-from fulfill_dagster.errors import AuditError
 from fulfill_dagster.evaluation.horizon_audit import audit
 from fulfill_dagster.evaluation.replay import Figures, Replay, replay
 from fulfill_dagster.evaluation.statement import Statement
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
+from fulfill_dagster.support.arrays import Bools, Floats, ratio
+from fulfill_dagster.support.errors import AuditError
 from fulfill_dagster.warehouse.schema import OUTPUTS, SIMULATION_TABLES
 
 

@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from fulfill_dagster.demand.calendar import Calendar
+from fulfill_dagster.inputs.parsing.weekdays import NAMES
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from
-from fulfill_dagster.inputs.weekdays import NAMES
 
 Span = tuple[int, int]  # its first and last day
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Ints
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.demand.lateness import with_lateness
 from fulfill_dagster.demand.outlook import Outlook
@@ -11,6 +10,7 @@ from fulfill_dagster.inputs.tables import Inputs, codes
 from fulfill_dagster.pipeline.horizon.terms import by_supplier
 from fulfill_dagster.planning.stocking.replenish.buying import Lines
 from fulfill_dagster.settings import Settings
+from fulfill_dagster.support.arrays import Ints
 
 
 def with_late_deliveries(

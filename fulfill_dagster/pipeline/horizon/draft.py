@@ -5,7 +5,7 @@ from datetime import date
 
 import pandas as pd
 
-from fulfill_dagster.pipeline.planner import Draft
+from fulfill_dagster.pipeline.period.planner import Draft
 
 
 @dataclass(frozen=True)

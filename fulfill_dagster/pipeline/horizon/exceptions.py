@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.expediting import to_expedite
 from fulfill_dagster.pipeline.horizon.firm_limits import broken_limits
@@ -11,8 +10,9 @@ from fulfill_dagster.pipeline.horizon.losses import losing_orders, minimums_over
 from fulfill_dagster.pipeline.horizon.runway import Runway
 from fulfill_dagster.pipeline.horizon.surplus import Surplus
 from fulfill_dagster.pipeline.horizon.wording import counted, exception_rows, in_words
-from fulfill_dagster.pipeline.order_tables import overdue_orders
+from fulfill_dagster.pipeline.period.order_tables import overdue_orders
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
+from fulfill_dagster.support.arrays import Floats, Ints
 
 NOTABLE_LOSS = 0.5  # units
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.markets import Markets, open_orders
 from fulfill_dagster.pipeline.horizon.runway import Pace
 from fulfill_dagster.pipeline.horizon.wording import counted, exception_rows, in_words, order_name
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 NOTABLE_GAIN = 1.0  # units
 ORDERS_TRIED = 8  # of each product

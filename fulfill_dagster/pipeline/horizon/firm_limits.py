@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.closures import Closures
 from fulfill_dagster.pipeline.horizon.wording import amount, exception_rows, in_words, on_day
 from fulfill_dagster.planning.stocking.replenish.money import CENTS
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonSolution
+from fulfill_dagster.support.arrays import Floats, ratio
 
 SLACK = 1e-6
 

@@ -1,7 +1,6 @@
 """From the inputs to a horizon that is ready to be planned."""
 
 from fulfill_dagster.demand.calendar import FEWEST_ORDERING_PERIODS, calendar_for
-from fulfill_dagster.errors import InputError
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
@@ -13,8 +12,9 @@ from fulfill_dagster.pipeline.horizon.order_days import days_to_plan
 from fulfill_dagster.pipeline.horizon.position import inventory_warnings, selling_days, stock_today
 from fulfill_dagster.pipeline.horizon.terms import buying_terms, firm_lines, term_warnings
 from fulfill_dagster.pipeline.open_orders import expected_orders, lead_days, order_warnings
-from fulfill_dagster.pipeline.targets import service_levels
+from fulfill_dagster.pipeline.period.targets import service_levels
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.support.errors import InputError
 
 
 def fit_horizon(inputs: Inputs, settings: Settings, judged: bool = True) -> HorizonCase:

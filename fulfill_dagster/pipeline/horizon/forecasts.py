@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.demand.belief import Given
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.demand.spread import filled_variance
@@ -16,6 +15,7 @@ from fulfill_dagster.inputs.known_periods import WEEK, known_periods
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, rows_by_period
 from fulfill_dagster.pipeline.demand.given import quantile_curves
 from fulfill_dagster.pipeline.periods import period_ends
+from fulfill_dagster.support.arrays import Floats
 
 NEAREST_PERIODS = 3  # a level is the average of a few periods, or of a whole week of days
 

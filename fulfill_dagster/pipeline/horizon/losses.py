@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.runway import Pace
 from fulfill_dagster.pipeline.horizon.wording import amount, counted, exception_rows
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonSolution
+from fulfill_dagster.support.arrays import Floats, Ints
 
 NOTABLE_LOSS = 0.02  # of an order's value
 

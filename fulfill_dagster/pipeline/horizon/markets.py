@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 
 class Markets:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Ints
 from fulfill_dagster.demand.calendar import FEWEST_ORDERING_PERIODS, YEAR, Calendar
+from fulfill_dagster.inputs.parsing.weekdays import NAMES
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from
-from fulfill_dagster.inputs.weekdays import NAMES
 from fulfill_dagster.planning.stocking.replenish.buying import Lines
+from fulfill_dagster.support.arrays import Bools, Ints
 
 FIRM_REACH = 91  # days after the published periods; a later firm order is not worth planning every product that far
 

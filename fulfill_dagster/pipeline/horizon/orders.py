@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.reasons import reasons_of
 from fulfill_dagster.pipeline.horizon.runway import Runway
 from fulfill_dagster.pipeline.horizon.wording import dates_of
-from fulfill_dagster.pipeline.order_tables import with_line_ids
-from fulfill_dagster.pipeline.plan_tables import named
+from fulfill_dagster.pipeline.period.order_tables import with_line_ids
+from fulfill_dagster.pipeline.period.plan_tables import named
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
+from fulfill_dagster.support.arrays import Floats, Ints
 
 
 def schedule_rows(problem: HorizonProblem, schedule: Floats) -> pd.DataFrame:

@@ -7,8 +7,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats
-from fulfill_dagster.errors import InfeasibleError
 from fulfill_dagster.evaluation.audit import Claims
 from fulfill_dagster.inputs.tables import codes
 from fulfill_dagster.pipeline.horizon.assembly import horizon_problem, horizon_request
@@ -22,14 +20,16 @@ from fulfill_dagster.pipeline.horizon.runway import runway_of
 from fulfill_dagster.pipeline.horizon.shortfalls import Causes
 from fulfill_dagster.pipeline.horizon.tables import period_tables
 from fulfill_dagster.pipeline.horizon.transfers import move_rows, transfer_lines
-from fulfill_dagster.pipeline.kpis import Books, kpi_tables
 from fulfill_dagster.pipeline.open_orders import order_warnings
-from fulfill_dagster.pipeline.plan_tables import shortfalls_table
-from fulfill_dagster.pipeline.planner import Draft, describe_shortfalls
-from fulfill_dagster.pipeline.shutdown import with_shutdown
+from fulfill_dagster.pipeline.period.kpis import Books, kpi_tables
+from fulfill_dagster.pipeline.period.plan_tables import shortfalls_table
+from fulfill_dagster.pipeline.period.planner import Draft, describe_shortfalls
+from fulfill_dagster.pipeline.scenario.shutdown import with_shutdown
 from fulfill_dagster.planning.solve import solve
 from fulfill_dagster.planning.stocking.replenish.buying import Moves
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest, HorizonSolution
+from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.errors import InfeasibleError
 
 HorizonSolver = Callable[[HorizonRequest], HorizonSolution]
 

@@ -5,12 +5,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from, rows_of
-from fulfill_dagster.pipeline.assembly import by_product_and_center, shipping_of
-from fulfill_dagster.pipeline.opening import check_counted_once
+from fulfill_dagster.pipeline.period.assembly import by_product_and_center, shipping_of
+from fulfill_dagster.pipeline.period.opening import check_counted_once
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 LONGEST_COVER = 1_000  # periods of holding that count in a center's price
 SUBSTITUTION_ROUNDS = 8

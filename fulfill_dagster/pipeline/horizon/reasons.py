@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.closures import Closures
 from fulfill_dagster.pipeline.horizon.markets import Markets
 from fulfill_dagster.pipeline.horizon.runway import Pace, Runway, center_runs_out
 from fulfill_dagster.pipeline.horizon.wording import amount, in_words, on_day
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
+from fulfill_dagster.support.arrays import Floats, Ints
 
 REASONS = (  # the first that applies is given
     "Your firm order",

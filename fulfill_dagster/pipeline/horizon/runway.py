@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.planning.diagnosis import NO_LANE, Shortfall
 from fulfill_dagster.planning.plan import category_totals, missing
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
+from fulfill_dagster.support.arrays import Bools, Floats
 
 EXCUSED = "minimum order: most of the smallest order would not sell within a year, or by sell_until"
 EXCUSED_BY_SUPPLIER = (

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.markets import Markets, open_orders
 from fulfill_dagster.pipeline.horizon.runway import Pace
 from fulfill_dagster.pipeline.horizon.wording import counted, exception_rows, in_words, order_name
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 GOOD_SALES = 2.5  # standard deviations above the forecast; what these would take is not called too much
 NOTABLE_DELAY = 14  # days

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.demand.distributions import NAMES
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
-from fulfill_dagster.pipeline.opening import Opening
-from fulfill_dagster.pipeline.plan_tables import changes_table, flows_table, named
+from fulfill_dagster.pipeline.period.opening import Opening
+from fulfill_dagster.pipeline.period.plan_tables import changes_table, flows_table, named
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, PeriodPlan
+from fulfill_dagster.support.arrays import Floats
 
 DUST = 1e-5  # units
 

@@ -5,12 +5,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from, periods_in
 from fulfill_dagster.pipeline.horizon.case import BuyingTerms
 from fulfill_dagster.pipeline.horizon.order_days import supplier_days
 from fulfill_dagster.planning.stocking.replenish.buying import Buying, Lines
+from fulfill_dagster.support.arrays import Floats, Ints
 
 
 def buying_terms(inputs: Inputs, calendar: Calendar, lead: Ints, firm: Lines, days_to_plan: int) -> BuyingTerms:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.wording import dates_of
-from fulfill_dagster.pipeline.plan_tables import named
+from fulfill_dagster.pipeline.period.plan_tables import named
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.arrays import Ints
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.support.arrays import Ints
 
 
 def dates_of(case: HorizonCase, days: Ints) -> Ints:

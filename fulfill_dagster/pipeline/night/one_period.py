@@ -5,17 +5,17 @@ from datetime import date
 
 from fulfill_dagster.inputs.tables import Inputs, current_period, horizon
 from fulfill_dagster.inputs.vintages import known_on
-from fulfill_dagster.pipeline.case import Case
 from fulfill_dagster.pipeline.demand.doubts import period_doubts
 from fulfill_dagster.pipeline.demand.forecast_tables import forecast_tables
-from fulfill_dagster.pipeline.kpis import kpi_tables
+from fulfill_dagster.pipeline.night.publishing import RunRecord, kept_inputs
 from fulfill_dagster.pipeline.night.steps import ByPeriod, Fit, Solved, Solver, Steps
-from fulfill_dagster.pipeline.opening import Opening, check_opened_since, published_opening
-from fulfill_dagster.pipeline.planner import Draft, audit_draft, draft_plan
-from fulfill_dagster.pipeline.publishing import RunRecord, kept_inputs
-from fulfill_dagster.pipeline.shutdown import net_of_shutdown
-from fulfill_dagster.pipeline.simulating import simulation_tables
-from fulfill_dagster.pipeline.targets import fit_targets
+from fulfill_dagster.pipeline.period.case import Case
+from fulfill_dagster.pipeline.period.kpis import kpi_tables
+from fulfill_dagster.pipeline.period.opening import Opening, check_opened_since, published_opening
+from fulfill_dagster.pipeline.period.planner import Draft, audit_draft, draft_plan
+from fulfill_dagster.pipeline.period.simulating import simulation_tables
+from fulfill_dagster.pipeline.period.targets import fit_targets
+from fulfill_dagster.pipeline.scenario.shutdown import net_of_shutdown
 from fulfill_dagster.settings import today
 from fulfill_dagster.warehouse.store import Slot
 

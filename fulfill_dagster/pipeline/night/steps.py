@@ -14,8 +14,8 @@ from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.owed import settled
 from fulfill_dagster.pipeline.owed_tables import with_owed_and_set_aside
-from fulfill_dagster.pipeline.planner import Draft
-from fulfill_dagster.pipeline.scenarios import with_kept_forecasts
+from fulfill_dagster.pipeline.period.planner import Draft
+from fulfill_dagster.pipeline.scenario.changes import with_kept_forecasts
 from fulfill_dagster.settings import BASE, Settings
 from fulfill_dagster.warehouse.store import Store
 

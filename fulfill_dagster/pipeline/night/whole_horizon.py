@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.demand.calendar import calendar_for
-from fulfill_dagster.errors import InputError
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.doubts import horizon_doubts
@@ -21,14 +20,15 @@ from fulfill_dagster.pipeline.horizon.checking import audit_horizon, horizon_sim
 from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.horizon.planner import draft_horizon, horizon_kpis
+from fulfill_dagster.pipeline.night.publishing import RunRecord, as_arrow, kept_inputs
 from fulfill_dagster.pipeline.night.steps import ByPeriod, Fit, Solved, Solver, Steps
-from fulfill_dagster.pipeline.opening import EarlierPlan
-from fulfill_dagster.pipeline.planner import Draft
-from fulfill_dagster.pipeline.publishing import RunRecord, as_arrow, kept_inputs
-from fulfill_dagster.pipeline.scenarios import with_kept_forecasts
-from fulfill_dagster.pipeline.shutdown import net_of_shutdown
+from fulfill_dagster.pipeline.period.opening import EarlierPlan
+from fulfill_dagster.pipeline.period.planner import Draft
+from fulfill_dagster.pipeline.scenario.changes import with_kept_forecasts
+from fulfill_dagster.pipeline.scenario.shutdown import net_of_shutdown
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.settings import today
+from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.warehouse.store import Slot, Store
 
 PAST_PERIODS_KEPT = 26

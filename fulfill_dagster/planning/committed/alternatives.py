@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.planning.backends import Limits, solve_model
 from fulfill_dagster.planning.committed.whole_model import roomless_model
 from fulfill_dagster.planning.plan import Plan
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.support.arrays import Floats
 
 SECONDS = 30
 

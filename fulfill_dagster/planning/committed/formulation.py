@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.linear import ModelBuilder, values_at
 from fulfill_dagster.planning.plan import Plan, carried_for, category_totals, sales_of, shortfalls_of
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 class Formulation:

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.planning.backends import Limits, Outcome, solve_model
 from fulfill_dagster.planning.committed.formulation import Formulation
 from fulfill_dagster.planning.linear import LinearModel
 from fulfill_dagster.planning.plan import Plan, Solution, score_of, shortfalls_of
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.support.arrays import Floats
 
 Assortment = Literal["kept", "loose", "exact"]
 TINY_MODEL = 3_000  # variables; the exact optimum of a model this small usually costs no more than a near one

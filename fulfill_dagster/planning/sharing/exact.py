@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.planning.backends import Limits, solve_model
 from fulfill_dagster.planning.linear import ModelBuilder
 from fulfill_dagster.planning.sharing.pool import Pool
+from fulfill_dagster.support.arrays import Floats, Ints
 
 GAP, NODES = 2e-5, 200
 

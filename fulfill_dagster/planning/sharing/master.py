@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.planning.sharing.pool import Pool
+from fulfill_dagster.support.arrays import Floats, Ints
 
 DENSE_UP_TO = 64  # resources
 MOST_ITERATIONS = 80

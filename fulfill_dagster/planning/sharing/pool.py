@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints
-from fulfill_dagster.compiling import compiled
 from fulfill_dagster.planning.sharing.master import Mix, best_mix
 from fulfill_dagster.planning.sharing.pool import Pool
+from fulfill_dagster.support.arrays import Floats, Ints
+from fulfill_dagster.support.compiling import compiled
 
 DIVES = 6
 PRESSURES = (1.02, 1.1, 1.3, 2.0, 5.0, 30.0, 1e3, 1e6, np.inf)

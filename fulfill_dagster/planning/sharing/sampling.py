@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Ints, ratio
 from fulfill_dagster.planning.families import Families
 from fulfill_dagster.planning.plan import category_totals
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.support.arrays import Ints, ratio
 
 SAMPLE_ABOVE, SAMPLE_ONE_IN = 4_000, 8  # families
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.planning.sharing.master import Mix, best_mix
 from fulfill_dagster.planning.sharing.pool import Pool, Response
+from fulfill_dagster.support.arrays import Floats
 
 WIDENINGS, LEVEL_PASSES = 12, 12
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
+from fulfill_dagster.support.arrays import Floats
 
 FIRST_GROWTH, GROWTH, SHRINKAGE = 2.5, 1.3, 0.45
 FULL_STEP_AT = 0.05  # overuse, as a part of what is available

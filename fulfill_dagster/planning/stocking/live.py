@@ -10,8 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Floats, Ints
-from fulfill_dagster.compiling import kernel, step
 from fulfill_dagster.planning.families import Families
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.stocking.serving import (
@@ -24,6 +22,8 @@ from fulfill_dagster.planning.stocking.serving import (
     new_served,
     serve,
 )
+from fulfill_dagster.support.arrays import Floats, Ints
+from fulfill_dagster.support.compiling import kernel, step
 
 
 class Tally(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fulfill_dagster.compiling import step
+from fulfill_dagster.support.compiling import step
 
 
 @step

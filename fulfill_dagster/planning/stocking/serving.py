@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
-from fulfill_dagster.compiling import step
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.compiling import step
 
 DUST = 1e-9  # units, and parts of a stretch
 EVERY_MISS = -2  # a stamp under which a miss counts though the path has missed before

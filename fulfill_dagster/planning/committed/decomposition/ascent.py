@@ -6,9 +6,9 @@ remains is an uncapacitated facility location problem. The bound holds for any w
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
-from fulfill_dagster.compiling import compiled
 from fulfill_dagster.planning.committed.decomposition.shelves import CHARGE, NEED, ON_HAND, purchase_cost
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.compiling import compiled
 
 CLOSED, UNDECIDED, OPEN = 0, 1, 2
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Floats, Ints, on_all_cores
 from fulfill_dagster.planning.committed.decomposition import shelves as column
 from fulfill_dagster.planning.committed.decomposition.family import Results, solve_families
 from fulfill_dagster.planning.committed.decomposition.product import Products
@@ -13,6 +12,7 @@ from fulfill_dagster.planning.families import Families
 from fulfill_dagster.planning.plan import Plan, carried_for
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.sharing.pool import Response
+from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
-from fulfill_dagster.compiling import compiled
 from fulfill_dagster.planning.committed.decomposition.links import credit_for, pass_on, possible_inflow
 from fulfill_dagster.planning.committed.decomposition.product import Answer, Offer, Products, solve_product, supplied
 from fulfill_dagster.planning.committed.decomposition.shelves import CHARGE, MOST, NEED, ON_HAND, RELIEF, UNIT
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.compiling import compiled
 
 # A row of terms is the price of each center's space, then of each category's sales, then these.
 TOLERANCE, MOST_NODES, FEE_ROUNDS, MAY_USE_SPACE, STRICTNESS = range(-5, 0)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
-from fulfill_dagster.compiling import compiled
 from fulfill_dagster.planning.committed.decomposition.product import Products
 from fulfill_dagster.planning.committed.decomposition.shelves import LEAST, MOST, NEED, ON_HAND, UNIT
+from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.compiling import compiled
 
 
 @compiled

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats
-from fulfill_dagster.compiling import compiled
 from fulfill_dagster.planning.committed.decomposition.ascent import CLOSED, OPEN, UNDECIDED, ascend, opening_cost
 from fulfill_dagster.planning.committed.decomposition.shelves import (
     CHARGE,
@@ -16,6 +14,8 @@ from fulfill_dagster.planning.committed.decomposition.shelves import (
     allowed_around,
 )
 from fulfill_dagster.planning.committed.decomposition.transport import transport
+from fulfill_dagster.support.arrays import Bools, Floats
+from fulfill_dagster.support.compiling import compiled
 
 LOW, HIGH, WORTH = range(3)
 

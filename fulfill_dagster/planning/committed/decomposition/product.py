@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
-from fulfill_dagster.compiling import compiled
 from fulfill_dagster.planning.committed.decomposition.location import locate
 from fulfill_dagster.planning.committed.decomposition.shelves import LEAST, RELIEF, allowed_around
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.compiling import compiled
 
 NOTHING, PROMISED, EVERYTHING = range(3)  # how much of what the centers leave is drop-shipped
 

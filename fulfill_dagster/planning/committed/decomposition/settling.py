@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.committed.whole_model import Assortment, improve_plan
 from fulfill_dagster.planning.families import Families
@@ -12,6 +11,7 @@ from fulfill_dagster.planning.plan import Plan, category_totals, sales_of, score
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.sharing.master import Mix
 from fulfill_dagster.planning.sharing.pool import Pool
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 NEAR_OPTIONS = 3
 

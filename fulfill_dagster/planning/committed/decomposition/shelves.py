@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
-from fulfill_dagster.compiling import compiled
+from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.compiling import compiled
 
 CHARGE = 0  # for carrying it
 ON_HAND = 1

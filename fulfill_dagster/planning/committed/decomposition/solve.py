@@ -5,8 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
-from fulfill_dagster.compiling import is_cached
 from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.committed.decomposition.catalog import Catalog
 from fulfill_dagster.planning.committed.decomposition.family import solve_families
@@ -19,6 +17,8 @@ from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
 from fulfill_dagster.planning.sharing.rounding import choose
 from fulfill_dagster.planning.sharing.sampling import SAMPLE_ABOVE, sample_of
 from fulfill_dagster.planning.sharing.search import PriceSearch
+from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.compiling import is_cached
 
 SOLVER = "decomposition"
 FINEST_GAP = 1e-7

@@ -6,9 +6,9 @@ per center and one for the outside: an arc moves the order that is cheapest to m
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
-from fulfill_dagster.compiling import compiled
 from fulfill_dagster.planning.committed.decomposition.shelves import NEED, ON_HAND, RELIEF, UNIT, purchase_cost
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.compiling import compiled
 
 DUST = 1e-11
 # What is known of each node. Stock is free up to SUNK, then cheap until min_stock is MET, then at full cost up to FULL.

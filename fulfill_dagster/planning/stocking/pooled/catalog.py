@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Floats, Ints, on_all_cores
 from fulfill_dagster.demand.distributions import Demand
 from fulfill_dagster.planning.families import Families
 from fulfill_dagster.planning.problem import Problem
@@ -14,6 +13,7 @@ from fulfill_dagster.planning.sharing.pool import Response
 from fulfill_dagster.planning.stocking.live import live_families, network_of, new_tally
 from fulfill_dagster.planning.stocking.pooled.facts import Facts, facts_of, promised_cells
 from fulfill_dagster.planning.stocking.pooled.search import DROPPED, PENALTY, SALES, VALUE, improve_families
+from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
 
 SEARCH_STREAM = 1
 KEPT_NUMBERS = 4e8  # samples x regions held in memory, as 4-byte floats

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, on_all_cores
 from fulfill_dagster.planning.plan import Expectation, Plan, carried_for
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Uncertainty
 from fulfill_dagster.planning.stocking.live import compiled_operate, live_families, network_of, new_tally
 from fulfill_dagster.planning.stocking.pooled.catalog import spread_samples
 from fulfill_dagster.planning.stocking.pooled.facts import promised_cells
+from fulfill_dagster.support.arrays import Bools, Floats, on_all_cores
 
 ESTIMATE_STREAM = 2
 NUMBERS, FEWEST_SAMPLES, MOST_SAMPLES, MOST_DRAWS = 3e8, 32, 5_000, 50_000

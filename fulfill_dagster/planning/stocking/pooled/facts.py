@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 class Facts(NamedTuple):

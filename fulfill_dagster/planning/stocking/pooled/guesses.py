@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats
-from fulfill_dagster.compiling import compiled, step
 from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.pooled.facts import Facts
+from fulfill_dagster.support.arrays import Bools, Floats
+from fulfill_dagster.support.compiling import compiled, step
 
 ALL_SETS_UP_TO = 4  # centers
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints
-from fulfill_dagster.compiling import compiled, step
 from fulfill_dagster.planning.stocking.live import Network, Tally, operate
 from fulfill_dagster.planning.stocking.pooled.facts import Facts
 from fulfill_dagster.planning.stocking.pooled.guesses import allowed, guesses
+from fulfill_dagster.support.arrays import Floats, Ints
+from fulfill_dagster.support.compiling import compiled, step
 
 VALUE, SALES, PENALTY, DROPPED = range(4)
 FINEST_STEP = 0.01  # of the spread of a product's total demand

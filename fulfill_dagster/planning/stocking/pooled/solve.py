@@ -7,8 +7,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
-from fulfill_dagster.compiling import is_cached
 from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.plan import Solution, category_totals, score_of
 from fulfill_dagster.planning.problem import Problem
@@ -22,6 +20,8 @@ from fulfill_dagster.planning.sharing.search import PriceSearch
 from fulfill_dagster.planning.stocking.pooled.catalog import Effort, SampledCatalog
 from fulfill_dagster.planning.stocking.pooled.estimate import expected_plan
 from fulfill_dagster.planning.stocking.pooled.search import improve_families
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
+from fulfill_dagster.support.compiling import is_cached
 
 SOLVER = "simulation search"
 PRICE_GAP = 5e-5

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats
 from fulfill_dagster.planning import backends
 from fulfill_dagster.planning.request import Report
 from fulfill_dagster.planning.stocking.replenish.catalog import Catalog
@@ -22,6 +21,7 @@ from fulfill_dagster.planning.stocking.replenish.pricing import Pricing
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 from fulfill_dagster.planning.stocking.replenish.settling import refill, rescue, trim
 from fulfill_dagster.planning.stocking.replenish.trials import REPAIR
+from fulfill_dagster.support.arrays import Bools, Floats
 
 REFILLED_UP_TO, GLANCE_ABOVE = 150, 300  # families
 REPORT_EVERY = 2.0  # seconds

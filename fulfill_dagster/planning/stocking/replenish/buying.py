@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 def _no_rows() -> Ints:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, on_all_cores
 from fulfill_dagster.demand.curves import Curves
 from fulfill_dagster.demand.paths import Beliefs, Stretches, design_for, new_scores
 from fulfill_dagster.planning.families import Families
@@ -29,6 +28,7 @@ from fulfill_dagster.planning.stocking.replenish.search import Sampler, plan_fam
 from fulfill_dagster.planning.stocking.replenish.trials import Search
 from fulfill_dagster.planning.stocking.replenish.window import new_window
 from fulfill_dagster.planning.stocking.serving import Network, new_routes, new_served
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, on_all_cores
 
 BATCH_PRODUCTS, FEWEST_BATCHES = 64, 6
 

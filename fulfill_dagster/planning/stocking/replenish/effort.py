@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Ints
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Ints
 
 KNOWN, PLAIN, PROMISED = range(3)  # kinds of family: demand is known, varies, or varies under a promise
 SEARCH_STREAM, ESTIMATE_STREAM = 1, 2

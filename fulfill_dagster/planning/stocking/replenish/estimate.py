@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, ratio
 from fulfill_dagster.planning.plan import NOISE, Plan
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish.catalog import Batch, Catalog
@@ -13,6 +12,7 @@ from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Books, Outcome
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders, on_the_road, transfer_costs
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, PeriodPlan
+from fulfill_dagster.support.arrays import Bools, Floats, ratio
 
 
 def expected_periods(

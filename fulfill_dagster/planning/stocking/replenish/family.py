@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.stocking.live import network_of
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem
 from fulfill_dagster.planning.stocking.serving import Network
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 # Numba passes each array as many arguments, and compiles slowly for it. So like arrays are layers of one.
 PRICE, UNIT_COST, WRITE_OFF, HOLDING, VOLUME, PACK, LEAST, PENALTY, RISK = range(9)  # of `Facts.product`

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish.family import Facts, Outcome, Paths, Terms
 from fulfill_dagster.planning.stocking.replenish.prospects import is_excused
 from fulfill_dagster.planning.stocking.replenish.rule import allowed_misses
 from fulfill_dagster.planning.stocking.replenish.walk import arriving_turn, still_coming
+from fulfill_dagster.support.compiling import step
 
 OVER_PROMISES = 100.0  # how much more a unit over a limit weighs than a unit short of a promise
 

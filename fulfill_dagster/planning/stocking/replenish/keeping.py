@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, ratio
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Outcome
 from fulfill_dagster.planning.stocking.replenish.limits import Limits
 from fulfill_dagster.planning.stocking.replenish.money import CENTS, PurchaseOrders
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 from fulfill_dagster.planning.stocking.replenish.settling import trim
+from fulfill_dagster.support.arrays import Bools, Floats, ratio
 
 
 def keep_limits(limits: Limits, outcome: Outcome, effort: Effort) -> Bools:

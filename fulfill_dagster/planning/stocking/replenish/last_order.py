@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish import window as w
@@ -11,6 +10,7 @@ from fulfill_dagster.planning.stocking.replenish.prospects import YEAR, demand_b
 from fulfill_dagster.planning.stocking.replenish.walk import arriving_turn, still_coming
 from fulfill_dagster.planning.stocking.replenish.window import Window
 from fulfill_dagster.planning.stocking.serving import Network
+from fulfill_dagster.support.compiling import step
 
 LOGIT_PER_DEVIATION = 1.75  # makes the logistic curve stand in for the normal one
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.stocking.replenish.catalog import Catalog
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Outcome, Terms
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 SHARE_MARGIN = 0.004  # so that sampling error does not undo a served share
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.stocking.replenish.buying import Lines
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 CENTS = 1e-6  # what rounding may leave under a minimum, or over a budget
 

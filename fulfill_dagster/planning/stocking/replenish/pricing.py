@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning import backends
 from fulfill_dagster.planning.sharing.exact import best_weights
 from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
@@ -13,6 +12,7 @@ from fulfill_dagster.planning.sharing.steering import Steering
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Outcome
 from fulfill_dagster.planning.stocking.replenish.limits import Limits
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 STEERED_BY, CONTESTED = 600, 60  # families: the sample that prices are found on, and those that the master decides
 ROUGH_PASSES = (20, 10, 8)  # before each careful one

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.planning.plan import Plan
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.stocking.replenish.buying import Buying, Lines, Moves
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 NEVER = 1_000_000  # days
 

@@ -2,9 +2,9 @@
 
 import math
 
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish.family import Facts
+from fulfill_dagster.support.compiling import step
 
 YEAR = 365
 

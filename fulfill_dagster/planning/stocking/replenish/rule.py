@@ -6,7 +6,6 @@ Where it is left over, it costs its keep. The centers that buy all rise by the s
 
 import numpy as np
 
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish import window as w
@@ -20,6 +19,7 @@ from fulfill_dagster.planning.stocking.replenish.prospects import (
 from fulfill_dagster.planning.stocking.replenish.walk import arriving_turn, mean_of, reaction_scale, still_coming
 from fulfill_dagster.planning.stocking.replenish.window import Window, assign_regions
 from fulfill_dagster.planning.stocking.serving import Network
+from fulfill_dagster.support.compiling import step
 
 HALVINGS, HALVINGS_IF_KNOWN = 16, 60
 SHORT = 1e-7  # units

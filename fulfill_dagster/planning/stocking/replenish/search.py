@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
-from fulfill_dagster.compiling import kernel, step
 from fulfill_dagster.demand.paths import Beliefs, Design, Scores, Stretches, draw_paths
 from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.replenish import family as at
@@ -16,6 +14,8 @@ from fulfill_dagster.planning.stocking.replenish.last_order import add_the_tail
 from fulfill_dagster.planning.stocking.replenish.rule import order_by_rule
 from fulfill_dagster.planning.stocking.replenish.trials import GIVEN, Search, improve_order, value_of_the_rest
 from fulfill_dagster.planning.stocking.replenish.wants import note_wants
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.compiling import kernel, step
 
 
 class Sampler(NamedTuple):

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Outcome
 from fulfill_dagster.planning.stocking.replenish.limits import Limits
+from fulfill_dagster.support.arrays import Floats, ratio
 
 GENTLE_ROUNDS = 4
 CUTS = (0.3, 0.7)  # all orders lose the first part before any loses the second

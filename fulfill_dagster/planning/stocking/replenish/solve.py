@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.compiling import is_cached
 from fulfill_dagster.planning.request import Report
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt, Clock, has_terms, searched
 from fulfill_dagster.planning.stocking.replenish.catalog import Catalog
@@ -16,6 +15,7 @@ from fulfill_dagster.planning.stocking.replenish.lots.turns import size_groups
 from fulfill_dagster.planning.stocking.replenish.moving.choosing import with_moves
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem, HorizonRequest, HorizonSolution
 from fulfill_dagster.planning.stocking.replenish.search import plan_families
+from fulfill_dagster.support.compiling import is_cached
 
 SOLVER, PROGRAM = "simulation search", "scip"
 

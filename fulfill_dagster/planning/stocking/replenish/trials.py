@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish import judging, walk
@@ -18,6 +16,8 @@ from fulfill_dagster.planning.stocking.replenish.prospects import overstock_cost
 from fulfill_dagster.planning.stocking.replenish.rule import lot_bonus, order_by_rule
 from fulfill_dagster.planning.stocking.replenish.window import Window
 from fulfill_dagster.planning.stocking.serving import Network, Routes, Served
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.compiling import step
 
 TODAY, LATER, REPAIR, GIVEN = range(4)  # of the trials allowed; with GIVEN above 0, the schedule is only played out
 BEST, MOST, START = range(3)  # of `Search.units`

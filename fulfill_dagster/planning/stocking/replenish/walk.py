@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish.family import Books, Facts, Outcome, Paths, Terms
 from fulfill_dagster.planning.stocking.serving import Network, Routes, Served, Shelves, serve
+from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.compiling import step
 
 LONGEST_HOLD = 1_000.0  # periods
 

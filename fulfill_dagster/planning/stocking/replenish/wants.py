@@ -1,12 +1,12 @@
 """Keep what the rule has found out about an order's window, so that lots can be sized without playing paths."""
 
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish import window as w
 from fulfill_dagster.planning.stocking.replenish.family import Books, Facts, Paths
 from fulfill_dagster.planning.stocking.replenish.rule import lot_bonus, promise_weight
 from fulfill_dagster.planning.stocking.replenish.walk import arriving_turn, mean_of
 from fulfill_dagster.planning.stocking.replenish.window import Window
+from fulfill_dagster.support.compiling import step
 
 
 @step

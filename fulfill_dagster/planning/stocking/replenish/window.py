@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish.family import Facts, Outcome, Paths, Terms
 from fulfill_dagster.planning.stocking.replenish.walk import arriving_turn, ends_period, mean_of
 from fulfill_dagster.planning.stocking.serving import Network
+from fulfill_dagster.support.arrays import Floats, Ints
+from fulfill_dagster.support.compiling import step
 
 MEAN, FALLBACK, PROMISED = range(3)  # of `Window.region`
 CARRY_SOLD, CHARGE, MOST, ON_SHELF, ASSIGNED, ADVANTAGE, LATERAL, NEED, SPREAD, UNITS, FLOOR, AFTER_PEAK = range(12)

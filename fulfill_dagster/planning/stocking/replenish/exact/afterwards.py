@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.planning.stocking.replenish.exact.market import demand_until, freight
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Floats, ratio
 
 SINGLE_PERIODS, GROWTH = 6, 1.4  # later periods are taken in spans that grow
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.linear import ModelBuilder, values_at
 from fulfill_dagster.planning.stocking.replenish.buying import Moves
 from fulfill_dagster.planning.stocking.replenish.exact.afterwards import Afterwards
 from fulfill_dagster.planning.stocking.replenish.exact.market import Market, freight, ship_days
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 WAITING = 1e-6  # of the price, for a unit and a day: of two equal plans, the later one wins
 DUST = 1e-6  # units

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt
 from fulfill_dagster.planning.stocking.replenish.exact.flows import DUST, Flows
 from fulfill_dagster.planning.stocking.replenish.walk import LONGEST_HOLD
+from fulfill_dagster.support.arrays import Floats, ratio
 
 
 def out_of_turn(flows: Flows, attempt: Attempt, variables: int) -> Floats:

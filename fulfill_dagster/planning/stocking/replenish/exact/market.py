@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.stocking.live import live_links, network_of
 from fulfill_dagster.planning.stocking.replenish.family import eventful_days
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

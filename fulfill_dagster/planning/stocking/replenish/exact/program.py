@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.backends import Limits, Outcome, solve_model
 from fulfill_dagster.planning.linear import LinearModel, values_at
 from fulfill_dagster.planning.stocking.replenish.exact import promises, terms
 from fulfill_dagster.planning.stocking.replenish.exact.flows import Flows
 from fulfill_dagster.planning.stocking.replenish.exact.market import Market
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 SOLVER = "scip"
 COVERED_TURNS = 3

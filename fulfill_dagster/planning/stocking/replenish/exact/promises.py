@@ -5,11 +5,11 @@ Each function returns the variables that count what is missed.
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.stocking.replenish.exact.flows import Flows
 from fulfill_dagster.planning.stocking.replenish.exact.market import demand_until
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.planning.stocking.replenish.prospects import YEAR
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 def add_service(flows: Flows, penalty: float) -> Ints:

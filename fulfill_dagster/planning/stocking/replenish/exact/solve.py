@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats
 from fulfill_dagster.planning.linear import values_at
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt, Clock, has_terms, played
 from fulfill_dagster.planning.stocking.replenish.exact.live import out_of_turn
@@ -15,6 +14,7 @@ from fulfill_dagster.planning.stocking.replenish.money import CENTS, PurchaseOrd
 from fulfill_dagster.planning.stocking.replenish.moving.sending import sendable
 from fulfill_dagster.planning.stocking.replenish.moving.worth import last_stock, pooled_worth
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Floats
 
 LARGEST, MOST_LINES = 20_000, 600  # flows and transfers; order lines
 ROUNDS = 4

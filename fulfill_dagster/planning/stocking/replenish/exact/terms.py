@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints
 from fulfill_dagster.planning.stocking.replenish.exact.flows import Flows
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
+from fulfill_dagster.support.arrays import Floats, Ints
 
 
 def add_lines(flows: Flows) -> Ints:

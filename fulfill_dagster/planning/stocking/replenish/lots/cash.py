@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.backends import Limits, solve_model
 from fulfill_dagster.planning.linear import ModelBuilder
 from fulfill_dagster.planning.stocking.replenish.lots.layout import Prices, Tries
 from fulfill_dagster.planning.stocking.replenish.lots.sizer import Sizer
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 AROUND = np.array([0.6, 0.9, 1.1, 1.6])  # times the price that steering found
 LEVELS = 7

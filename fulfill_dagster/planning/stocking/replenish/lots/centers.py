@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.stocking.live import network_of
 from fulfill_dagster.planning.stocking.replenish.lots.groups import cycle_days, daily_holding
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 NUMBERS_AT_ONCE = 2_000_000
 LONGEST_CYCLE = 730.0  # days

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 FEWEST_EXTRA, MOST_EXTRA = 2, 10  # turns after the days that are simulated
 CYCLES = 2.5  # to look at, so that the end of the view does not shape today's order

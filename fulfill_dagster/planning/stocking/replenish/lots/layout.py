@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 # A window's need is kept as the means of these slices of its distribution. They are finest where orders end up.
 EDGES = np.append(

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.layout import Lots, Work
 from fulfill_dagster.planning.stocking.replenish.lots.values import TINY, between, point_below, window_cost
+from fulfill_dagster.support.compiling import step
 
 FIRST_STEP, FINEST_STEP = 0.25, 0.02  # deviations
 

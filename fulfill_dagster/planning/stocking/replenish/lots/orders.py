@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.layout import Lots, Work
 from fulfill_dagster.planning.stocking.replenish.lots.lines import Line, best_units, cost_of, lacking, next_step
 from fulfill_dagster.planning.stocking.replenish.lots.values import promised_stock, window_cost
+from fulfill_dagster.support.arrays import Bools, Floats
+from fulfill_dagster.support.compiling import step
 
 ABOUT_AS_GOOD = 0.05  # steps within this part of the best are taken in one sweep, so that like products rise together
 CLOSE = 1e-7

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, on_all_cores
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.layout import Lots, Prices, Tries, new_work
 from fulfill_dagster.planning.stocking.replenish.lots.turns import size_groups
 from fulfill_dagster.planning.stocking.replenish.pricing import sample_weights
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, on_all_cores
 
 SHELVES_PER_CALL = 400
 FEWEST_SAMPLED = 40  # groups

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, ratio
 from fulfill_dagster.planning.sharing.steering import Steering
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Outcome
@@ -18,6 +17,7 @@ from fulfill_dagster.planning.stocking.replenish.lots.space import Space
 from fulfill_dagster.planning.stocking.replenish.lots.wanted import wanted_by
 from fulfill_dagster.planning.stocking.replenish.lots.windows import Shelves
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
+from fulfill_dagster.support.arrays import Bools, Floats, ratio
 
 # Effort falls with the number of shelves.
 TRIAL_WORK, FEWEST_TRIALS, MOST_TRIALS = 20_000, 3, 60

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, ratio
 from fulfill_dagster.planning.stocking.replenish.limits import Limits
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.sizer import Sizer
+from fulfill_dagster.support.arrays import Bools, Floats, ratio
 
 WAVES = 6
 AMPLE = 1.0  # times the stock: a center with so much room is not watched

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
-from fulfill_dagster.compiling import kernel, step
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.layout import Lots, Prices, Tries, Work
 from fulfill_dagster.planning.stocking.replenish.lots.lines import Line, lacking
 from fulfill_dagster.planning.stocking.replenish.lots.orders import add_space, order_value, place_order
 from fulfill_dagster.planning.stocking.replenish.lots.values import lay_out, look_back, window_cost
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.compiling import kernel, step
 
 NEARLY = 0.85  # of a minimum: a first guess may count on filling the rest
 MOVES = REST_LATER, REST_SOONER, LATER, SOONER, DROP, ADD = range(6)

@@ -5,10 +5,10 @@ Stock is worth its book value throughout, so only holding, lost margin and what 
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats
-from fulfill_dagster.compiling import step
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.layout import LUMPED, POINTS, SLICES, WEIGHTS, Lots, Prices, Work
+from fulfill_dagster.support.arrays import Bools, Floats
+from fulfill_dagster.support.compiling import step
 
 OWN_SLICES = np.array([0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 23])  # that are points of a window's grid
 NEAR_SCORES, NEAR_WINDOWS = np.array([-0.8, 0.1, 0.9, 1.7, 2.6]), 3  # around the need of several windows

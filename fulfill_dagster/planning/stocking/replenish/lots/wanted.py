@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.stocking.replenish import family
 from fulfill_dagster.planning.stocking.replenish.catalog import Batch, Catalog
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Books, Outcome, Terms
 from fulfill_dagster.planning.stocking.replenish.lots.layout import EDGES, WEIGHTS
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

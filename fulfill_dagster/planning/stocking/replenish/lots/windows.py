@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.stocking.replenish import family
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.groups import Groups, daily_holding, groups_of
@@ -14,6 +13,7 @@ from fulfill_dagster.planning.stocking.replenish.lots.wanted import Wanted
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 from fulfill_dagster.planning.stocking.replenish.prospects import YEAR
 from fulfill_dagster.planning.stocking.replenish.window import LEAST_CARRY
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 UNDER_MAX_STOCK = 0.15  # deviations; were a line cut to it later, its purchase order could fall under the minimum
 

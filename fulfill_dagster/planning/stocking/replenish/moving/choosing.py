@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Bools, Floats, Ints
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt, Clock, played, searched
 from fulfill_dagster.planning.stocking.replenish.buying import Moves
 from fulfill_dagster.planning.stocking.replenish.family import eventful_days
@@ -15,6 +14,7 @@ from fulfill_dagster.planning.stocking.replenish.moving.screening import money_a
 from fulfill_dagster.planning.stocking.replenish.moving.sending import not_there, replayed, sendable
 from fulfill_dagster.planning.stocking.replenish.moving.worth import fair_worth, pooled_worth
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 WHOLE_UP_TO, PART_OF_CATALOG = 100, 0.02  # products that are planned again: so many, or this part if it is more
 CLEAR_GAIN = 0.002  # of the value moved

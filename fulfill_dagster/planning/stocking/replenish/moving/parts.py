@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.problem import Shipping
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt
 from fulfill_dagster.planning.stocking.replenish.buying import Lines
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 BY_PRODUCT = (
     *("service_level", "selling_days", "key", "may_order", "lead_days"),

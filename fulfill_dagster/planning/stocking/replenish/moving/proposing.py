@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtr
 
-from fulfill_dagster.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.planning.backends import solve_model
 from fulfill_dagster.planning.linear import values_at
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt, Clock
@@ -17,6 +16,7 @@ from fulfill_dagster.planning.stocking.replenish.exact.promises import add_min_s
 from fulfill_dagster.planning.stocking.replenish.exact.terms import add_assortment, add_space
 from fulfill_dagster.planning.stocking.replenish.moving import parts
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 LAYERS = (0.0, 0.7, 1.5, 2.4)  # of safety stock, in deviations
 # A transfer must save this much more than it costs, so that a day's luck does not send it back.

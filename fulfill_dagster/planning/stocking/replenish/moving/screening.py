@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, Ints, ratio
 from fulfill_dagster.planning.stocking.live import network_of
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt
 from fulfill_dagster.planning.stocking.replenish.exact.market import demand_until, freight
 from fulfill_dagster.planning.stocking.replenish.moving.parts import part_of
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 PRODUCTS_AT_ONCE = 500
 LOW_STOCK = 1.0  # deviations of a period's demand, under which a center is likely to be dry

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt, played
 from fulfill_dagster.planning.stocking.replenish.buying import Moves
+from fulfill_dagster.support.arrays import Floats, ratio
 
 WORTH_SENDING = 0.25  # of a transfer; with less left of it, it is dropped
 DUST = 1e-6  # units

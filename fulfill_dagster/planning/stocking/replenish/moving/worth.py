@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fulfill_dagster.arrays import Floats, ratio
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish.attempt import Attempt
 from fulfill_dagster.planning.stocking.replenish.prospects import overstock_cost, usual_buffer
+from fulfill_dagster.support.arrays import Floats, ratio
 
 
 def fair_worth(attempt: Attempt) -> Floats:

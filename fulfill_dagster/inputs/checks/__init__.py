@@ -1,0 +1,1 @@
+"""What must hold across rows and tables, and what becomes of rows that break it."""

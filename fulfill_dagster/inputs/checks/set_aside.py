@@ -1,0 +1,82 @@
+"""`on_bad_rows = "set_aside"`: leave out each product that has a bad row, and validate the rest again."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.inputs.checks.references import among
+from fulfill_dagster.inputs.findings import BadRows, Findings
+from fulfill_dagster.inputs.parsing.columns import ROW
+from fulfill_dagster.inputs.raw import RawTable
+from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.support.errors import Finding, InputError
+from fulfill_dagster.support.spelling import squash
+
+MOST = 0.02  # of the products
+ROUNDS = 4  # some rules are only checked once the cells are sound
+NAMED = 10
+RawTables = dict[str, RawTable | None]
+
+
+def without_bad_products(
+    raw_tables: RawTables, read: Findings, validate: Callable[[RawTables, Findings], Inputs]
+) -> Inputs:
+    """`read` holds what was found while the files were read."""
+    causes: dict[str | Finding, Finding] = {}  # by product, or by the finding of a row that names none
+    errors: list[Finding] = []
+    products = 0
+    for _ in range(ROUNDS):
+        findings = deepcopy(read)
+        findings.gone |= {product for product in causes if isinstance(product, str)}
+        try:
+            return _reported(validate(dict(raw_tables), findings), causes)
+        except InputError as error:
+            errors += error.findings
+            if findings.general_errors or "products" not in findings.owners or not findings.errors:
+                break
+        catalog = findings.owners["products"]
+        products = max(products, len(catalog))
+        for bad in (bad for bad in findings.bad_rows if bad.listed[0] in findings.errors):
+            causes = _causes(bad, findings.owners[bad.table], catalog["product_id"].cat.categories) | causes
+            raw_tables[bad.table] = _without(raw_tables[bad.table], bad.rows)
+        if len(causes) > MOST * products:
+            cause = f"{len(causes):,} of {products:,} products have bad rows, which is more than the {MOST:.0%}"
+            errors.append(Finding(f"{cause} that on_bad_rows sets aside"))
+            break
+        broken = catalog["product_id"].isin([product for product in causes if isinstance(product, str)])
+        raw_tables["products"] = _without(raw_tables["products"], catalog[ROW][broken].to_numpy())
+    raise InputError(dict.fromkeys(errors))
+
+
+def _causes(bad: BadRows, owners: pd.DataFrame, known: pd.Index) -> dict[str | Finding, Finding]:
+    """A slip in an id hides a row of the product that was meant, so that one is set aside."""
+    owner = owners.drop_duplicates(ROW).set_index(ROW)["product_id"].reindex(bad.rows).reset_index(drop=True)
+    meant = {squash(name).lstrip("0"): name for name in known} if not among(owner, known).all() else {}
+    found: dict[str | Finding, Finding] = {}
+    for at, product in owner[owner.isna() | ~owner.duplicated()].iloc[: int(MOST * len(known)) + 2].items():
+        finding = Finding(bad.cause(at), bad.table, int(bad.rows[at]), bad.column)
+        if isinstance(product, str) and product not in known:
+            product = meant.get(squash(product.removesuffix(".0")).lstrip("0"), product)
+        found.setdefault(product if isinstance(product, str) else finding, finding)
+    if len(owner[owner.isna() | ~owner.duplicated()]) > int(MOST * len(known)) + 2:  # too many, whoever they are
+        found |= {product: bad.listed[0] for product in owner.dropna().unique() if product not in found}
+    return found
+
+
+def _without(raw: RawTable | None, rows: np.ndarray) -> RawTable | None:
+    return raw and replace(raw, set_aside=(*raw.set_aside, *np.unique(rows).tolist()))
+
+
+def _reported(inputs: Inputs, causes: dict[str | Finding, Finding]) -> Inputs:
+    aside = tuple((product if isinstance(product, str) else None, cause) for product, cause in causes.items())
+    warnings = [Finding(set_aside_message(product, cause)) for product, cause in aside[:NAMED]]
+    if len(aside) > NAMED:
+        warnings.append(Finding(f"and {len(aside) - NAMED:,} more are set aside; see bad_row in plan_exceptions"))
+    return replace(inputs, warnings=(*warnings, *inputs.warnings), set_aside=aside)
+
+
+def set_aside_message(product: str | None, cause: Finding) -> str:
+    return f"{product!r} is set aside, and gets no order: {cause}" if product else f"a row is set aside: {cause}"

@@ -1,0 +1,1 @@
+"""From a raw table's headers and cells to typed columns."""

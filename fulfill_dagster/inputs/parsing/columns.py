@@ -1,0 +1,216 @@
+"""Read a raw table into a typed frame."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fulfill_dagster.inputs.findings import Findings
+from fulfill_dagster.inputs.parsing.cells import CellReader
+from fulfill_dagster.inputs.parsing.distinct import hashes
+from fulfill_dagster.inputs.parsing.forecast_formats import USUAL_NAMES, ForecastLayout, find_layout
+from fulfill_dagster.inputs.parsing.forecast_numbers import forecast_numbers
+from fulfill_dagster.inputs.parsing.headers import cleaned, doubtful, key_of, note_absence
+from fulfill_dagster.inputs.parsing.mapping import TELLING, is_ignored, sources_of, tells_rows_apart, with_sources
+from fulfill_dagster.inputs.parsing.row_filters import counted_rows, with_repeated_cells
+from fulfill_dagster.inputs.parsing.wide import VALUES, one_row_per_period, period_headers
+from fulfill_dagster.inputs.raw import TIME_OF_DAY, RawTable
+from fulfill_dagster.inputs.reading import TableReading
+from fulfill_dagster.inputs.schema import NUMERIC, PRODUCT, Column, Table
+from fulfill_dagster.inputs.shaping.period_labels import RENAMED, first_days, on_one_calendar
+from fulfill_dagster.inputs.shaping.series_ids import split_series
+from fulfill_dagster.inputs.vintages import made_after
+from fulfill_dagster.settings import Rows, Settings, Source
+from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.spelling import squash
+
+ROW = "row"  # the column that remembers where each row stood in its file
+LINE = "line"  # of order lines and of stock by bin: a number for what tells a row from others with its key
+MIXER = np.uint64(0x9E3779B97F4A7C15)
+# Frame attributes.
+TYPED_AS_NUMBERS = "typed_as_numbers"  # id columns that may have lost leading zeros
+ABSENT = "absent"  # columns that the file does not have
+
+
+@dataclass(frozen=True)
+class _Matched:
+    """A raw table, with the header for each column that it gives."""
+
+    raw: RawTable
+    given: dict[str, str]
+    sources: dict[str, Source]  # of the columns that the settings map
+    telling: list[str]  # headers that tell rows apart
+    unknown: list[str]  # headers that are neither read nor ignored
+    layout: ForecastLayout | None
+
+
+def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findings) -> pd.DataFrame:
+    """Every schema column, with nothing in those that are not given. Ids and ISO dates are categorical."""
+    found = _match(table, raw, settings, findings)
+    raw, given = found.raw, found.given
+    trusted = [column for column in table.columns if table.timing or not column.timing]
+    numeric = [given[column.name] for column in trusted if column.kind in NUMERIC and column.name in given]
+    reader = CellReader(table.name, raw, found.layout.numeric if found.layout else numeric, settings, findings)
+    values: dict[str, Any] = {}
+    is_total = np.zeros(0, bool)
+    if found.layout:
+        if "series_id" in given and "product_id" not in given:
+            ids, is_total = split_series(reader, given["series_id"], settings.series_separator)
+            values |= ids
+        values["mean"] = values["variance"] = np.full(len(raw.rows), np.nan)
+        with findings.collecting():
+            values |= forecast_numbers(found.layout, reader, found.unknown)
+    absent = [name for name in table.names if name not in given and name not in values]
+    renamed: dict[str, str] = {}
+    for column in (column for column in table.columns if column.name not in values):
+        values[column.name] = _column(table, column, found, reader, values)
+        if column.name == "period" and column.required and not _follows_others(table, settings):
+            renamed = first_days(table.name, values["period"], settings.period_labels, findings)
+            values["period"] = values["period"].rename_categories(renamed) if renamed else values["period"]
+    values |= _line_marks(table, found, reader)
+    frame = pd.DataFrame({name: values[name] for name in table.names} | values | {ROW: raw.rows}, copy=False)
+    if is_total.any():
+        frame = only_rows(frame, ~is_total)
+    if table.name in VALUES and LINE not in frame and not renamed:
+        frame["period"] = on_one_calendar(table.name, frame, findings)
+    ids_given = [column.name for column in table.columns if column.kind == "id" and column.name in given]
+    frame.attrs = {
+        RENAMED: renamed,
+        ABSENT: absent,
+        TYPED_AS_NUMBERS: [name for name in ids_given if reader.holds_numbers(given[name])],
+    }
+    if findings.sets_aside and "product_id" in frame:
+        findings.owners[table.name] = frame[[ROW, "product_id"]].copy(deep=False)
+    return frame
+
+
+def only_rows(frame: pd.DataFrame, kept: Any) -> pd.DataFrame:
+    """Without the periods and regions that only the other rows had."""
+    if np.all(kept):
+        return frame
+    frame = frame[np.asarray(kept)].reset_index(drop=True)
+    for name in {"period", "product_id", "region_id", "center_id", "made_on"} & set(frame.columns):
+        values = frame[name].array
+        used = np.zeros(len(values.categories) + 1, bool)
+        used[values.codes] = True
+        if not used[:-1].all():
+            frame[name] = values.remove_categories(values.categories[~used[:-1]])
+    return frame
+
+
+def empty_frame(table: Table, rows: int = 0) -> pd.DataFrame:
+    return pd.DataFrame(
+        {column.name: _nothing(column, rows) for column in table.columns} | {ROW: np.zeros(rows, np.int32)}
+    )
+
+
+def _follows_others(table: Table, settings: Settings) -> bool:
+    """A budget or price may have any rows, so its dates show no length. A period's last day lies in it anyway."""
+    return table.name not in VALUES and settings.period_labels == "end"
+
+
+def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) -> _Matched:
+    rule = settings.rows.get(table.name, Rows())
+    raw = with_repeated_cells(table.name, cleaned(table, raw, settings, findings), rule)
+    headers = [header for header in raw.cells.column_names if header != TIME_OF_DAY]
+    raw, sources = with_sources(table, raw, settings)
+    counted = counted_rows(table.name, raw, rule)
+    taken = {squash(header): "rows" for header in rule.all_headers}
+    taken |= {squash(h): role for role, source in sources_of(table, settings).items() for h in source.all_headers}
+    used = {header: taken[squash(header)] for header in headers if squash(header) in taken}
+    free = [h for h in headers if used.get(h, "rows") == "rows" and not is_ignored(table.name, h, settings)]
+    given = {name: header for name in table.names for header in free if key_of(header) == key_of(name)}
+    given |= {role: source.headers[0] for role, source in sources.items()}
+    if table.name == "products" and "product_id" in given and not counted.all():
+        skipped = CellReader(table.name, raw.only(~counted), [], settings, Findings())
+        findings.gone |= set(skipped.ids(given["product_id"], PRODUCT).categories)
+    samples = replace(raw, cells=raw.cells.slice(0, 0)) if raw.sample else raw
+    raw = raw.only(counted & ~np.isin(raw.rows, raw.set_aside) if raw.set_aside else counted)
+    pa.default_memory_pool().release_unused()
+    names = {*given, *settings.forecast_columns} if table.name == "forecast" else set(given)
+    is_long = names & {"period", VALUES.get(table.name)} or set(map(squash, free)) & set(USUAL_NAMES["period"])
+    if periods := [] if is_long else period_headers(table.name, free):
+        raw, free = one_row_per_period(table.name, raw, periods), [h for h in free if h not in periods]
+        given |= {name: name for name in ("period", VALUES[table.name])}
+        used |= dict.fromkeys(periods, VALUES[table.name])
+    layout = None
+    if table.name == "forecast":
+        chosen = settings.forecast_columns | {r: h for r, h in given.items() if r in sources or h not in headers}
+        offered = list(dict.fromkeys([*free, *chosen.values()])) if sources or periods else free
+        layout = find_layout(offered, settings.model_copy(update={"forecast_columns": chosen}))
+        given = dict(layout.roles)
+        used |= dict.fromkeys(layout.quantiles, "quantile")
+    used = {header: role for role, header in given.items() if header in headers} | used
+    telling = [header for header in free if header not in used and tells_rows_apart(table.name, header)]
+    used |= dict.fromkeys(telling, TELLING.get(table.name, ""))
+    telling += sources[TELLING[table.name]].headers if TELLING.get(table.name) in sources else ()
+    unknown = [] if f"{table.name}.*" in settings.ignore else [header for header in free if header not in used]
+    findings.reading.tables[table.name] = TableReading(
+        source=raw.source,
+        rows=len(counted),
+        skipped=int((~counted).sum()),
+        used={header: used[header] for header in headers if header in used},
+        unread=tuple(header for header in headers if header not in used),
+        doubtful=doubtful(table.name, samples, unknown, given),
+    )
+    return _Matched(raw, given, sources, telling, unknown, layout)
+
+
+def _column(table: Table, column: Column, found: _Matched, reader: CellReader, before: dict[str, Any]) -> Any:
+    values, given, source = None, found.given, found.sources.get(column.name)
+    with reader.findings.about_timing(column.timing) as faults:
+        if column.name == "made_on" and "cutoff" in given:
+            values = made_after(reader.dates(given["cutoff"], column), before["period"])
+        elif source and len(source.all_headers) > 1:
+            values = _computed(reader, source, column)
+        elif column.name in given:
+            values = _read(reader, given[column.name], column)
+        else:
+            note_absence(table, column, found.unknown, reader.findings)
+    return _nothing(column, len(reader.raw.rows)) if faults or values is None else values
+
+
+def _read(reader: CellReader, header: str, column: Column) -> Any:
+    if column.kind in ("flag", "mark", "weekdays"):
+        return {"flag": reader.flags, "mark": reader.marks, "weekdays": reader.weekdays}[column.kind](header)
+    read = reader.numbers if column.kind in NUMERIC else reader.dates if column.kind == "date" else reader.ids
+    return read(header, column)
+
+
+def _computed(reader: CellReader, source: Source, column: Column) -> Floats:
+    """What is received beyond an order does not make it negative."""
+
+    def part(header: str, empty: float, required: bool = False) -> Floats:
+        values = reader.numbers(header, replace(column, kind="number", required=required))
+        return np.nan_to_num(values, nan=empty)
+
+    first = reader.numbers(source.headers[0], replace(column, kind="number"))
+    total = first + sum(part(h, 0) for h in source.headers[1:]) - sum(part(header, 0) for header in source.minus)
+    for header in source.times:
+        total = total * part(header, 1)
+    return reader.in_range(
+        source.headers[0], column, total.clip(0) if source.minus and column.kind == "amount" else total
+    )
+
+
+def _line_marks(table: Table, found: _Matched, reader: CellReader) -> dict[str, Any]:
+    line = None
+    for header in (*found.telling, *([None] if table.name == "actuals" and "period" in found.given else [])):
+        marks = reader.times(found.given["period"]) if header is None else hashes(reader.raw.cells[header])
+        if marks is not None and (marks != marks[:1]).any():
+            line = np.zeros(len(marks), np.uint64) if line is None else line
+            np.add(line, marks, out=line, casting="unsafe", dtype=np.uint64)
+            line *= MIXER
+    return {} if line is None else {LINE: line}
+
+
+def _nothing(column: Column, rows: int) -> Any:
+    if column.kind == "flag":
+        return np.broadcast_to(np.float32(1), rows)  # takes no memory
+    if column.kind == "mark":
+        return np.zeros(rows, bool)
+    if column.kind in NUMERIC:
+        return np.full(rows, np.nan)
+    return pd.Categorical.from_codes(np.full(rows, -1, np.int8), pd.Index([], dtype="str"))

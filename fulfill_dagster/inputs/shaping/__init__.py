@@ -1,0 +1,1 @@
+"""From typed rows to the planner's grain: periods, sums and defaults."""

@@ -1,0 +1,70 @@
+"""The tables and views of a PostgreSQL database, as of one snapshot."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+
+import pyarrow as pa
+
+from fulfill_dagster.inputs.raw import RawTable
+from fulfill_dagster.inputs.schema import Table
+from fulfill_dagster.inputs.sources.candidates import Candidate
+from fulfill_dagster.inputs.sources.remote.batches import read_batches
+from fulfill_dagster.inputs.sources.remote.postgres_session import Session, postgres_session, quoted
+from fulfill_dagster.settings import Settings
+from fulfill_dagster.support.errors import BusyError
+from fulfill_dagster.support.queries import query
+
+AS_THEY_ARE = {
+    "bool": pa.bool_(),
+    "int2": pa.int16(),
+    "int4": pa.int32(),
+    "int8": pa.int64(),
+    "float4": pa.float32(),
+    "float8": pa.float64(),
+}
+MOMENTS = {"date": pa.date32(), "timestamp": pa.timestamp("us"), "timestamptz": pa.timestamp("us", "UTC")}
+ANY_DECIMAL = pa.decimal256(76, 30)
+
+
+@contextmanager
+def postgres_tables(url: str, settings: Settings) -> Iterator[list[Candidate]]:
+    """Those on the search path, and those that `tables` names with their schema."""
+    with postgres_session(url) as session:
+        session.run(
+            "begin isolation level repeatable read, read only",
+            "set local lock_timeout = '200ms'",  # we let go and start again, before a loader can deadlock with us
+            "set local timezone = 'UTC'",  # for views that turn moments into days
+            "set local synchronize_seqscans = off",  # rows come in their stored order
+        )
+        found = []
+        for number, schema, name, is_on_path in session.rows(query("postgres/relations")):
+            shown, read = f"{schema}.{name}", partial(_read, session, number, quoted(schema, name), settings)
+            if is_on_path:
+                found.append(Candidate(name, shown, read, (shown, name), "database"))
+            elif shown in settings.tables.values():
+                found.append(Candidate("", shown, read, (shown,), "database"))
+        yield found
+        if session.rows(query("postgres/replaced")):
+            raise BusyError("a table was truncated or replaced while they were being read")
+
+
+def _read(session: Session, number: int, relation: str, settings: Settings, table: Table) -> RawTable:
+    columns = session.rows(query("postgres/columns").format(relation=number))
+    selected = {name: _selected(quoted(name), *kind) for name, *kind in columns}
+    cells = ", ".join(f"{sql} as {quoted(name)}" for name, (sql, _) in selected.items())
+    schema = pa.schema([(name, kind) for name, (_, kind) in selected.items()])
+    with closing(session.batches(f"select {cells} from {relation}")) as batches:
+        return read_batches(batches, schema, table, settings)
+
+
+def _selected(column: str, kind: str, is_array: bool, digits: int | None, scale: int | None) -> tuple[str, pa.DataType]:
+    """The SQL for a column, and its type here. Whatever is not a number, a flag or a moment is text."""
+    if kind in AS_THEY_ARE:
+        return f"{column}::{kind}", AS_THEY_ARE[kind]
+    if kind in MOMENTS:
+        return f"case when isfinite({column}) then {column}::{kind} end", MOMENTS[kind]
+    if kind in ("numeric", "money"):  # not as floats, which would round long ids
+        exact = pa.decimal128(digits, scale) if digits and scale is not None and scale <= digits <= 38 else ANY_DECIMAL
+        return f"round(nullif({column}::numeric, 'NaN'), {exact.scale})::text", exact
+    return f"array_to_string({column}, ',')" if is_array else f"{column}::text", pa.string()

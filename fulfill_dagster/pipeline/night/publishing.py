@@ -1,0 +1,96 @@
+"""Publish plans' tables with the record of their run."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+import pandas as pd
+import pyarrow as pa
+
+from fulfill_dagster import __version__
+from fulfill_dagster.inputs.schema import TABLES
+from fulfill_dagster.inputs.tables import Inputs, fingerprint
+from fulfill_dagster.pipeline.demand.own_forecast import as_given
+from fulfill_dagster.pipeline.night.secret_settings import SECRET_SETTINGS, storable
+from fulfill_dagster.pipeline.night.shrinking import row_counts
+from fulfill_dagster.pipeline.period.opening import EarlierPlan
+from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.warehouse.awkward_paths import is_awkward
+from fulfill_dagster.warehouse.schema import OUTPUTS, PLAN_TABLES
+from fulfill_dagster.warehouse.store import FORMAT_VERSION, Store
+from fulfill_dagster.warehouse.views import FILE_NAME, connect, refresh_views
+
+# Kept with each plan, so that it can be explained after the inputs have moved on. Demand is in `plan_demand`.
+KEPT_INPUTS = [name for name in TABLES if name not in ("forecast", "actuals", "inventory")]
+OPTIONAL_TABLES = ("plan_projection", "plan_exceptions", "plan_transfers", "kpi_forecast", "kpi_budgets")
+Frames = Mapping[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """What the periods of one run have in common."""
+
+    shared: Mapping[str, object]
+
+    @staticmethod
+    def of(inputs: Inputs, settings: Settings, current_period: date, warnings: Sequence[str]) -> "RunRecord":
+        return RunRecord(
+            {
+                "published_at": datetime.now(UTC).replace(tzinfo=None),
+                "settings": storable(settings).model_dump_json(exclude=SECRET_SETTINGS),
+                "input_fingerprint": fingerprint(as_given(inputs)),
+                "version": __version__,
+                "format_version": FORMAT_VERSION,
+                "warnings": list(dict.fromkeys(warnings)),
+                "as_of": today(settings),
+                "current_period": current_period,
+            }
+        )
+
+    def files(self, tables: Frames, opened_from: str | None, previous: EarlierPlan | None) -> dict[str, pa.Table]:
+        """One period's output tables."""
+        record = {
+            **self.shared,
+            "opened_from_run_id": opened_from,
+            "compared_with_run_id": previous and previous.run_id,
+            "compared_with_period": previous and previous.period,
+        }
+        files = {name: as_arrow(frame) for name, frame in output_tables(tables).items()}
+        return files | {"runs": pa.Table.from_pylist([record], OUTPUTS["runs"].arrow)}
+
+
+def output_tables(tables: Frames) -> dict[str, pd.DataFrame]:
+    """A period's published tables and columns. Those that it has nothing for are empty."""
+    empty = {name: OUTPUTS[name].arrow.empty_table().to_pandas() for name in OPTIONAL_TABLES if name not in tables}
+    found = {**tables, **empty}
+    return {name: found[name][OUTPUTS[name].arrow.names] for name in OUTPUTS if name in found or name in PLAN_TABLES}
+
+
+def kept_inputs(inputs: Inputs) -> dict[str, pa.Table]:
+    tables = {f"input_{name}": as_arrow(inputs[name]) for name in KEPT_INPUTS if len(inputs[name])}
+    return tables | row_counts(inputs)
+
+
+def prepare_warehouse(store: Store) -> list[str]:
+    """Create the store and its views, or bring them up to date. Returns warnings."""
+    if refresh_views(store):
+        unopenable = (
+            f"DuckDB opens no file with \\ in its path: query with `fulfill sql`, or copy {FILE_NAME} elsewhere"
+        )
+        return [unopenable] if is_awkward(store.out, "\\") else []
+    return [
+        f"the views in {store.out / FILE_NAME} are from an older version or point at another folder, and the file is "
+        "held open or damaged; close it and run `fulfill refresh`"
+    ]
+
+
+def out_of_date(store: Store, scenario: str) -> list[date]:
+    """Periods that opened from a plan which has since been replaced."""
+    with closing(connect(store)) as database:
+        stale = "select period from plan_status where scenario = ? and out_of_date order by period"
+        return [period for (period,) in database.execute(stale, [scenario]).fetchall()]
+
+
+def as_arrow(frame: pd.DataFrame) -> pa.Table:
+    return pa.Table.from_pandas(frame, preserve_index=False)

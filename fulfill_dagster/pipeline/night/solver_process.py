@@ -1,0 +1,96 @@
+"""Run the solver in a process of its own.
+
+Native solvers do not answer Ctrl-C or a cancelled run, and one that crashes takes its process with it.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from typing import IO, Any, overload
+
+from fulfill_dagster.planning.plan import Solution
+from fulfill_dagster.planning.request import Report, Request
+from fulfill_dagster.planning.stocking.replenish.problem import HorizonRequest, HorizonSolution
+from fulfill_dagster.support.errors import FulfillError, SolverError
+
+HEARTBEAT_SECONDS = 15
+HUNG_AFTER = 600  # seconds beyond twice the time limit
+
+
+@overload
+def solve_apart(request: Request, report: Report) -> Solution: ...
+@overload
+def solve_apart(request: HorizonRequest, report: Report) -> HorizonSolution: ...
+def solve_apart(request: Request | HorizonRequest, report: Report) -> Solution | HorizonSolution:
+    started = time.monotonic()
+    messages: queue.Queue[Any] = queue.Queue()
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as child:
+        assert child.stdin is not None
+        listener = threading.Thread(target=_listen, args=(child.stdout, messages), daemon=True)
+        listener.start()
+        try:
+            pickle.dump(request, child.stdin, protocol=5)
+            child.stdin.flush()
+            while (waited := time.monotonic() - started) < 2 * request.time_limit + HUNG_AFTER:
+                try:
+                    message = messages.get(timeout=HEARTBEAT_SECONDS)
+                except queue.Empty:
+                    message = (
+                        f"still solving after {waited + HEARTBEAT_SECONDS:.0f} s of at most {request.time_limit:g} s"
+                    )
+                if isinstance(message, Solution | HorizonSolution):
+                    return message
+                if isinstance(message, Exception):
+                    raise message
+                if message is None:
+                    raise SolverError(f"the solver crashed, with exit code {child.wait()}")
+                report(message)
+            raise SolverError("the solver ran far past time_limit, and was stopped")
+        finally:
+            child.kill()
+            listener.join()
+
+
+def _listen(stream: IO[bytes], messages: "queue.Queue[Any]") -> None:
+    try:
+        while True:
+            messages.put(pickle.load(stream))
+    except (EOFError, pickle.UnpicklingError):
+        messages.put(None)
+
+
+def _serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # solvers print to it, asked or not
+
+    def send(message: object) -> None:
+        pickle.dump(message, answers, protocol=5)
+        answers.flush()
+
+    def end_with_parent() -> None:
+        os.read(0, 1)
+        os._exit(1)
+
+    from fulfill_dagster.planning.solve import solve
+
+    try:
+        request = pickle.load(sys.stdin.buffer)
+        threading.Thread(target=end_with_parent, daemon=True).start()
+        send(solve(request, send))
+    except (KeyboardInterrupt, EOFError, BrokenPipeError, pickle.UnpicklingError):
+        pass  # the run is over
+    except FulfillError as error:
+        send(error)
+    except Exception:
+        send(SolverError(f"the solver failed:\n{traceback.format_exc()}"))
+
+
+if __name__ == "__main__":
+    _serve()

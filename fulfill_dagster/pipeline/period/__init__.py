@@ -1,0 +1,1 @@
+"""The steps of the one-period models, from tables to arrays and back."""

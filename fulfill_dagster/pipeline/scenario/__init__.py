@@ -1,0 +1,1 @@
+"""What a scenario changes in the inputs, and what that costs."""

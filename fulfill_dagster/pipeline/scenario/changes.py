@@ -1,0 +1,121 @@
+"""Apply a scenario's changes to the base inputs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.inputs.loading import read_inputs
+from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
+from fulfill_dagster.inputs.tables import Inputs, codes
+from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts, with_older
+from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
+from fulfill_dagster.pipeline.night.shrinking import check_shrinking
+from fulfill_dagster.pipeline.scenario.changed_terms import with_budgets, with_lead_times, with_spending_stated
+from fulfill_dagster.pipeline.scenario.closing import close_centers
+from fulfill_dagster.settings import Scenario, Settings, stage_of, today
+from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.errors import Finding, InputError
+from fulfill_dagster.support.spelling import hint
+
+NAMED_BY = {
+    **dict.fromkeys(("capacity", "capacity_scale", "close"), "center"),
+    **dict.fromkeys(("demand_scale", "shipping_scale", "dropship_scale"), "category"),
+    **dict.fromkeys(("lead_time_scale", "extra_lead_days"), "supplier"),
+}
+
+
+def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
+    inputs = read_inputs(settings.inputs or "", settings)
+    check_shrinking(inputs, settings, scenario)
+    if (changes := settings.scenarios.get(scenario)) is None:
+        return inputs
+    if changes.demand_scale is not None:  # our forecast is scaled as a given one is, to the unit
+        inputs = with_forecast(inputs, settings)
+    return apply_scenario(inputs, changes, scenario, settings)
+
+
+def with_kept_forecasts(inputs: Inputs, settings: Settings, scenario: str) -> tuple[Inputs, list[str]]:
+    """The inputs to learn from, with warnings. The base plan's record says nothing of a scenario's own files."""
+    changes, day = settings.scenarios.get(scenario, Scenario()), today(settings)
+    if any(stage_of(key) == "inputs" for key in changes.model_extra or {}):
+        return inputs, []
+    older, warnings = KeptForecasts(Path(settings.out or "")).older(inputs, day)
+    if older is not None and changes.demand_scale is not None:
+        older = _scaled(older, _each(changes.demand_scale, inputs["products"]["category"], 1.0))
+    return with_older(inputs, older, day), warnings
+
+
+def apply_scenario(inputs: Inputs, scenario: Scenario, name: str, settings: Settings) -> Inputs:
+    _check_names(inputs, scenario, name)
+    centers, products, vintages = inputs["centers"], inputs["products"], inputs.vintages
+    capacity = _each(scenario.capacity, centers["center_id"], centers["capacity"].to_numpy())
+    capacity = capacity * _each(scenario.capacity_scale, centers["center_id"], 1.0)
+    if scenario.capacity is not None and products["volume"].isna().any():
+        raise InputError(f"scenario {name}: capacity needs a volume for every product")
+    if scenario.capacity_scale is not None and np.isnan(capacity).all():
+        raise InputError(f"scenario {name}: capacity_scale has no capacity to scale; set capacity instead")
+    products = products.assign(
+        dropship_cost=products["dropship_cost"] * _each(scenario.dropship_scale, products["category"], 1.0),
+        shipping_factor=products["shipping_factor"].fillna(1)
+        * _each(scenario.shipping_scale, products["category"], 1.0),
+    )
+    pumped = products["product_id"][products["salvage_value"] > products["dropship_cost"] + products["holding_cost"]]
+    if len(pumped):
+        raise InputError(
+            f"scenario {name}: dropship_scale puts dropship_cost + holding_cost below salvage_value for "
+            f"{len(pumped):,} products, such as {pumped.iloc[0]!r}, so buying only to salvage would pay"
+        )
+    tables = inputs.tables | {"centers": centers.assign(capacity=capacity), "products": products}
+    if scenario.demand_scale is not None:
+        # History is scaled too, so that past errors keep their meaning.
+        scale = _each(scenario.demand_scale, products["category"], 1.0)
+        tables["forecast"] = _scaled(inputs["forecast"], scale)
+        vintages = None if vintages is None else _scaled(vintages, scale)
+        actuals = inputs["actuals"]
+        tables["actuals"] = actuals.assign(units=actuals["units"] * scale[codes(actuals, "product_id")])
+    inputs = replace(inputs, tables=tables, vintages=vintages)
+    if scenario.lead_time_scale is not None or scenario.extra_lead_days is not None:
+        scale = _each(scenario.lead_time_scale, products["supplier_id"], 1.0)
+        inputs = with_lead_times(inputs, scale, _each(scenario.extra_lead_days, products["supplier_id"], 0.0))
+    inputs = with_budgets(inputs, scenario.budget, scenario.budget_scale, today(settings))
+    if scenario.close and len(inputs["budgets"]) and not inputs.timing_errors:
+        inputs = with_spending_stated(inputs, today(settings))
+    return close_centers(inputs, scenario.close, settings)
+
+
+def _scaled(forecast: pd.DataFrame, scale: Floats) -> pd.DataFrame:
+    by_row = scale[codes(forecast, "product_id")]
+    units = {name: forecast[name] * by_row for name in ("mean", *quantile_columns(forecast).values())}
+    return forecast.assign(**units, variance=forecast["variance"] * by_row**2)
+
+
+def _each(change: float | Mapping[str, float] | None, names: pd.Series, otherwise: float | Floats) -> Floats:
+    given = (
+        names.astype(object).map(change).to_numpy(float)
+        if isinstance(change, Mapping)
+        else np.full(len(names), change, float)
+    )
+    return np.where(np.isnan(given), otherwise, given)
+
+
+def _check_names(inputs: Inputs, scenario: Scenario, name: str) -> None:
+    products, findings = inputs["products"], []
+    if scenario.budget_scale is not None and scenario.budget is None and inputs["budgets"].empty:
+        findings.append(Finding(f"scenario {name}: budget_scale has no budgets to scale; set budget instead"))
+    ids = {
+        "center": inputs["centers"]["center_id"],
+        "category": products["category"],
+        "supplier": products["supplier_id"],
+    }
+    for key, kind in NAMED_BY.items():
+        named, known = getattr(scenario, key), pd.Index(ids[kind].dropna().unique().astype("str"))
+        for word in named if isinstance(named, Mapping | tuple) else ():
+            if word not in known:
+                findings.append(
+                    Finding(f"scenario {name}: {key} names {word!r}, which is not a {kind}{hint(word, known)}")
+                )
+    if findings:
+        raise InputError(findings)
