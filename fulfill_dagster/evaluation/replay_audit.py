@@ -31,8 +31,7 @@ class Comparison:
 
 
 def audit_by_replay(plan: Statement, faults: Faults) -> None:
-    course = plan.course()
-    played = replay(course, course.usual_samples(), plan.settings.seed)
+    course, played = plan.course(), plan.replayed
     tolerance = tolerance_for(course, plan.samples, played.samples)
     _expected_demand(plan, faults)
     _products(plan, course, played, faults)

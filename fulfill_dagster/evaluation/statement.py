@@ -13,7 +13,7 @@ from fulfill_dagster.evaluation.audit import Claims
 from fulfill_dagster.evaluation.buying import Buying, look_up_buying
 from fulfill_dagster.evaluation.ledger import Ledger
 from fulfill_dagster.evaluation.opening import counted_orders
-from fulfill_dagster.evaluation.replay import Course
+from fulfill_dagster.evaluation.replay import Course, Replay, replay
 from fulfill_dagster.evaluation.terms import Terms, look_up
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.settings import Settings
@@ -62,6 +62,11 @@ class Statement:
     @cached_property
     def open_orders(self) -> pd.DataFrame:
         return counted_orders(self.inputs, self.terms, self.calendar, self.settings.overdue_days)
+
+    @cached_property
+    def replayed(self) -> Replay:
+        course = self.course()
+        return replay(course, course.usual_samples(), self.settings.seed)
 
     @cached_property
     def own_orders(self) -> pd.DataFrame:

@@ -19,7 +19,9 @@ from fulfill_dagster.support.arrays import Bools
 
 
 def horizon_request(case: HorizonCase) -> HorizonRequest:
-    return HorizonRequest(horizon_problem(case), case.settings.seed, case.settings.time_limit)
+    return HorizonRequest(
+        horizon_problem(case), case.settings.seed, case.settings.time_limit, case.settings.dask_scheduler
+    )
 
 
 def horizon_problem(case: HorizonCase) -> HorizonProblem:

@@ -18,9 +18,17 @@ from fulfill_dagster.warehouse.schema import OUTPUTS, SIMULATION_TABLES
 def audit_horizon(case: HorizonCase, draft: HorizonDraft) -> None:
     """Raises `AuditError` with every rule that the plan breaks."""
     has_its_periods = tuple(draft.periods) == case.calendar.periods
-    broken = audit(statement_of(case, draft)) if has_its_periods else ["its periods are not those of the horizon"]
+    plan = statement_of(case, draft)
+    broken = audit(plan) if has_its_periods else ["its periods are not those of the horizon"]
     if broken:
         raise AuditError("\n  - ".join(["the plan failed its audit, and is not published:", *broken]))
+    if _simulates_as_audited(case):
+        draft.simulated[case.settings.seed] = _tables(case, plan, plan.replayed)
+
+
+def _simulates_as_audited(case: HorizonCase) -> bool:
+    luck = case.outlook.shared_luck
+    return case.settings.simulations is None and (luck is None or not luck.any())
 
 
 def horizon_simulation(case: HorizonCase, draft: HorizonDraft) -> dict[date, dict[str, pd.DataFrame]]:
@@ -30,10 +38,12 @@ def horizon_simulation(case: HorizonCase, draft: HorizonDraft) -> dict[date, dic
             period: {name: OUTPUTS[name].arrow.empty_table().to_pandas() for name in SIMULATION_TABLES}
             for period in draft.periods
         }
+    if _simulates_as_audited(case) and case.settings.seed in draft.simulated:
+        return draft.simulated[case.settings.seed]
     plan = statement_of(case, draft)
     course = plan.course()
     played = replay(course, case.settings.simulations or course.usual_samples(), case.settings.seed, with_luck=True)
-    return {period: _period_tables(case, plan, played, at) for at, period in enumerate(draft.periods)}
+    return _tables(case, plan, played)
 
 
 def statement_of(case: HorizonCase, draft: HorizonDraft) -> Statement:
@@ -49,6 +59,10 @@ def statement_of(case: HorizonCase, draft: HorizonDraft) -> Statement:
         draft.moves,
         draft.samples,
     )
+
+
+def _tables(case: HorizonCase, plan: Statement, played: Replay) -> dict[date, dict[str, pd.DataFrame]]:
+    return {period: _period_tables(case, plan, played, at) for at, period in enumerate(case.calendar.periods)}
 
 
 def _period_tables(case: HorizonCase, plan: Statement, played: Replay, period: int) -> dict[str, pd.DataFrame]:

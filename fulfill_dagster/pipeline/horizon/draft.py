@@ -1,6 +1,6 @@
 """A horizon's plan as tables, before it is published."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import pandas as pd
@@ -19,6 +19,8 @@ class HorizonDraft:
     samples: int  # how many paths of demand its expectations rest on
     # Every transfer, likewise: `product`, `source`, `target`, `ship_day`, `arrival_day` and `units`.
     moves: pd.DataFrame
+    # The simulation's tables by its seed, where the audit's replay has given them already.
+    simulated: dict[int, dict[date, dict[str, pd.DataFrame]]] = field(default_factory=dict, init=False)
 
     @property
     def profit(self) -> float:

@@ -13,6 +13,7 @@ import time
 import traceback
 from typing import IO, Any, overload
 
+from fulfill_dagster.pipeline.night.cluster import free_this_thread, on_cluster
 from fulfill_dagster.planning.plan import Solution
 from fulfill_dagster.planning.request import Report, Request
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonRequest, HorizonSolution
@@ -27,6 +28,8 @@ def solve_apart(request: Request, report: Report) -> Solution: ...
 @overload
 def solve_apart(request: HorizonRequest, report: Report) -> HorizonSolution: ...
 def solve_apart(request: Request | HorizonRequest, report: Report) -> Solution | HorizonSolution:
+    if _cluster_of(request):
+        free_this_thread()
     started = time.monotonic()
     messages: queue.Queue[Any] = queue.Queue()
     with subprocess.Popen(
@@ -58,6 +61,10 @@ def solve_apart(request: Request | HorizonRequest, report: Report) -> Solution |
             listener.join()
 
 
+def _cluster_of(request: Request | HorizonRequest) -> str | None:
+    return request.cluster if isinstance(request, HorizonRequest) else None
+
+
 def _listen(stream: IO[bytes], messages: "queue.Queue[Any]") -> None:
     try:
         while True:
@@ -83,7 +90,8 @@ def _serve() -> None:
     try:
         request = pickle.load(sys.stdin.buffer)
         threading.Thread(target=end_with_parent, daemon=True).start()
-        send(solve(request, send))
+        with on_cluster(_cluster_of(request)):
+            send(solve(request, send))
     except (KeyboardInterrupt, EOFError, BrokenPipeError, pickle.UnpicklingError):
         pass  # the run is over
     except FulfillError as error:

@@ -10,14 +10,16 @@ from fulfill_dagster.planning import backends
 from fulfill_dagster.planning.request import Report
 from fulfill_dagster.planning.stocking.replenish.catalog import Catalog
 from fulfill_dagster.planning.stocking.replenish.effort import SEARCH_STREAM, Effort, effort_for
+from fulfill_dagster.planning.stocking.replenish.estimate import Ledger
 from fulfill_dagster.planning.stocking.replenish.family import Outcome
 from fulfill_dagster.planning.stocking.replenish.keeping import keep_limits
 from fulfill_dagster.planning.stocking.replenish.limits import Limits
 from fulfill_dagster.planning.stocking.replenish.lots.centers import shunned_centers
 from fulfill_dagster.planning.stocking.replenish.lots.groups import costs_change
 from fulfill_dagster.planning.stocking.replenish.lots.sizing import Sized, Sizing
+from fulfill_dagster.planning.stocking.replenish.lots.wanted import Wanted, wanted_by
 from fulfill_dagster.planning.stocking.replenish.money import CENTS, PurchaseOrders, transfer_costs
-from fulfill_dagster.planning.stocking.replenish.pricing import Pricing
+from fulfill_dagster.planning.stocking.replenish.pricing import SAMPLED_CARE_ABOVE, Pricing
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
 from fulfill_dagster.planning.stocking.replenish.settling import refill, rescue, trim
 from fulfill_dagster.planning.stocking.replenish.trials import REPAIR
@@ -36,11 +38,14 @@ class Clock:
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
-    def go_on(self, progress: str) -> bool:
-        """Half the time is kept for what must follow in any case: a careful pass, the trimming and the estimate."""
+    def tell(self, progress: str) -> None:
         if progress and time.monotonic() - self._reported > REPORT_EVERY:
             self._reported = time.monotonic()
             self._report(progress)
+
+    def go_on(self, progress: str) -> bool:
+        """Half the time is kept for what must follow in any case: a careful pass, the trimming and the estimate."""
+        self.tell(progress)
         self.timed_out |= self.limits.seconds_left < self.seconds
         return not self.timed_out
 
@@ -58,6 +63,7 @@ class Attempt:
     budget_price: Floats  # the calendar's period
     space_price: Floats  # center x day
     is_tight: Bools  # center
+    ledger: Ledger
 
     @property
     def problem(self) -> HorizonProblem:
@@ -83,11 +89,16 @@ class Attempt:
 
 def searched(problem: HorizonProblem, seed: int, clock: Clock) -> Attempt:
     """First as if orders had no terms, and then in lots for the families whose orders have."""
-    catalog = Catalog(replace(problem, shunned=shunned_centers(problem)), seed)
+    catalog = Catalog(replace(problem, shunned=shunned_centers(problem)), seed, clock.tell)
     effort, outcome = effort_for(problem, catalog.families.sizes, catalog.kind), catalog.new_outcome()
     tied = catalog.families.totals(has_terms(problem)[catalog.order].astype(int)) > 0
     effort.trials[tied, :REPAIR] = 0
     limits = Limits(catalog, effort)
+    if tied.all() and len(tied) > SAMPLED_CARE_ABOVE:
+        prices, wanted = _sampled_search(limits, outcome, effort, clock)
+        return _settled(
+            limits, outcome, effort, Sizing(limits, outcome, effort, prices, tied, wanted).solve(clock.go_on)
+        )
     prices = _search(limits, outcome, effort.rough() if tied.all() else effort, clock)
     hindered, sized = outcome.figures[:, 2] > 0, _unsized(outcome, problem, limits.terms(prices).space_price)
     spent = PurchaseOrders.of(problem, outcome.schedule[np.argsort(catalog.order)]).spent()
@@ -132,14 +143,41 @@ def _settled(limits: Limits, outcome: Outcome, effort: Effort, sized: Sized) -> 
     catalog, final = limits.catalog, effort.estimating()
     if final.stream != SEARCH_STREAM:
         limits = Limits(catalog, final)
-    if final.stream != SEARCH_STREAM or sized.space_price.any():
+    ledger = Ledger(catalog, outcome, final)
+    if final.stream != SEARCH_STREAM and not sized.space_price.any():  # little will be cut, so the books will stand
+        ledger.bring_up_to_date()
+    elif sized.space_price.any():
         catalog.play(outcome, catalog.free_terms(), final)
     is_overused = (limits.overuse(outcome)[: limits.places].reshape(limits.shape) > 0).any(1)
     hindered = sized.hindered | keep_limits(limits, outcome, final)
     filled, is_tight = np.minimum(sized.filled.clip(0), outcome.schedule), sized.space_price.any(1) | is_overused
     return Attempt(
-        catalog, outcome, final, hindered, sized.excused, filled, sized.budget_price, sized.space_price, is_tight
+        catalog,
+        outcome,
+        final,
+        hindered,
+        sized.excused,
+        filled,
+        sized.budget_price,
+        sized.space_price,
+        is_tight,
+        ledger,
     )
+
+
+def _sampled_search(limits: Limits, outcome: Outcome, effort: Effort, clock: Clock) -> tuple[Floats, Wanted]:
+    """For a large catalog that is all sized in lots. They fit the space anew, so a sample gives prices enough."""
+    catalog, everyone, problem = limits.catalog, np.ones(len(effort.trials), bool), limits.catalog.problem
+    bulk = catalog.families.totals(catalog.volume * problem.outlook.total_mean.sum(1)[catalog.order])
+    pricing = Pricing(limits, effort, bulk)
+    catalog.play(outcome, catalog.free_terms(), effort.rough(), pricing.weight > 0)
+    if not (limits.overuse(outcome, limits.load(outcome, catalog.by_product(pricing.weight))) > 0).any():
+        prices = np.zeros(len(limits.available))
+        wanted = wanted_by(catalog, outcome, catalog.free_terms(), effort, everyone)
+        if not (limits.overuse(outcome) > 0).any():
+            return prices, wanted
+    pricing.steer_by_sample(outcome, clock.go_on)
+    return pricing.prices, wanted_by(catalog, outcome, limits.terms(pricing.prices), effort, everyone)
 
 
 def _search(limits: Limits, outcome: Outcome, effort: Effort, clock: Clock) -> Floats:
@@ -151,7 +189,8 @@ def _search(limits: Limits, outcome: Outcome, effort: Effort, clock: Clock) -> F
             break
     else:
         return np.zeros(len(limits.available))
-    pricing = Pricing(limits, effort, outcome)
+    taken = outcome.daily.sum((1, 2)) * catalog.volume
+    pricing = Pricing(limits, effort, catalog.families.totals(taken + 1e-9 * outcome.sales.sum(1)))
     pricing.solve(outcome, clock.limits, clock.go_on)
     if len(catalog.families) <= REFILLED_UP_TO:
         catalog.play(outcome, free, replace(effort, given=True))

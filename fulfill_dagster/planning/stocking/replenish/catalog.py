@@ -1,59 +1,38 @@
 """A catalog in batches of families, ready to be planned at any prices on all cores."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from fulfill_dagster.demand.curves import Curves
-from fulfill_dagster.demand.paths import Beliefs, Stretches, design_for, new_scores
 from fulfill_dagster.planning.families import Families
 from fulfill_dagster.planning.stocking.live import live_families
-from fulfill_dagster.planning.stocking.replenish.effort import KNOWN, PLAIN, PROMISED, Effort
-from fulfill_dagster.planning.stocking.replenish.family import (
-    Books,
-    Facts,
-    Outcome,
-    Terms,
-    eventful_days,
-    facts_of,
-    new_books,
-    new_paths,
+from fulfill_dagster.planning.stocking.replenish.batches import (
+    Batch,
+    Digest,
+    Task,
+    beliefs_of,
+    open_orders_of,
+    run_task,
 )
+from fulfill_dagster.planning.stocking.replenish.effort import KNOWN, PLAIN, PROMISED, Effort
+from fulfill_dagster.planning.stocking.replenish.family import Outcome, Terms, eventful_days, facts_of
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
-from fulfill_dagster.planning.stocking.replenish.search import Sampler, plan_families
-from fulfill_dagster.planning.stocking.replenish.trials import Search
-from fulfill_dagster.planning.stocking.replenish.window import new_window
-from fulfill_dagster.planning.stocking.serving import Network, new_routes, new_served
-from fulfill_dagster.support.arrays import Bools, Floats, Ints, on_all_cores
+from fulfill_dagster.planning.stocking.replenish.trials import GIVEN
+from fulfill_dagster.support.arrays import Bools, Floats
+from fulfill_dagster.support.workers import on_all_workers
 
 BATCH_PRODUCTS, FEWEST_BATCHES = 64, 6
-
-
-@dataclass(frozen=True)
-class Batch:
-    families: slice
-    rows: slice
-    starts: Ints
-    kind: int  # KNOWN, PLAIN or PROMISED
-    facts: Facts
-    network: Network
-    beliefs: Beliefs
-    eventful: Bools
-    open_orders: Floats
-    open_starts: Ints
-
-
-Digest = Callable[[Batch, Books], Any]
+BATCHES_AT_ONCE = 128  # between two reports of progress
 
 
 class Catalog:
     """Arrays by product are in the order of `families.order`."""
 
-    def __init__(self, problem: HorizonProblem, seed: int) -> None:
+    def __init__(self, problem: HorizonProblem, seed: int, progress: Callable[[str], object] = str) -> None:
+        self._progress = progress
         self.problem, self.seed, self.penalty = problem, seed, problem.goods.shortfall_penalty()
         families = live_families(problem.goods)
         uncertain: Bools = problem.outlook.variance.any((1, 2))
@@ -68,7 +47,8 @@ class Catalog:
         size = int(np.clip(len(self.order) // FEWEST_BATCHES, 1, BATCH_PRODUCTS))
         cuts = {*np.searchsorted(self.families.starts, np.arange(0, len(self.order), size)), len(self.families)}
         cuts |= set(np.flatnonzero(np.diff(self.kind)) + 1)
-        self.batches = [self._prepare(slice(start, stop)) for start, stop in pairwise(sorted(cuts))]
+        self.slices = [slice(start, stop) for start, stop in pairwise(sorted(cuts))]
+        self._kept: dict[int, Batch] = {}
 
     def new_outcome(self) -> Outcome:
         """With no orders, and not yet played out."""
@@ -89,90 +69,72 @@ class Catalog:
     def play(self, outcome: Outcome, terms: Terms, effort: Effort, wanted: Bools | None = None) -> None:
         """Plan the families wanted anew, or only play out their schedules, as `effort` says."""
         chosen = np.ones(len(self.families), bool) if wanted is None else wanted
-        batches = [batch for batch in self.batches if chosen[batch.families].any()]
-        on_all_cores(lambda batch: self._play(batch, outcome, terms, effort, chosen, 0), batches[::-1])
+        list(self._run(outcome, terms, effort, chosen))
 
-    def books(self, outcome: Outcome, effort: Effort, digest: Digest) -> list[Any]:
-        """Play out every schedule, and digest each batch's books, which are too large to keep."""
-        terms, wanted, given = self.free_terms(), np.ones(len(self.families), bool), replace(effort, given=True)
-        return on_all_cores(
-            lambda batch: digest(batch, self._play(batch, outcome, terms, given, wanted, self.problem.published)),
-            self.batches,
+    def books(self, outcome: Outcome, effort: Effort, digest: Digest, wanted: Bools) -> Iterator[tuple[int, Any]]:
+        """Play out every schedule of each batch with a family wanted. Gives its place in `slices`, and its digest."""
+        whole = np.repeat(
+            [wanted[part].any() for part in self.slices], [part.stop - part.start for part in self.slices]
         )
+        return self._run(outcome, self.free_terms(), replace(effort, given=True), whole, digest, self.problem.published)
 
     def wants(self, outcome: Outcome, terms: Terms, effort: Effort, wanted: Bools, digest: Digest) -> list[Any]:
         """Plan the families wanted by the rule alone, and digest what each batch's windows ask for."""
         by_rule, turns = replace(effort, trials=np.zeros_like(effort.trials)), outcome.schedule.shape[1]
-        return on_all_cores(
-            lambda batch: digest(batch, self._play(batch, outcome, terms, by_rule, wanted, 0, turns)),
-            [batch for batch in self.batches if wanted[batch.families].any()],
-        )
+        return [found for _, found in self._run(outcome, terms, by_rule, wanted, digest, turns=turns)]
 
     def by_product(self, values: Floats) -> Floats:
         """Each family's value, for each of its products."""
         return np.repeat(values, self.families.sizes, axis=0)
 
-    def _play(
-        self, batch: Batch, outcome: Outcome, terms: Terms, effort: Effort, wanted: Bools, periods: int, turns: int = 0
-    ) -> Books:
-        problem, paths = self.problem, effort.samples[batch.kind]
-        _, regions, centers = problem.goods.shape
-        members, stretches = int(np.diff(batch.starts).max()), int(batch.eventful.sum(1).max())
-        part = Outcome(*(values[batch.rows] for values in outcome))
-        if not effort.given:
-            part.dropped[np.repeat(wanted[batch.families], np.diff(batch.starts))] = False
-        search = Search(
-            batch.facts,
-            batch.network,
-            terms,
-            new_paths(stretches, part.schedule.shape[1], members, regions, centers, paths),
-            new_served(members, regions, centers, paths, int(np.diff(problem.bounds).max())),
-            new_routes(members, regions, centers),
-            new_window(regions, centers, problem.days, paths),
-            part,
-            np.zeros((3, centers)),
-            np.zeros(centers, bool),
-        )
-        sampler = Sampler(
-            batch.beliefs,
-            design_for(paths, self.seed, effort.stream),
-            Stretches(np.zeros(stretches, np.int64), np.zeros(stretches)),
-            new_scores(stretches, regions, paths),
-            batch.eventful,
-            batch.open_orders,
-            batch.open_starts,
-        )
-        books = new_books(periods, turns, len(part.dropped), members, regions, centers, paths)
-        trials = effort.trials[batch.families].copy()
-        trials[:, -1] = effort.given
-        plan_families(search, sampler, books, batch.starts, wanted[batch.families], trials)
-        return books
+    def rows(self, families: slice) -> slice:
+        return slice(self.families.starts[families.start], self.families.starts[families.stop])
 
-    def _prepare(self, families: slice) -> Batch:
+    def _run(
+        self,
+        outcome: Outcome,
+        terms: Terms,
+        effort: Effort,
+        wanted: Bools,
+        digest: Digest | None = None,
+        periods: int = 0,
+        turns: int = 0,
+    ) -> Iterator[tuple[int, Any]]:
+        def task_for(batch: Batch) -> Task:
+            part, trials = Outcome(*(values[batch.rows] for values in outcome)), effort.trials[batch.families].copy()
+            trials[:, GIVEN], design = effort.given, (effort.samples[batch.kind], self.seed, effort.stream)
+            return Task(batch, part, terms, wanted[batch.families], trials, design, periods, turns, digest)
+
+        numbers = [number for number, families in enumerate(self.slices) if wanted[families].any()]
+        for first in range(0, len(numbers), BATCHES_AT_ONCE):
+            if len(numbers) > BATCHES_AT_ONCE:
+                self._progress(
+                    f"{'playing out' if effort.given else 'planning'} orders, {first / len(numbers):.0%} of a pass"
+                )
+            some = numbers[first : first + BATCHES_AT_ONCE]
+            tasks = [task_for(self._batch(number)) for number in some]
+            answers = on_all_workers(run_task, tasks[::-1])[::-1]  # the slowest are last in the catalog
+            for number, task, (part, digested) in zip(some, tasks, answers, strict=True):
+                for own, found in zip(task.outcome, part, strict=True):
+                    if found is not own:
+                        own[:] = found
+                yield number, digested
+
+    def _batch(self, number: int) -> Batch:
+        if batch := self._kept.get(number):
+            return batch
+        families = self.slices[number]
         problem, (members, starts) = self.problem, self.families.members(families)
-        outlook, periods = problem.outlook.subset(members), problem.periods
-        curves = outlook.curves or Curves(np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0)))
-        beliefs = Beliefs(
-            np.ascontiguousarray(outlook.mean[:, :periods], float),
-            np.ascontiguousarray(outlook.variance[:, :periods], float),
-            np.ascontiguousarray(outlook.kind[:, :periods], np.int8),
-            np.ascontiguousarray(outlook.persistence[:, :periods], float).clip(0, 1),
-            outlook.correlation.astype(float),
-            problem.key[members].astype(np.int64),
-            np.ascontiguousarray(curves.place[:, :periods], float),
-            curves.scores,
-            np.ascontiguousarray(curves.table, float),
-        )
-        incoming = sparse.hstack([problem.arriving[members], -problem.moved_out[members]], format="csr")
-        day, center = np.divmod(incoming.indices, len(problem.capacity))
-        return Batch(
+        batch = Batch(
             families,
-            slice(self.families.starts[families.start], self.families.starts[families.stop]),
+            self.rows(families),
             starts,
             int(self.kind[families.start]),
             *facts_of(problem, members, self.penalty),
-            beliefs,
+            beliefs_of(problem, members),
             np.ascontiguousarray(self.eventful[families]),
-            np.column_stack([day % problem.days, center, incoming.data]).astype(float),
-            incoming.indptr.astype(np.int64),
+            *open_orders_of(problem, members),
+            problem.may_buy[members],
         )
+        self._kept[number] = batch
+        return batch

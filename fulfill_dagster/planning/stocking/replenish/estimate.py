@@ -7,7 +7,8 @@ from scipy import sparse
 
 from fulfill_dagster.planning.plan import NOISE, Plan
 from fulfill_dagster.planning.stocking.replenish import family as at
-from fulfill_dagster.planning.stocking.replenish.catalog import Batch, Catalog
+from fulfill_dagster.planning.stocking.replenish.batches import Batch
+from fulfill_dagster.planning.stocking.replenish.catalog import Catalog
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Books, Outcome
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders, on_the_road, transfer_costs
@@ -15,16 +16,38 @@ from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonPr
 from fulfill_dagster.support.arrays import Bools, Floats, ratio
 
 
-def expected_periods(
-    catalog: Catalog, outcome: Outcome, effort: Effort, hindered: Bools, space_price: Floats
-) -> tuple[list[PeriodPlan], Floats]:
+class Ledger:
+    """The books of an outcome, in the problem's order. A batch is played again only if its schedules have changed."""
+
+    def __init__(self, catalog: Catalog, outcome: Outcome, effort: Effort) -> None:
+        self.catalog, self.outcome, self.effort = catalog, outcome, effort
+        self.whole: dict[str, Floats] = {}
+        self.flows: dict[int, list[sparse.csr_array]] = {}  # by batch, then by period
+        self._played: Floats | None = None
+
+    def bring_up_to_date(self) -> None:
+        catalog, schedule = self.catalog, self.outcome.schedule
+        changed = np.ones(len(schedule), bool) if self._played is None else (schedule != self._played).any((1, 2))
+        for number, digest in catalog.books(
+            self.outcome, self.effort, _digest, catalog.families.totals(1 * changed) > 0
+        ):
+            products, self.flows[number] = catalog.order[catalog.rows(catalog.slices[number])], digest.pop("flows")
+            for name, values in digest.items():
+                if name not in self.whole:
+                    self.whole[name] = np.zeros((len(values), len(schedule), *values.shape[2:]), values.dtype)
+                self.whole[name][:, products] = values
+        self._played = schedule.copy()
+
+
+def expected_periods(ledger: Ledger, hindered: Bools, space_price: Floats) -> tuple[list[PeriodPlan], Floats]:
     """The periods, and the sales lost before an order can come. Only `hindered` products can be short of a promise:
-    the others kept theirs in the search, and miss them here by sampling error alone."""
+    the others kept theirs in the search, and miss them here by sampling error alone. It uses the ledger up."""
+    ledger.bring_up_to_date()
+    catalog, outcome, whole = ledger.catalog, ledger.outcome, ledger.whole
     problem, back = catalog.problem, np.argsort(catalog.order)
-    digests = catalog.books(outcome, effort, lambda batch, books: _digest(catalog, batch, books, hindered))
-    whole = {
-        name: np.concatenate([d[name] for d in digests], axis=1)[:, back] for name in digests[0] if name != "flows"
-    }
+    whole["under_minimum"][:, ~hindered[back]] = whole["lacking"][:, ~hindered[back]] = 0
+    whole["lacking"] += whole.pop("stranded")
+    whole["lacking"][whole["lacking"] <= 100 * NOISE] = 0
     schedule, dropped = outcome.schedule[back], outcome.dropped[back]
     arrives_in = problem.period_of(problem.order_days[:, :, None] + problem.lead_days[:, None])
     ordering, moving, road = PurchaseOrders.of(problem, schedule).costs(), transfer_costs(problem), on_the_road(problem)
@@ -39,7 +62,7 @@ def expected_periods(
         now |= {"ordering_cost": ordering[:, t], "transfer_cost": moving[:, t], "on_the_road": road[:, t]}
         purchase = (schedule * (arrives_in == t)).sum(1) + firm
         listed = problem.carried_before[:, t] & (problem.goods.assortment_cost < problem.goods.change_cost)
-        flows = sparse.vstack([digest["flows"][t] for digest in digests], format="csr")[back]
+        flows = sparse.vstack([ledger.flows[number][t] for number in range(len(catalog.slices))], format="csr")[back]
         carried = (opening + incoming + purchase + now["moved_in"] > 0) | listed
         plan = Plan(carried, purchase, flows, now.pop("dropship"), now.pop("shortage"), dropped)
         now["held"] = np.where(listed, 1.0, now["held"]) * carried
@@ -68,7 +91,7 @@ def _days_of(catalog: Catalog, period: int) -> slice:
     return slice(max(0, catalog.problem.bounds[period]), catalog.problem.bounds[period + 1])
 
 
-def _digest(catalog: Catalog, batch: Batch, books: Books, hindered: Bools) -> dict[str, Any]:
+def _digest(batch: Batch, books: Books, _: Outcome) -> dict[str, Any]:
     """Arrays are period x product, then by region or center."""
     facts, gain, periods = batch.facts, batch.network.gain, np.arange(len(books.flow))[:, None]
     closing = books.shelf[at.CLOSING]
@@ -79,10 +102,9 @@ def _digest(catalog: Catalog, batch: Batch, books: Books, hindered: Bools) -> di
     risk, misses = facts.product[at.RISK][:, None], books.region[at.MISSES]
     # Where no center may ever buy for a region, there is no window to judge its promise in.
     can_be_bought = (facts.shelf[at.LEAD_DAYS].min(1) < facts.timing[at.SELLING_DAYS])[:, None]
-    open_lanes = np.isfinite(gain[:, :, :-1]) & catalog.problem.may_buy[catalog.order[batch.rows], None]
+    open_lanes = np.isfinite(gain[:, :, :-1]) & batch.may_buy[:, None]
     cut_off = facts.promised & (facts.reach == NEVER) & can_be_bought & ~open_lanes.any(2)
     stranded = cut_off * books.region[at.UNMET] * (1 - ratio(risk, misses, 1.0)).clip(0)
-    lacking = books.region[at.LACKING] * hindered[batch.rows, None] + stranded
     earned = (books.flow[..., :-1] * np.where(np.isfinite(gain), gain, 0)).sum((2, 3))
     earned += facts.ahead[:, : len(books.flow), 2].T * books.flow[..., :-1].sum((2, 3))
     return {
@@ -90,13 +112,14 @@ def _digest(catalog: Catalog, batch: Batch, books: Books, hindered: Bools) -> di
         "dropship": books.flow[..., -2].copy(),
         "shortage": books.flow[..., -1].copy(),
         "demand": books.region[at.DEMAND],
-        "lacking": np.where(lacking > 100 * NOISE, lacking, 0),
+        "lacking": books.region[at.LACKING],
+        "stranded": stranded,
         "closing": closing,
         "closing_p10": band[0],
         "closing_p90": band[1],
         "held": books.shelf[at.HELD_CHANCE],
         "stockout_chance": books.shelf[at.DRY_CHANCE],
-        "under_minimum": books.shelf[at.UNDER_MINIMUM] * hindered[batch.rows, None],
+        "under_minimum": books.shelf[at.UNDER_MINIMUM],
         "profit": earned - keep * closing.sum(2),
         "excused": books.excused,
         "early": books.early[None],

@@ -69,7 +69,7 @@ class Limits:
         over[np.abs(over) <= 1e-7 + 1e-9 * np.abs(self.available)] = 0
         if (over[: self.places] > 0).any():
             ordered = np.where(outcome.schedule > 0, self.arrival, self.shape[1]).min(1)
-            theirs = np.einsum("i,ikd->kd", self.catalog.volume, outcome.daily * self._since(ordered))
+            theirs = np.einsum("i,ikd,ikd->kd", self.catalog.volume, outcome.daily, self._since(ordered))
             over[: self.places] = np.minimum(over[: self.places], np.where(theirs > 1e-9, theirs, 0).ravel())
         return over
 

@@ -31,11 +31,11 @@ class Pricing:
     """There is a price for every center and day, too many for a master problem to move. So they are steered by the
     rule's quick answers, corrected by careful ones, and OR-Tools blends the answers of the bulkiest families."""
 
-    def __init__(self, limits: Limits, effort: Effort, first: Outcome) -> None:
+    def __init__(self, limits: Limits, effort: Effort, bulk: Floats) -> None:
+        """`bulk` is about how much space each family takes."""
         self.limits, self.catalog, self.effort = limits, limits.catalog, effort
         typical = limits.typical_prices()
         self.steering = Steering(typical, 1e3 * self.catalog.penalty * typical)
-        bulk = self.catalog.families.totals(first.daily.sum((1, 2)) * self.catalog.volume + 1e-9 * first.sales.sum(1))
         self.weight = sample_weights(bulk + 1e-12, STEERED_BY)
         self.contested = np.sort(np.argsort(-bulk, kind="stable")[:CONTESTED])
         self._is_contested = np.isin(np.arange(len(bulk)), self.contested)
@@ -72,6 +72,12 @@ class Pricing:
                 correction = (limits.load(outcome) - load).clip(-most, most)
             self.steering.loosen()
         self._blend(outcome, clock)
+
+    def steer_by_sample(self, rough: Outcome, go_on: Callable[[str], bool]) -> None:
+        """Prices alone, with no careful passes."""
+        for passes in ROUGH_PASSES:
+            self._steer(rough, np.zeros_like(self.prices), passes, go_on)
+            self.steering.loosen()
 
     def _steer(self, rough: Outcome, correction: Floats, passes: int, go_on: Callable[[str], bool]) -> Floats:
         """Returns the sample's load at the prices that it ends with."""

@@ -129,6 +129,7 @@ class HorizonRequest:
     problem: HorizonProblem
     seed: int
     time_limit: float
+    cluster: str | None = None  # the address of workers to borrow, for whoever starts the solve
 
 
 @dataclass(frozen=True)

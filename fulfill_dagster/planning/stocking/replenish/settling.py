@@ -9,9 +9,11 @@ from fulfill_dagster.planning.stocking.packs import nearest_purchase
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Outcome
 from fulfill_dagster.planning.stocking.replenish.limits import Limits
+from fulfill_dagster.planning.stocking.replenish.pricing import SAMPLED_CARE_ABOVE
 from fulfill_dagster.support.arrays import Floats, ratio
 
 GENTLE_ROUNDS = 4
+OVERCUT = 0.5  # in a large catalog, where a round is dear and little is over; tuned on benchmarks/large_horizon.py
 CUTS = (0.3, 0.7)  # all orders lose the first part before any loses the second
 REFILL_PRICES = (0.8, 0.0)  # as parts of the prices found: one sweep for each
 
@@ -25,11 +27,12 @@ def trim(limits: Limits, outcome: Outcome, effort: Effort, kept: Floats | None =
     margin = np.minimum(goods.price, goods.dropship_cost) - goods.unit_cost
     order = np.lexsort((ratio(margin, goods.volume, np.inf), catalog.is_bound))
     order, rounds = order[goods.volume[order] > 0], 0
+    is_large = len(catalog.families) > SAMPLED_CARE_ABOVE
     while (over := limits.overuse(outcome)[: limits.places].reshape(limits.shape)).max() > 0:
         before = outcome.schedule.copy()
         for center in np.flatnonzero(over.max(1) > 0):
             floor = 0 * before[:, :, center] if kept is None else kept[:, :, center]
-            excess = over[center] * 1.5 ** max(0, rounds - GENTLE_ROUNDS)
+            excess = over[center] * 1.5 ** max(0, rounds - GENTLE_ROUNDS) * (1 + OVERCUT * is_large)
             _trim_center(limits, outcome, order, int(center), excess, floor)
         cut = (outcome.schedule != before).any((1, 2))
         if kept is not None and not cut.any():

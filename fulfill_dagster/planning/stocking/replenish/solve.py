@@ -33,18 +33,18 @@ def solve_horizon(request: HorizonRequest, report: Report) -> HorizonSolution:
 def _load_kernels(problem: HorizonProblem, report: Report) -> None:
     if not plan_families.signatures:  # type: ignore[attr-defined]
         if not is_cached(plan_families):
-            report("compiling the search, which takes about a minute and happens only once")
+            report("compiling the search to machine code, which takes a minute or two and happens only once")
         catalog = Catalog(problem, 0)
         effort = effort_for(problem, catalog.families.sizes, catalog.kind).rough()
         catalog.play(catalog.new_outcome(), catalog.free_terms(), effort, np.arange(len(catalog.families)) == 0)
     if has_terms(problem).any() or np.isfinite(problem.buying.budget).any():
         if not is_cached(size_groups):
-            report("compiling the sizing of lots, which happens only once")
+            report("compiling the sizing of lots to machine code, which takes about a minute and happens only once")
         load_sizer()
 
 
 def _solution(best: Attempt, clock: Clock) -> HorizonSolution:
-    periods, early = expected_periods(best.catalog, best.outcome, best.effort, best.hindered, best.space_price)
+    periods, early = expected_periods(best.ledger, best.hindered, best.space_price)
     for period in periods:
         period.excused[:] |= best.in_order(best.excused)
     return HorizonSolution(

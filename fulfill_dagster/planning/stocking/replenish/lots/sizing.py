@@ -14,7 +14,7 @@ from fulfill_dagster.planning.stocking.replenish.lots.cash import Cash
 from fulfill_dagster.planning.stocking.replenish.lots.layout import Prices
 from fulfill_dagster.planning.stocking.replenish.lots.sizer import SAME_TURNS, Sizer
 from fulfill_dagster.planning.stocking.replenish.lots.space import Space
-from fulfill_dagster.planning.stocking.replenish.lots.wanted import wanted_by
+from fulfill_dagster.planning.stocking.replenish.lots.wanted import Wanted, wanted_by
 from fulfill_dagster.planning.stocking.replenish.lots.windows import Shelves
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
 from fulfill_dagster.support.arrays import Bools, Floats, ratio
@@ -41,7 +41,15 @@ class Sized:
 
 
 class Sizing:
-    def __init__(self, limits: Limits, outcome: Outcome, effort: Effort, prices: Floats, families: Bools) -> None:
+    def __init__(
+        self,
+        limits: Limits,
+        outcome: Outcome,
+        effort: Effort,
+        prices: Floats,
+        families: Bools,
+        wanted: Wanted | None = None,
+    ) -> None:
         """`outcome` has every family's schedule without buying terms, at the `prices` of `Limits`."""
         catalog, problem, terms = limits.catalog, limits.catalog.problem, limits.terms(prices)
         self.limits, self.outcome, self.families, self.given = limits, outcome, families, replace(effort, given=True)
@@ -49,28 +57,31 @@ class Sizing:
         self.hindered = (
             (outcome.figures[:, 2] > CLEARLY_SHORT * outcome.sales.mean(1)) & self.rows & bool(self.space_price.any())
         )
-        wanted = wanted_by(catalog, outcome, terms, effort, families)
-        self.lot_for_lot = outcome.daily.astype(np.float32)
+        wanted = wanted or wanted_by(catalog, outcome, terms, effort, families)
         self.others = limits.load(outcome, 1.0 * ~self.rows)[: limits.places].reshape(limits.shape)
         outcome.schedule[self.rows & ~outcome.dropped] = 0
         others = PurchaseOrders.of(problem, outcome.schedule[np.argsort(catalog.order)]).spent()
         self.budget = (problem.buying.budget - others).clip(0)
         self.money, self.promising = np.zeros(len(others)), np.ones(len(others), bool)
         self.shelves = Shelves.of(problem, wanted, catalog.order) if len(wanted.row) else None
+        if self.shelves:
+            self.lot_for_lot = outcome.daily[self.shelves.wanted.row, self.shelves.wanted.center].astype(np.float32)
         self.groups = len(self.shelves.groups.turns) if self.shelves else 0
 
     def solve(self, go_on: Callable[[str], bool]) -> Sized:
-        """Leaves the schedules in the outcome, played out."""
+        """Leaves the schedules in the outcome, played out unless fresh paths will do that."""
         filled, excused = np.zeros_like(self.outcome.schedule), np.zeros_like(self.hindered)
         if (shelves := self.shelves) is None:
             return Sized(filled, self.hindered, excused, self.money, self.space_price)
         catalog, problem, row = self.limits.catalog, self.limits.catalog.problem, shelves.wanted.row
         sizer = Sizer(shelves.lots(catalog.penalty, ~self.hindered[np.argsort(catalog.order)]), problem.days)
-        space = Space(sizer, self.limits, self.lot_for_lot[row, shelves.wanted.center])
+        space = Space(sizer, self.limits, self.lot_for_lot)
         space.correct(self.others)
         self._steer(sizer, space, go_on)
         earns = self._spend(sizer, self._fit(sizer, space))
-        self._play(sizer)
+        self._write(self.outcome.schedule, sizer.units)
+        if self.given.estimating().stream == self.given.stream:
+            self._play(sizer)
         self._write(filled, sizer.filled)
         is_published = sizer.period < problem.published
         excused[row[((sizer.lots.turn[sizer.group, :, at.EXCUSED] > 0) & is_published).any(1)]] = True

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fulfill_dagster.planning.stocking.replenish import family
-from fulfill_dagster.planning.stocking.replenish.catalog import Batch, Catalog
+from fulfill_dagster.planning.stocking.replenish.batches import Batch
+from fulfill_dagster.planning.stocking.replenish.catalog import Catalog
 from fulfill_dagster.planning.stocking.replenish.effort import Effort
 from fulfill_dagster.planning.stocking.replenish.family import Books, Outcome, Terms
 from fulfill_dagster.planning.stocking.replenish.lots.layout import EDGES, WEIGHTS
@@ -28,13 +29,13 @@ class Wanted:
 
 def wanted_by(catalog: Catalog, outcome: Outcome, terms: Terms, effort: Effort, families: Bools) -> Wanted:
     """It plans those families anew in `outcome`."""
-    parts = catalog.wants(outcome, terms, effort, families, lambda batch, books: _digest(batch, books, outcome))
+    parts = catalog.wants(outcome, terms, effort, families, _digest)
     return Wanted(*(np.concatenate(values) for values in zip(*parts, strict=True)))
 
 
 def _digest(batch: Batch, books: Books, outcome: Outcome) -> tuple[Floats, ...]:
     buys = books.wants[..., family.BUYS] > 0
-    product, center = np.nonzero(buys.any(1) & ~outcome.dropped[batch.rows, None])
+    product, center = np.nonzero(buys.any(1) & ~outcome.dropped[:, None])
     needs = np.sort(books.needs[product, :, center], axis=2).clip(0) * buys[product, :, center, None]
     paths = needs.shape[2]
     below = np.minimum((EDGES * paths).astype(int), paths - 1)
