@@ -211,9 +211,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tuning", action="store_true", help="use the tuning seeds")
     parser.add_argument("--networks", type=int, default=10)
+    parser.add_argument("--skip", type=int, default=0, help="networks, to begin at a later one")
     parser.add_argument("--seconds", type=float, default=120, help="for each MIP")
     options, rows = parser.parse_args(), []
-    for seed in np.arange(options.networks) + (TUNING_SEED if options.tuning else REPORTING_SEED):
+    for seed in np.arange(options.networks) + options.skip + (TUNING_SEED if options.tuning else REPORTING_SEED):
         tables = make_tables(int(seed))
         (found, bound), plan, searched = best_profit(tables, options.seconds), planned(tables), planned(tables, 0)
         rows.append(

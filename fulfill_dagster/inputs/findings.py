@@ -33,6 +33,7 @@ class Findings:
         self.timing_errors: list[Finding] = []  # these stop only `replenish`
         self.reading = Reading()
         self.gone: set[str] = set()  # products that are left out on purpose, so that their other rows are too
+        self.skipped_products: set[str] = set()  # by the `rows` setting
         self.sets_aside = sets_aside
         # Kept only to set products aside: the bad rows, and by table each row's number and product.
         self.bad_rows: list[BadRows] = []

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fulfill_dagster.demand.calendar import YEAR, starts_between
+from fulfill_dagster.inputs.checks.absent_sellers import name_absent_sellers
 from fulfill_dagster.inputs.checks.archived import drop_archived
 from fulfill_dagster.inputs.checks.buying_rules import check_buying, drop_promises_of_discontinued
 from fulfill_dagster.inputs.checks.references import Frames, link_ids
@@ -181,6 +182,7 @@ def _typed_frames(raw_tables: RawTables, settings: Settings, findings: Findings)
 def _tidy(frames: Frames, given: set[str], settings: Settings, findings: Findings) -> None:
     follow_the_forecast(frames)
     check_size("periods", len(frames["forecast"]["period"].cat.categories), "forecast")
+    name_absent_sellers(frames, settings, findings)
     drop_archived(frames, settings, findings)
     complete_network(frames, given, findings)
     check_size("products x centers", len(frames["products"]) * len(frames["centers"]))

@@ -9,8 +9,10 @@ from fulfill_dagster.support.spelling import squash
 
 TERMS = ("unit_cost", "supplier_id", "lead_time_days", "min_order", "case_pack")
 NEVER_SOLD = ("cancelled", "canceled", "void", "voided", "failed", "draft", "quote", "quotation")
-NOT_COMING = (*NEVER_SOLD, "closed", "received", "complete", "completed")
-NOT_FOR_SALE = ("archived", "discontinued", "inactive", "obsolete")
+NOT_COMING = (*NEVER_SOLD, "closed", "received", "complete", "completed", "delivered", "arrived", "done")
+NOT_FOR_SALE = ("archived", "discontinued", "inactive", "obsolete", "eol", "end of life", "retired", "disabled")
+NO_SALES = ("purchase", "transfer", "adjustment", "return", "refund", "credit note", "write-off")
+UNSELLABLE = ("damaged", "defective", "expired", "quarantine", "quarantined", "blocked")
 
 
 def take_common(match: Match, *columns: str) -> None:
@@ -43,9 +45,13 @@ def mapped(table: str, export: Export, *columns: str) -> Match:
 
 def as_products(table: str, export: Export) -> Match:
     match = mapped(table, export, "product_id", *TERMS, *READABLE["products"].names)
-    status = export.find("Status")
-    if "discontinued" not in match.columns and (ended := sorted(export.values(status) & set(NOT_FOR_SALE))):
-        match.take("discontinued", status, yes=ended)
+    status, active = export.find("Status", "Availability"), export.find("Active", "Is active", "Enabled")
+    if "discontinued" not in match.columns and export.values(status) & set(NOT_FOR_SALE):
+        match.take("discontinued", status, yes=list(NOT_FOR_SALE))
+        if others := sorted(export.values(status) - {*NOT_FOR_SALE, "active"}):
+            match.doubts.append(f"products whose {quoted(status)} is {listed(others, 10)} are bought. Is that right?")
+    elif "discontinued" not in match.columns and set() < export.values(active) <= {*YES, *NO, "y", "n"}:
+        match.take("discontinued", active, yes=[*NO, "n"])
     return match
 
 
@@ -59,7 +65,14 @@ def as_stock(export: Export) -> Match:
         match.combine("on_hand", export.find_all(available, committed), "What is available has sold units taken off.")
     take_common(match, "on_hand", "committed")
     match.combine("bin", export.find_all(*sure("inventory", "bin")))
+    _skip_kinds(match, export.find("Condition", "Status", "Stock status", "Quality"), UNSELLABLE)
     return match
+
+
+def _skip_kinds(match: Match, header: str | None, unwanted: tuple[str, ...]) -> None:
+    if found := sorted(match.export.values(header) & set(unwanted)):
+        match.skip(header, *unwanted)
+        match.doubts.append(f"rows whose {quoted(header or '')} is {listed(found)} are left out. Is that right?")
 
 
 def _skip_statuses(match: Match, unwanted: tuple[str, ...]) -> None:
@@ -75,6 +88,7 @@ def as_sales(export: Export) -> Match:
     if "order_id" not in match.columns:  # totals by store repeat a product and period, and must be told apart
         take_common(match, "region_id")
     _skip_statuses(match, NEVER_SOLD)
+    _skip_kinds(match, export.find("Type", "Transaction type", "Movement type", "Document type"), NO_SALES)
     if len(export.values(match.columns.get("period"))) == 1:
         match.doubts.append("it is taken as sales, though all its rows have one date. A stock count is inventory.")
     if not export.find(*sure("actuals", "customer")) and (supplier := export.find(*sure("products", "supplier_id"))):
@@ -89,8 +103,12 @@ def as_purchases(export: Export) -> Match:
         match.take("units", outstanding)
     else:
         received = export.find(*sure("open_orders", "received"))
-        match.take("units", has(export, "open_orders", "units"), minus=received)
-        match.doubt_unless(received or export.find("units"), NO_RECEIVED)
+        is_flag = bool(export.values(received) & {"yes", "no", "y", "n", "true", "false"})
+        match.take("units", has(export, "open_orders", "units"), minus=None if is_flag else received)
+        match.skip(received if is_flag else None, *YES, "y")
+        came_on = None if received else export.find("Date received", "Received date", "Received on", "Received at")
+        match.skip(came_on, "*")
+        match.doubt_unless(received or came_on or export.find("units"), NO_RECEIVED)
     take_common(match, "arrival_date", "order_date", "order_id", "center_id")
     _skip_statuses(match, NOT_COMING)
     return match

@@ -34,9 +34,11 @@ def _catalog(export: Export, sku: str) -> Iterator[Match]:
     match.take("product_id", sku)
     match.take("name", find("Name"))
     match.take("price", regular)
-    match.take(
-        "price", find("Sale price"), "Use the regular price alone if your discounts do not last.", otherwise=regular
-    )
+    if export.values(sale := find("Sale price")):
+        match.doubts.append(
+            "sale prices are not read, since a sale may be over before an order comes. If yours last, set "
+            f'price = {{ from = "{sale}", otherwise = "{regular}" }}.'
+        )
     match.take("unit_cost", export.fullest("Cost of goods", "Meta: _wc_cog_cost", "Meta: _alg_wc_cog_cost"))
     match.skip(sku, "")
     match.skip(kind, *NOT_GOODS, *VIRTUAL)

@@ -99,6 +99,7 @@ def test_each_chat_gets_the_payload_that_it_accepts(monkeypatch, url, fields):
 
 def test_mail_goes_out_though_another_address_fails(monkeypatch, caplog):
     smtp = MagicMock()
+    smtp.return_value.sendmail.return_value = {}
     monkeypatch.setattr(smtplib, "SMTP", smtp)
     monkeypatch.setattr(time, "sleep", lambda _: None)
     urls = "nosuch://hush-hush ${NOT_SET} mailto://127.0.0.1:2525?from=plan@example.com&to=buyer@example.com"

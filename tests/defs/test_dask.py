@@ -10,6 +10,7 @@ import psutil
 import pytest
 from pytest import approx
 
+from benchmarks.make_network import make_network, with_suppliers
 from tests.support import command, frame, fulfill_process, rows, tiny, write_tables
 
 WEEKS = {"2027-01-04": 100, "2027-01-11": 200, "2027-01-18": 300}
@@ -67,3 +68,31 @@ def test_periods_spread_over_the_workers_and_survive_the_loss_of_one(cluster, tm
     write_tables(tiny(price=-1) | {"forecast": forecast}, inputs)
     refused = fulfill_process(*arguments)
     assert (refused.returncode, "must not be negative" in refused.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_a_horizon_spreads_over_the_workers_and_is_the_same_when_one_is_killed(cluster, tmp_path):
+    address, workers = cluster
+    tables = with_suppliers(make_network(200, 3, 6, periods=8, space=6), 10)
+    arguments = ["run", "--inputs", write_tables(tables, tmp_path / "in"), "--set", "model=replenish"]
+    arguments += ["--set", "as_of=2027-01-04"]
+    orders = "select order_date, product_id, center_id, units from plan_orders order by all"
+    assert fulfill_process(*arguments, "--out", "alone").returncode == 0
+
+    from distributed import Client
+
+    def pieces(dask_worker):
+        return sum(state.state == "executing" and "run_task" in key for key, state in dask_worker.state.tasks.items())
+
+    with Client(address) as client:
+        client.wait_for_workers(2)
+        pids = client.run(os.getpid)
+        with subprocess.Popen(command(*arguments, "--out", "spread", "--set", f"dask_scheduler={address}")) as run:
+            busy = set()
+            while len(busy) < 2:
+                assert run.poll() is None
+                busy |= {pids[worker] for worker, count in client.run(pieces).items() if count}
+                time.sleep(0.02)
+            next(worker for worker in workers if worker is not solving(workers)).kill()
+    assert run.returncode == 0
+    assert rows("spread", orders) == rows("alone", orders) != []

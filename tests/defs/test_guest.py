@@ -125,7 +125,7 @@ def test_it_plans_when_upstream_is_new_and_sound(host, instance):
     cursors = [None]
 
     def asked():
-        with dg.build_sensor_context(instance, cursors[-1], definitions=host) as context:
+        with dg.build_sensor_context(cursor=cursors[-1], definitions=host, instance_ref=instance.get_ref()) as context:
             found = sensor.evaluate_tick(context)
         cursors.append(found.cursor)
         return [request.partition_key for request in found.run_requests]

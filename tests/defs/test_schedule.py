@@ -65,7 +65,7 @@ def test_no_settings_means_no_run_of_the_example(shop, tmp_path):
 
 
 def sense(instance, name):
-    with dg.build_sensor_context(instance, definitions=defs) as context:
+    with dg.build_sensor_context(definitions=defs, instance_ref=instance.get_ref()) as context:
         return defs.resolve_sensor_def(name).evaluate_tick(context).run_requests
 
 

@@ -1,6 +1,8 @@
 """Tables as shop systems, ERPs and forecasting tools write them."""
 
+import re
 import tempfile
+import tomllib
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -443,3 +445,19 @@ def test_long_order_lines_are_read_in_pieces_to_the_same_sums(tmp_path, monkeypa
         save({"orders.csv": lines.assign(Qty=lines["Qty"].astype(str).mask(lines.index == 100_003, "two"))}, tmp_path)
         with pytest.raises(InputError, match=f"row {100_003 + 2 + 3 * 34}, column Qty: 'two'"):
             load_inputs(tmp_path, mapping)
+
+
+def test_the_advice_for_a_column_active_does_not_discontinue_what_sells():
+    files = shop(products=products(Active="yes"))
+    (advice,) = re.findall(r"set (columns.*), or else", " ".join(map(str, loaded(files).warnings)))
+    assert loaded(files, **tomllib.loads(advice))["products"]["discontinued"].tolist() == [False]
+
+
+def test_terms_that_are_added_later_are_named_though_all_else_is_ignored():
+    found = loaded(shop(products=products(MOQ=100, Shelf=3)), ignore=["products.*"])
+    assert [warning.column for warning in found.warnings] == ["MOQ"]
+
+
+def test_weeks_are_not_to_be_renamed_to_days():
+    with pytest.raises(InputError, match="is not in days; convert it"):
+        loaded(shop(products=products(**{"Lead time (weeks)": 2})), model="replenish")

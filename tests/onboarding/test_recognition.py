@@ -278,3 +278,56 @@ def test_a_later_odoo_line_without_a_reference_stops_nothing(tmp_path, init):
     with Path("exports/Sales Order (sale.order).csv").open("a") as file:
         file.write("S9,2027-01-03 09:00:00,Ann,Sales Order,Down payment,1.0\n")
     assert sold() == 14 * len(shops.DAYS)
+
+
+def warned():
+    settings = load_settings("shop/fulfill.toml")
+    return " | ".join(map(str, load_inputs(settings.inputs, settings).warnings))
+
+
+@pytest.mark.parametrize(("header", "a", "b"), [("Active", "yes", "no"), ("Status", "Active", "EOL")])
+def test_what_is_no_longer_sold_is_the_one_discontinued(init, exports, header, a, b):
+    write(exports / "a.csv", f"{CATALOG[0]},{header}", f"A,20,10,14,{a}", f"B,20,10,14,{b}")
+    init()
+    assert read("products", "product_id", "discontinued") == [["A", False], ["B", True]]
+
+
+def test_rows_that_are_no_sales_and_no_sellable_stock(init, exports):
+    write(
+        exports / "b.csv", "Date,SKU,Qty,Type", "2026-12-21,A,3,Sale", "2026-12-22,A,50,Purchase", "2026-12-28,A,4,Sale"
+    )
+    write(exports / "c.csv", "SKU,Bin,Stock,Condition", "A,1,10,OK", "A,2,80,Damaged")
+    init()
+    assert (sold(), read("inventory", "on_hand")) == (7, [[10]])
+
+
+@pytest.mark.parametrize(
+    ("header", "came", "coming"),
+    [("Status", "Delivered", "Open"), ("Date received", "2026-12-20", ""), ("Received", "yes", "no")],
+)
+def test_a_delivered_order_is_not_still_coming(init, exports, header, came, coming):
+    write(
+        exports / "c.csv", f"PO Number,SKU,Qty,ETA,{header}", f"1,A,60,2026-12-20,{came}", f"2,A,5,2027-01-20,{coming}"
+    )
+    init()
+    assert read("open_orders", "units") == [[5]]
+
+
+def test_an_order_in_cases_is_named(init, exports):
+    write(exports / "c.csv", "PO Number,SKU,Qty,Qty Received,Unit,ETA", "1,A,5,0,case,2027-01-20")
+    init()
+    assert "open_orders, column Unit: not read" in warned()
+
+
+def test_a_seller_that_an_export_has_lost_is_named(init, exports):
+    write(exports / "a.csv", *CATALOG, "B,20,10,14", "C,20,10,14", "D,20,10,14")
+    write(exports / "b.csv", *SALES, "2026-12-28,B,1", "2026-12-28,C,1")
+    write(exports / "c.csv", "SKU,Stock", "A,10")
+    init()
+    with Path("shop/fulfill.toml").open("a") as file:
+        file.write('\n[rows.products]\nskip = { SKU = "C" }\n')
+    assert (
+        "so never ordered: 'C' | inventory: sold lately, but without a row here, so taken to be out of stock: 'B'"
+        in warned()
+    )
+    assert "'D'" not in warned()

@@ -1,8 +1,8 @@
 """Rows of products that the catalog no longer has. A few are archived products; many are a mismatch of ids."""
 
-import numpy as np
 import pandas as pd
 
+from fulfill_dagster.inputs.checks.absent_sellers import sold_lately
 from fulfill_dagster.inputs.checks.references import Frames, among, is_typed, respelled
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.parsing.columns import ABSENT, ROW, only_rows
@@ -14,7 +14,7 @@ from fulfill_dagster.support.spelling import hint, squash
 
 FEW = 0.05  # of the products that a table names
 FEW_IF_ASKED = 3  # products, where bad rows are set aside and these are under a quarter
-MOST_UNKNOWN, LATELY = 0.5, 56  # of the units sold; days
+MOST_UNKNOWN = 0.5  # of the units sold lately
 NAMED = 5
 
 
@@ -71,11 +71,9 @@ def _bare(name: str) -> str:
 
 
 def _check_recent_sales(sales: pd.DataFrame, known: pd.Index, findings: Findings) -> None:
-    days = np.array(list(sales["period"].cat.categories), "datetime64[D]")
-    if not len(days):
-        return
-    recent = sales.loc[sales["period"].array.codes >= np.searchsorted(days, days[-1] - LATELY), ["product_id", "units"]]
-    units = recent.groupby("product_id", observed=True)["units"].sum()
+    units = sold_lately(sales)
+    totals = [name for name in units.index[~among(units.index, known)] if squash(name) in TOTALS]
+    units = units.drop(totals)
     unknown = units[~among(units.index, known)]
     if len(unknown) < len(units) and unknown.sum() > MOST_UNKNOWN * units.sum() > 0:
         largest = str(unknown.idxmax())

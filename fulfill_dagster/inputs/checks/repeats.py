@@ -14,7 +14,7 @@ from fulfill_dagster.support.errors import Finding
 BY_CHANCE = 1e-5  # honest lines look pasted at most this often
 RARE, MANY = 0.05, 10
 KEY = ["period", "product_id", "region_id"]
-ADVICE = "if they are separate sales, add an order_id column that tells them apart"
+ADVICE = "if they are separate sales, give an order_id that tells them apart"
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ def check_duplicates(table: str, frame: pd.DataFrame, findings: Findings) -> Non
 
     def cause(at: int) -> str:
         key = ", ".join(repr(value) for value in frame[list(schema.key)].iloc[at] if isinstance(value, str))
-        advice = "; if they are bins or lots, set columns.inventory.bin" * (table == "inventory" and LINE not in frame)
+        advice = "; if they are bins or lots, set columns.inventory.bin; if counts of two days, keep the newest"
+        advice *= table == "inventory" and LINE not in frame
         return f"duplicate key: {key} is also in row {frame[ROW].iloc[int(np.argmax(numbers == numbers[at]))]}{advice}"
 
     columns = [name for name in schema.key if name != "made_on" or frame[name].notna().any()]

@@ -15,6 +15,7 @@ from fulfill_dagster.inputs.parsing.forecast_numbers import forecast_numbers
 from fulfill_dagster.inputs.parsing.headers import cleaned, doubtful, key_of, note_absence
 from fulfill_dagster.inputs.parsing.mapping import TELLING, is_ignored, sources_of, tells_rows_apart, with_sources
 from fulfill_dagster.inputs.parsing.row_filters import counted_rows, with_repeated_cells
+from fulfill_dagster.inputs.parsing.synonyms import column_meant
 from fulfill_dagster.inputs.parsing.wide import VALUES, one_row_per_period, period_headers
 from fulfill_dagster.inputs.raw import TIME_OF_DAY, RawTable
 from fulfill_dagster.inputs.reading import TableReading
@@ -29,6 +30,7 @@ from fulfill_dagster.support.spelling import squash
 ROW = "row"  # the column that remembers where each row stood in its file
 LINE = "line"  # of order lines and of stock by bin: a number for what tells a row from others with its key
 MIXER = np.uint64(0x9E3779B97F4A7C15)
+TERMS = {"min_order", "case_pack", "lead_time_days"}  # often added to an export later, so `table.*` does not hide them
 # Frame attributes.
 TYPED_AS_NUMBERS = "typed_as_numbers"  # id columns that may have lost leading zeros
 ABSENT = "absent"  # columns that the file does not have
@@ -125,7 +127,8 @@ def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) 
     given |= {role: source.headers[0] for role, source in sources.items()}
     if table.name == "products" and "product_id" in given and not counted.all():
         skipped = CellReader(table.name, raw.only(~counted), [], settings, Findings())
-        findings.gone |= set(skipped.ids(given["product_id"], PRODUCT).categories)
+        findings.skipped_products = set(skipped.ids(given["product_id"], PRODUCT).categories)
+        findings.gone |= findings.skipped_products
     samples = replace(raw, cells=raw.cells.slice(0, 0)) if raw.sample else raw
     raw = raw.only(counted & ~np.isin(raw.rows, raw.set_aside) if raw.set_aside else counted)
     pa.default_memory_pool().release_unused()
@@ -146,7 +149,9 @@ def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) 
     telling = [header for header in free if header not in used and tells_rows_apart(table.name, header)]
     used |= dict.fromkeys(telling, TELLING.get(table.name, ""))
     telling += sources[TELLING[table.name]].headers if TELLING.get(table.name) in sources else ()
-    unknown = [] if f"{table.name}.*" in settings.ignore else [header for header in free if header not in used]
+    unknown = [header for header in free if header not in used]
+    if f"{table.name}.*" in settings.ignore:
+        unknown = [header for header in unknown if column_meant(table.name, header) in TERMS - given.keys()]
     findings.reading.tables[table.name] = TableReading(
         source=raw.source,
         rows=len(counted),

@@ -13,7 +13,7 @@ from fulfill_dagster.inputs.parsing import dates
 from fulfill_dagster.inputs.parsing.cells import FALSE, TRUE, as_text
 from fulfill_dagster.inputs.parsing.mapping import is_ignored, named_headers, sources_of
 from fulfill_dagster.inputs.parsing.numbers import take_apart
-from fulfill_dagster.inputs.parsing.synonyms import STATE, column_meant
+from fulfill_dagster.inputs.parsing.synonyms import STATE, TELLTALES, column_meant
 from fulfill_dagster.inputs.raw import SAMPLE_ROWS, RawTable
 from fulfill_dagster.inputs.schema import Column, Table
 from fulfill_dagster.settings import Settings
@@ -84,6 +84,8 @@ def note_absence(table: Table, column: Column, unknown: list[str], findings: Fin
         meant = [header for header in unknown if column_meant(table.name, header) == column.name]
         how = f"; if it is {meant[0]!r}, set columns.{table.name}.{column.name}" if meant and not alike else ""
         cause = f"this column is required, and was not found{how or hint(column.name, alike or unknown)}"
+    elif alike and column.kind == "days" and re.search("week|wk|month", squash(alike[0])):
+        cause = f"not found, and {alike[0]!r} is not in days; convert it to days as {column.name}, or list it in ignore"
     elif alike and column.kind != "text" and column.name != "supplier_id":  # see `_link_suppliers`
         cause = f"not found, but {alike[0]!r} looks like it; rename it to {column.name}, or to something unlike it"
     else:
@@ -106,7 +108,8 @@ def doubtful(table: str, raw: RawTable, unknown: list[str], given: Collection[st
             continue
         # Other figures beside sales, or beside a forecast's own spread, are prices and the like.
         holds_figures = table not in ("actuals", "forecast") and 2 * sum(map(_is_figure, values)) > len(values)
-        if holds_figures or STATE.search(squash(header)) or (meant and meant not in given):
+        tells = STATE.search(squash(header)) or any(TELLTALES.fullmatch(squash(value)) for value in values)
+        if holds_figures or tells or (meant and meant not in given):
             found[header] = None if meant in given else meant
     return found
 
@@ -114,6 +117,12 @@ def doubtful(table: str, raw: RawTable, unknown: list[str], given: Collection[st
 def _is_figure(text: str) -> bool:
     number = take_apart(text)
     return bool((number and number.readings) or text.lower() in TRUE | FALSE or dates.readings(text))
+
+
+def _source_for(column: str, header: str) -> str:
+    """Taken as it is, a column `Active` would discontinue all that sells."""
+    words = {"active": '"no", "false", "0"', "status": '"discontinued", "archived", "inactive"'}.get(squash(header))
+    return f"{{ from = {header!r}, yes = [{words}] }}" if column == "discontinued" and words else repr(header)
 
 
 def name_unread(findings: Findings) -> None:
@@ -126,9 +135,8 @@ def name_unread(findings: Findings) -> None:
         said |= {(source, header) for header in left}
         for header, meant in left.items():
             if meant:
-                cause = (
-                    f"not read; if it is {meant}, set columns.{name}.{meant} = {header!r}, or else list it in ignore"
-                )
+                how = f"columns.{name}.{meant} = {_source_for(meant, header)}"
+                cause = f"not read; if it is {meant}, set {how}, or else list it in ignore"
                 findings.warnings.append(Finding(cause, name, column=header))
         if others := [header for header, meant in left.items() if not meant]:
             cause = f'not read; map what should count with the columns or rows setting, and list "{name}.*" in ignore'

@@ -64,6 +64,12 @@ TABLE_SYNONYMS = {
 }
 # Of rows that may not be sales or stock at all.
 STATE = re.compile(r"status|state$|cancel|void|refund|return|received|damaged|blocked")
+# Cells, under any header, which say that their row is no sale, no stock to sell, or not counted in units.
+TELLTALES = re.compile(
+    r"returns?|returned|refund(ed)?|creditnote|purchases?|transfer|adjustment|writeoff|cancell?ed|void(ed)?"
+    r"|damaged|defective|expired|quarantined?|blocked|onhold|discontinued|obsolete|eol|endoflife|inactive|archived"
+    r"|(cases?|box|boxes|cartons?|packs?|pallets?|dozens?)(of)?\d*|\d+(days?|weeks?|months?)"
+)
 
 
 def column_meant(table: str, header: str) -> str | None:

@@ -66,6 +66,6 @@ def check_pasted_orders(orders: pd.DataFrame, findings: Findings) -> None:
     if len(copies) > 1 and np.gcd.reduce(copies) > 1:
         row = int(orders[ROW][orders.duplicated(TABLES["open_orders"].names)].iloc[0])
         cause = (
-            "this row and every other repeat an earlier one, as if loaded twice; if they are separate, add an order_id"
+            "this row and every other repeat an earlier one, as if loaded twice; if not, tell them apart by order_id"
         )
         findings.errors.append(Finding(cause, "open_orders", row))

@@ -21,6 +21,7 @@ from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.horizon.planner import draft_horizon, horizon_kpis
 from fulfill_dagster.pipeline.night.publishing import RunRecord, as_arrow, kept_inputs
+from fulfill_dagster.pipeline.night.secret_settings import storable
 from fulfill_dagster.pipeline.night.steps import ByPeriod, Fit, Solved, Solver, Steps
 from fulfill_dagster.pipeline.period.opening import EarlierPlan
 from fulfill_dagster.pipeline.period.planner import Draft
@@ -42,7 +43,7 @@ class HorizonSteps(Steps):
         return list(calendar_for(forecast_periods, day, length).periods)
 
     def _fit(self, inputs: Inputs, with_record: Inputs) -> Fit:
-        case = replace(fit_horizon(with_record, self.settings), inputs=known_on(inputs, today(self.settings)))
+        case = replace(fit_horizon(with_record, storable(self.settings)), inputs=known_on(inputs, today(self.settings)))
         mean, tables = case.forecast_mean, horizon_forecast_tables(case)
         return Fit(case, horizon_doubts(case), tables, int((mean > 0).any(1).sum()), {"mean_demand": mean.sum()})
 
@@ -54,7 +55,7 @@ class HorizonSteps(Steps):
 
     def solve(self, solver: Solver, not_before: str | None) -> Solved:
         case = self.load("targets").value
-        if case.settings != self.settings:  # a rerun from here may set `correlation`, which the outlook holds
+        if case.settings != storable(self.settings):  # a rerun from here may set `correlation`, which the outlook holds
             case = self._fit(self.inputs, with_kept_forecasts(self.inputs, self.settings, self.scenario)[0]).value
         case = with_published_plans(self._asked(case), self.store, self.scenario)
         found = solver(horizon_request(case))
