@@ -154,7 +154,7 @@ def test_a_column_or_file_that_would_change_the_plan_is_named_until_it_is_mapped
     assert "column Mindestmenge: not read" in warnings
     assert "stock.csv is not read; if it holds inventory, set tables.inventory" in warnings
     assert "notes" not in warnings
-    assert said(loaded(tables, ignore=["products.*", "stock.csv"])) == ""
+    assert said(loaded(tables, ignore=["products.*", "products.MOQ", "stock.csv"])) == ""
     mapping = {"columns": {"products": {"min_order": "MOQ"}}, "ignore": ["products.Mindestmenge", "stock.csv"]}
     result = planned(tables, **mapping)
     assert (bought(result), result.warnings) == (100, ())
