@@ -26,6 +26,7 @@ from fulfill_dagster.support.workers import on_all_workers
 
 BATCH_PRODUCTS, FEWEST_BATCHES = 64, 6
 BATCHES_AT_ONCE = 128  # between two reports of progress
+KEPT_BATCHES = 330  # a larger catalog's are made anew for each pass: 15 kB a product to hold, and 0.1 ms to make
 
 
 class Catalog:
@@ -106,13 +107,14 @@ class Catalog:
             return Task(batch, part, terms, wanted[batch.families], trials, design, periods, turns, digest)
 
         numbers = [number for number, families in enumerate(self.slices) if wanted[families].any()]
+        is_kept = len(self.slices) <= KEPT_BATCHES or wanted.sum() <= 2 * KEPT_BATCHES  # a sample is played many times
         for first in range(0, len(numbers), BATCHES_AT_ONCE):
             if len(numbers) > BATCHES_AT_ONCE:
                 self._progress(
                     f"{'playing out' if effort.given else 'planning'} orders, {first / len(numbers):.0%} of a pass"
                 )
             some = numbers[first : first + BATCHES_AT_ONCE]
-            tasks = [task_for(self._batch(number)) for number in some]
+            tasks = [task_for(self._batch(number, is_kept)) for number in some]
             answers = on_all_workers(run_task, tasks[::-1])[::-1]  # the slowest are last in the catalog
             for number, task, (part, digested) in zip(some, tasks, answers, strict=True):
                 for own, found in zip(task.outcome, part, strict=True):
@@ -120,7 +122,7 @@ class Catalog:
                         own[:] = found
                 yield number, digested
 
-    def _batch(self, number: int) -> Batch:
+    def _batch(self, number: int, is_kept: bool) -> Batch:
         if batch := self._kept.get(number):
             return batch
         families = self.slices[number]
@@ -136,5 +138,6 @@ class Catalog:
             *open_orders_of(problem, members),
             problem.may_buy[members],
         )
-        self._kept[number] = batch
+        if is_kept:
+            self._kept[number] = batch
         return batch
