@@ -8,6 +8,7 @@ from pytest import approx
 from benchmarks.make_network import make_network, with_suppliers
 from fulfill_dagster import Settings, load_inputs, plan_horizon
 from fulfill_dagster.planning.stocking.replenish import attempt, catalog, effort
+from fulfill_dagster.planning.stocking.replenish.lots import windows
 from fulfill_dagster.support.workers import lending
 
 SETTINGS = Settings(model="replenish", as_of="2027-01-04", horizon=2)
@@ -19,7 +20,7 @@ def planned(monkeypatch, space):
     return plan_horizon(load_inputs(tables, SETTINGS), SETTINGS)
 
 
-def test_workers_that_get_copies_give_the_same_plan(monkeypatch):
+def test_small_pieces_on_workers_that_get_copies_give_the_same_plan(monkeypatch):
     pieces = []
 
     def elsewhere(work, items):
@@ -28,6 +29,7 @@ def test_workers_that_get_copies_give_the_same_plan(monkeypatch):
 
     here = planned(monkeypatch, 6)
     monkeypatch.setattr(catalog, "BATCHES_AT_ONCE", 4)
+    monkeypatch.setattr(windows, "SHELVES_AT_ONCE", 10)
     with lending(elsewhere):
         there = planned(monkeypatch, 6)
     assert len(pieces) > 12

@@ -17,7 +17,7 @@ from fulfill_dagster.planning.stocking.replenish.limits import Limits
 from fulfill_dagster.planning.stocking.replenish.lots.centers import shunned_centers
 from fulfill_dagster.planning.stocking.replenish.lots.groups import costs_change
 from fulfill_dagster.planning.stocking.replenish.lots.sizing import Sized, Sizing
-from fulfill_dagster.planning.stocking.replenish.lots.wanted import Wanted, wanted_by
+from fulfill_dagster.planning.stocking.replenish.lots.wanted import wanted_by
 from fulfill_dagster.planning.stocking.replenish.money import CENTS, PurchaseOrders, transfer_costs
 from fulfill_dagster.planning.stocking.replenish.pricing import SAMPLED_CARE_ABOVE, Pricing
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
@@ -95,10 +95,7 @@ def searched(problem: HorizonProblem, seed: int, clock: Clock) -> Attempt:
     effort.trials[tied, :REPAIR] = 0
     limits = Limits(catalog, effort)
     if tied.all() and len(tied) > SAMPLED_CARE_ABOVE:
-        prices, wanted = _sampled_search(limits, outcome, effort, clock)
-        return _settled(
-            limits, outcome, effort, Sizing(limits, outcome, effort, prices, tied, wanted).solve(clock.go_on)
-        )
+        return _settled(limits, outcome, effort, _sampled_sizing(limits, outcome, effort, clock).solve(clock.go_on))
     prices = _search(limits, outcome, effort.rough() if tied.all() else effort, clock)
     hindered, sized = outcome.figures[:, 2] > 0, _unsized(outcome, problem, limits.terms(prices).space_price)
     spent = PurchaseOrders.of(problem, outcome.schedule[np.argsort(catalog.order)]).spent()
@@ -165,7 +162,7 @@ def _settled(limits: Limits, outcome: Outcome, effort: Effort, sized: Sized) -> 
     )
 
 
-def _sampled_search(limits: Limits, outcome: Outcome, effort: Effort, clock: Clock) -> tuple[Floats, Wanted]:
+def _sampled_sizing(limits: Limits, outcome: Outcome, effort: Effort, clock: Clock) -> Sizing:
     """For a large catalog that is all sized in lots. They fit the space anew, so a sample gives prices enough."""
     catalog, everyone, problem = limits.catalog, np.ones(len(effort.trials), bool), limits.catalog.problem
     bulk = catalog.families.totals(catalog.volume * problem.outlook.total_mean.sum(1)[catalog.order])
@@ -175,9 +172,10 @@ def _sampled_search(limits: Limits, outcome: Outcome, effort: Effort, clock: Clo
         prices = np.zeros(len(limits.available))
         wanted = wanted_by(catalog, outcome, catalog.free_terms(), effort, everyone)
         if not (limits.overuse(outcome) > 0).any():
-            return prices, wanted
+            return Sizing(limits, outcome, effort, prices, everyone, wanted)
+        del wanted
     pricing.steer_by_sample(outcome, clock.go_on)
-    return pricing.prices, wanted_by(catalog, outcome, limits.terms(pricing.prices), effort, everyone)
+    return Sizing(limits, outcome, effort, pricing.prices, everyone)
 
 
 def _search(limits: Limits, outcome: Outcome, effort: Effort, clock: Clock) -> Floats:

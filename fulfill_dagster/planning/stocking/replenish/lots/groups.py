@@ -23,6 +23,11 @@ class Groups:
     def of_shelf(self) -> Ints:
         return np.repeat(np.arange(len(self.turns)), np.diff(self.starts))
 
+    def only(self, groups: slice) -> "Groups":
+        starts = self.starts[groups.start : groups.stop + 1]
+        order = self.order[starts[0] : starts[-1]]
+        return Groups(order, starts - starts[0], self.cycle[groups], self.turns[groups], self.days[groups])
+
     def totals(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts[:-1], axis=0)
 

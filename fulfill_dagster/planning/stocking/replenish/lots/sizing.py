@@ -71,10 +71,12 @@ class Sizing:
     def solve(self, go_on: Callable[[str], bool]) -> Sized:
         """Leaves the schedules in the outcome, played out unless fresh paths will do that."""
         filled, excused = np.zeros_like(self.outcome.schedule), np.zeros_like(self.hindered)
-        if (shelves := self.shelves) is None:
+        if self.shelves is None:
             return Sized(filled, self.hindered, excused, self.money, self.space_price)
-        catalog, problem, row = self.limits.catalog, self.limits.catalog.problem, shelves.wanted.row
-        sizer = Sizer(shelves.lots(catalog.penalty, ~self.hindered[np.argsort(catalog.order)]), problem.days)
+        catalog, problem, row = self.limits.catalog, self.limits.catalog.problem, self.shelves.wanted.row
+        sizer = Sizer(self.shelves.lots(catalog.penalty, ~self.hindered[np.argsort(catalog.order)]), problem.days)
+        self._place = row, self.shelves.wanted.center
+        self._is_simulated, self.shelves = self.shelves.is_simulated, None  # the lots now hold what the shelves did
         space = Space(sizer, self.limits, self.lot_for_lot)
         space.correct(self.others)
         self._steer(sizer, space, go_on)
@@ -202,6 +204,5 @@ class Sizing:
         return self.limits.load(self.outcome)[: self.limits.places].reshape(self.limits.shape)
 
     def _write(self, schedule: Floats, units: Floats) -> None:
-        assert self.shelves is not None
-        turns, wanted = min(schedule.shape[1], units.shape[1]), self.shelves.wanted
-        schedule[wanted.row, :turns, wanted.center] = (units * self.shelves.is_simulated)[:, :turns]
+        turns, (row, center) = min(schedule.shape[1], units.shape[1]), self._place
+        schedule[row, :turns, center] = (units * self._is_simulated)[:, :turns]

@@ -23,7 +23,7 @@ class Wanted:
     need: Floats  # shelf x turn x slice
     promised_need: Floats  # shelf x turn: the need at the service level
 
-    def only(self, shelves: Ints) -> "Wanted":
+    def only(self, shelves: Ints | slice) -> "Wanted":
         return Wanted(*(values[shelves] for values in vars(self).values()))
 
 

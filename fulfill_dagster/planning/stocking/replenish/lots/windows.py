@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from fulfill_dagster.planning.stocking.replenish.prospects import YEAR
 from fulfill_dagster.planning.stocking.replenish.window import LEAST_CARRY
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
+SHELVES_AT_ONCE = 20_000
 UNDER_MAX_STOCK = 0.15  # deviations; were a line cut to it later, its purchase order could fall under the minimum
 
 
@@ -26,6 +28,7 @@ class Shelves:
     wanted: Wanted
     groups: Groups
     product: Ints
+    siblings: Ints  # how many shelves its product has
 
     @staticmethod
     def of(problem: HorizonProblem, wanted: Wanted, products: Ints) -> "Shelves":
@@ -34,10 +37,32 @@ class Shelves:
         reach = problem.days - problem.first_arrival[product, wanted.center]
         daily = wanted.wants[..., family.ASSIGNED].sum(1) / reach.clip(1)
         groups = groups_of(problem, product, wanted.center, daily)
-        return Shelves(problem, wanted.only(groups.order), groups, product[groups.order])
+        return Shelves(
+            problem,
+            wanted.only(groups.order),
+            groups,
+            product[groups.order],
+            np.bincount(product)[product[groups.order]],
+        )
 
     def lots(self, penalty: float, may_promise: Bools) -> Lots:
-        """`may_promise` is by product."""
+        """`may_promise` is by product. Made some groups at a time, since the steps take many times its memory."""
+        starts, whole = self.groups.starts, list[Floats]()
+        cuts = np.unique([*np.searchsorted(starts, np.arange(0, starts[-1], SHELVES_AT_ONCE)), len(starts) - 1])
+        for first, stop in pairwise(cuts):
+            groups, rows = slice(first, stop), slice(starts[first], starts[stop])
+            part = Shelves(
+                self.problem, self.wanted.only(rows), self.groups.only(groups), self.product[rows], self.siblings[rows]
+            )
+            found = part._lots(penalty, may_promise)
+            found.group[:, at.FIRST] += rows.start
+            sizes, places = (starts[-1],) * 3 + (len(starts) - 1,) * 2, (rows,) * 3 + (groups,) * 2
+            whole = whole or [np.empty((size, *a.shape[1:]), a.dtype) for size, a in zip(sizes, found, strict=True)]
+            for values, place, piece in zip(whole, places, found, strict=True):
+                values[place] = piece
+        return Lots(*whole)
+
+    def _lots(self, penalty: float, may_promise: Bools) -> Lots:
         window = np.zeros((*self._start.shape, at.BUFFER + 1))
         need = self._demand(window)
         self._holding(window)
@@ -121,9 +146,7 @@ class Shelves:
         """Of the product's demand."""
         seen = np.diff(self._sold_by(np.minimum(self._arrivals, self.problem.days)), axis=1)
         own = (self._wants(family.ASSIGNED) * self._wants(family.BUYS)).sum(1)
-        return np.where(seen.any(1), ratio(own, seen.sum(1)), 1 / np.bincount(self.product)[self.product]).clip(0, 2)[
-            :, None
-        ]
+        return np.where(seen.any(1), ratio(own, seen.sum(1)), 1 / self.siblings).clip(0, 2)[:, None]
 
     def _arrived_by(self, day: Ints) -> Floats:
         """What comes to the shelf anyway, up to and on these days."""
