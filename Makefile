@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Written anew each time, so that it is dated around today.
 DEMO := out/demo
 
-.PHONY: example install test test-slow lint benchmark
+.PHONY: example install test test-slow test-ranges lint benchmark
 
 example: install
 	rm -rf $(DEMO)
@@ -26,6 +26,10 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(BIN)/python -m pytest -m slow
+
+test-ranges: .venv/installed-dev
+	$(BIN)/python -m pip install --quiet uv
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m tests.ranges
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

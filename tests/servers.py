@@ -1,5 +1,6 @@
 """Real servers for tests, on loopback, with made-up credentials."""
 
+import logging
 import os
 import shutil
 import signal
@@ -14,6 +15,7 @@ import psutil
 import pytest
 
 USER, PASSWORD = "planner", "made-up-s3cret"
+KEY_ID, SECRET_KEY, REGION = "MADEUPKEYID", "made/up+s3cret/key", "us-east-1"
 
 
 def free_port():
@@ -47,7 +49,7 @@ class Postgres:
 
     def stop(self):
         if self._process:
-            self._process.send_signal(signal.SIGINT)  # does not wait for clients
+            self._process.send_signal(signal.SIGQUIT)  # waits neither for clients nor for a checkpoint
             self._process.wait(60)
             self._process = None
 
@@ -102,3 +104,30 @@ def postgres_server(folder):
             yield server
         finally:
             server.stop()
+
+
+@contextmanager
+def s3_server():
+    """The address of moto's S3, which runs in a thread of this process."""
+    server = pytest.importorskip("moto.server", reason="moto's server is not installed")
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    moto = server.ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    moto.start()
+    try:
+        yield f"http://127.0.0.1:{moto.get_host_and_port()[1]}"
+    finally:
+        moto.stop()
+
+
+def s3_variables(endpoint):
+    """All that a client could look for, so that none asks a file or another host."""
+    return {
+        "AWS_ENDPOINT_URL": endpoint,
+        "AWS_ACCESS_KEY_ID": KEY_ID,
+        "AWS_SECRET_ACCESS_KEY": SECRET_KEY,
+        "AWS_REGION": REGION,
+        "AWS_DEFAULT_REGION": REGION,
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+    }

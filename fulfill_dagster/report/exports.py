@@ -20,6 +20,7 @@ PUBLISHED = [name for name, output in OUTPUTS.items() if output.kind == "plan"]
 TABLES = [*PUBLISHED, "orders_today", "buy_list"]
 # A spreadsheet would run a cell that starts like a formula. A leading apostrophe keeps it text.
 AS_TEXT = r"""if(regexp_matches("{0}", '^\s*[=+\-@]') and try_cast("{0}" as double) is null, '''' || "{0}", "{0}")"""
+FILLER_EVERY = 1000  # rows; fewer than any row group but the last has
 
 
 def export(store: Store, scenario: str, periods: Sequence[date], style: str, path: Path) -> None:
@@ -62,9 +63,34 @@ def _write_files(database: duckdb.DuckDBPyConnection, folder: Path, ending: str)
 def _write_database(database: duckdb.DuckDBPyConnection, path: Path) -> None:
     with replacing(path) as draft, writable_database(draft) as file:
         database.execute(f"attach {literal(str(file))} as export (storage_version 'v1.0.0')")
+        database.execute("set max_vacuum_tasks = 0")  # keeps the deleted rows of `_copy_table` in the file
         for table in TABLES:
-            database.execute(f"create table export.{table} as from {table}")
+            _copy_table(database, table)
         database.execute("detach export")
+
+
+def _copy_table(database: duckdb.DuckDBPyConnection, table: str) -> None:
+    """DuckDB 1.0 cannot read a row group whose lists are all empty, as later versions write it.
+
+    So every group gets rows with an item in each list. They are deleted again, and their items stay in the file.
+    """
+    rows = database.table(table)
+    lists = [f'"{name}"' for name, kind in zip(rows.columns, rows.types, strict=True) if kind.id == "list"]
+    if not lists:
+        database.execute(f"create table export.{table} as from {table}")
+        return
+    database.execute(f"""
+        create table export.{table} as
+        with numbered as materialized (select *, row_number() over () as place from {table})
+        select * exclude (place) from (
+            from numbered
+            union all by name
+            select place, {", ".join(f"[null] as {name}" for name in lists)} from numbered
+            where place % {FILLER_EVERY} = 0 or place = (select max(place) from numbered)
+        )
+        order by place, run_id nulls last
+    """)
+    database.execute(f"delete from export.{table} where run_id is null")
 
 
 WRITERS: dict[str, Callable[[duckdb.DuckDBPyConnection, Path], None]] = {

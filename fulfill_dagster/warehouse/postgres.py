@@ -113,4 +113,4 @@ def _send(local: duckdb.DuckDBPyConnection, remote: Session, name: str, conditio
         for column, kind, _ in TABLES[name]
     ]
     rows = local.sql(f"select {', '.join(cells)} from {name} where {condition}")
-    remote.append(SCHEMA, name, rows.to_arrow_reader(BATCH_ROWS))
+    remote.append(SCHEMA, name, rows.arrow(BATCH_ROWS))

@@ -127,7 +127,7 @@ def _database_tables(path: Path, settings: Settings, open_files: ExitStack) -> I
         check_size("rows", count := database.sql(f"select count(*) from {source}").fetchall()[0][0], table.name)
         rows = database.sql(f"select * from {source}")
         if table.name == "actuals" and count > PIECE_ROWS:
-            batches = (pa.Table.from_batches([batch]) for batch in rows.to_arrow_reader(PIECE_ROWS))
+            batches = (pa.Table.from_batches([batch]) for batch in rows.arrow(PIECE_ROWS))
             return gathered(numbered_pieces(map(without_machine_zone, batches)), table, settings)
         return RawTable.numbered(without_machine_zone(rows.to_arrow_table()))
 

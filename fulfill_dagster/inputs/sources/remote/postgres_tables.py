@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 
 import pyarrow as pa
@@ -12,7 +13,7 @@ from fulfill_dagster.inputs.sources.candidates import Candidate
 from fulfill_dagster.inputs.sources.remote.batches import read_batches
 from fulfill_dagster.inputs.sources.remote.postgres_session import Session, postgres_session, quoted
 from fulfill_dagster.settings import Settings
-from fulfill_dagster.support.errors import BusyError
+from fulfill_dagster.support.errors import BusyError, InputError
 from fulfill_dagster.support.queries import query
 
 AS_THEY_ARE = {
@@ -54,8 +55,13 @@ def _read(session: Session, number: int, relation: str, settings: Settings, tabl
     selected = {name: _selected(quoted(name), *kind) for name, *kind in columns}
     cells = ", ".join(f"{sql} as {quoted(name)}" for name, (sql, _) in selected.items())
     schema = pa.schema([(name, kind) for name, (_, kind) in selected.items()])
-    with closing(session.batches(f"select {cells} from {relation}")) as batches:
-        return read_batches(batches, schema, table, settings)
+    session.run("savepoint reading")
+    try:
+        with closing(session.batches(f"select {cells} from {relation}")) as batches:
+            return read_batches(batches, schema, table, settings)
+    except InputError as error:
+        session.run("rollback to savepoint reading")  # so that the other tables' problems can be listed too
+        raise InputError(replace(finding, table=table.name) for finding in error.findings) from None
 
 
 def _selected(column: str, kind: str, is_array: bool, digits: int | None, scale: int | None) -> tuple[str, pa.DataType]:
