@@ -57,12 +57,6 @@ def check(end, wheel, old_duckdb, folder):
     found = run("uv", "pip", "freeze", "--python", folder / "venv").lower().split()
     print(f"{end}: Python {PYTHONS[end]},", *(pin for pin in found if pin.partition("==")[0] in floors()))
 
-    if end == "lowest":  # `make test` runs them near the highest
-        shutil.copytree(ROOT / "tests", folder / "tests")
-        shutil.copy(ROOT / "pyproject.toml", folder)
-        options = ["-q", "--tb=short", "--show-capture=no", "--maxfail=3", "-m", "not slow"]
-        print(f"{end}:", run(programs / "python", "-m", "pytest", *options, *TESTS, cwd=folder).splitlines()[-1])
-
     def fulfill(*arguments):
         return run(programs / "fulfill", *arguments, cwd=folder)
 
@@ -76,6 +70,12 @@ def check(end, wheel, old_duckdb, folder):
     assert "A Teapot C S 70 70 70 2027-01-18 700.00" in said, said
     assert "The report is" in said, said
     print(f"{end}: planned with replenish")
+
+    if end == "lowest":  # `make test` runs them near the highest
+        shutil.copytree(ROOT / "tests", folder / "tests")
+        shutil.copy(ROOT / "pyproject.toml", folder)
+        options = ["-q", "--tb=short", "--show-capture=no", "--maxfail=3", "-m", "not slow"]
+        print(f"{end}:", run(programs / "python", "-m", "pytest", *options, *TESTS, cwd=folder).splitlines()[-1])
 
 
 def main(ends):
