@@ -74,7 +74,7 @@ def check(end, wheel, old_duckdb, folder):
     if end == "lowest":  # `make test` runs them near the highest
         shutil.copytree(ROOT / "tests", folder / "tests")
         shutil.copy(ROOT / "pyproject.toml", folder)
-        options = ["-q", "--tb=short", "--show-capture=no", "--maxfail=3", "-m", "not slow"]
+        options = ["-q", "--tb=short", "--show-capture=no", "--maxfail=8", "-m", "not slow"]
         print(f"{end}:", run(programs / "python", "-m", "pytest", *options, *TESTS, cwd=folder).splitlines()[-1])
 
 

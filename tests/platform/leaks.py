@@ -1,6 +1,5 @@
 """Look for a secret in all that a run leaves behind."""
 
-import re
 import sqlite3
 import zlib
 from contextlib import closing, suppress
@@ -13,8 +12,9 @@ def assert_kept_secret(secret, *shown):
     assert secret not in repr(shown)
     files = [file for folder in ("out", "dagster_home") for file in Path(folder).rglob("*") if file.is_file()]
     assert {".parquet", ".db", ".html"} <= {file.suffix for file in files}
-    pattern = re.compile(re.escape(secret.encode()))
-    assert [file for file in files if any(map(pattern.search, _contents(file)))] == []
+    contents = {file: b"".join(_contents(file)) for file in files}
+    assert any(b":***@" in content for content in contents.values())  # the search reaches where URLs are kept
+    assert [file for file, content in contents.items() if secret.encode() in content] == []
 
 
 def _contents(file):
