@@ -49,6 +49,10 @@ class ModelBuilder:
         self._terms: list[tuple[Ints, Ints, Floats]] = []
         self.offset = 0.0
 
+    @property
+    def row_count(self) -> int:
+        return sum(len(lower) for lower, _ in self._rows)
+
     def variables(self, where: Bools, *, upper: Any, lower: Any = 0.0, gain: Any = 0.0, integer: Any = False) -> Ints:
         """One variable for each true cell of `where`; returns their positions in the same shape."""
         return _append(self._variables, where, gain, lower, upper, integer)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.sale_chances import likely_sales, step_depths
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 NOISE = 1e-6  # solvers leave amounts below this where they mean zero
@@ -58,7 +59,11 @@ class Shortfalls:
     category: Floats  # category
 
     def by_product(self, problem: Problem) -> Floats:
-        return problem.shortfall_price * (self.target.sum(1) + self.min_stock.sum(1))
+        units = self.target.sum(1)
+        if problem.demand is not None and len(short := np.flatnonzero(units)):
+            depths = step_depths(problem.demand.subset(short), problem.target[short])
+            units[short] = likely_sales(self.target[short], depths).sum(1)
+        return problem.shortfall_price * (units + self.min_stock.sum(1))
 
     def value(self, problem: Problem) -> float:
         return float(self.by_product(problem).sum() + problem.category_price @ self.category)
@@ -68,7 +73,7 @@ class Shortfalls:
 class Score:
     profit: float
     change_cost: float
-    shortfall: float  # valued at price
+    shortfall: float  # each unit at its price, times the chance that it would sell
 
     @property
     def objective(self) -> float:
@@ -112,6 +117,13 @@ class Solution:
         if self.bound is None:
             return None
         return max(0.0, self.bound - self.score.objective) / max(abs(self.score.objective), 1.0)
+
+    def gained_on(self, earlier: "Solution", share: float) -> bool:
+        """Whether the plan cut an earlier one's shortfall, or else its gap, by more than this share."""
+        if self.score.shortfall < (1 - share) * earlier.score.shortfall:
+            return True
+        was_open = (earlier.gap or 0.0) * max(abs(earlier.score.objective), 1.0)
+        return self.score.objective - earlier.score.objective > share * was_open
 
     def status(self, wanted_gap: float) -> Literal["optimal", "feasible", "relaxed"]:
         if self.score.shortfall > 0:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from fulfill_dagster.demand.distributions import Demand
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 ROUNDING = 1e-9
@@ -93,6 +94,7 @@ class Problem:
     category_price: Floats  # per category: what a unit short of `min_sales` counts for
     has_targets: bool  # false in the deterministic model
     change_cost: float = 0.0
+    demand: Demand | None = None  # weighs a missed target by its chance to sell; without it every unit counts as sure
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -108,7 +110,8 @@ class Problem:
             if field.name not in shared and isinstance(value := getattr(self, field.name), np.ndarray)
         }
         links = self.substitution[products][:, products]
-        return replace(self, **arrays, shipping=self.shipping.subset(products), substitution=links)
+        demand = self.demand and self.demand.subset(products)
+        return replace(self, **arrays, shipping=self.shipping.subset(products), substitution=links, demand=demand)
 
     @property
     def leftover_value(self) -> Floats:
@@ -117,7 +120,7 @@ class Problem:
 
     @property
     def shortfall_price(self) -> Floats:
-        """What a promised unit that is missing counts for. Free products still count a little."""
+        """What a missing unit that was sure to sell counts for. Free products still count a little."""
         return np.where(self.price > 0, self.price, 0.01)
 
     @property
@@ -172,6 +175,10 @@ class Problem:
         lanes = max(lanes, self.shipping.override_costs.max(initial=0))
         cost = self.unit_cost + self.holding_cost + lanes + self.shipping.weight * self.shipping.per_weight.max()
         return 1e4 * max(1.0, float((cost / self.shortfall_price).max()) / 100)
+
+    def mild_penalty(self) -> float:
+        """One that still outweighs what a unit costs, but does not drown profit in prices and bounds."""
+        return 0.003 * self.shortfall_penalty()
 
     def round_up(self, units: Floats) -> Floats:
         """Product x center: the smallest purchase that the pack and minimum order allow, at or above `units`."""

@@ -12,7 +12,7 @@ def given(value, default):
 
 
 def best_plan(tables, model):
-    """The least shortfall valued at price, and the most profit with it."""
+    """The least shortfall, at price times the chance of a sale, and the most profit with it."""
     network = Network(tables, model)
     results = [network.solve(choice, dropped) for choice in network.choices() for dropped in network.drop_patterns()]
     results = [result for result in results if result]
@@ -48,9 +48,12 @@ class Network:
         used = sum(p["volume"] * self.on_hand.get((i, center), 0) for i, p in self.products.items())
         return self.centers[center]["capacity"] - used
 
-    def target(self, i, j):
+    def quantile(self, i, j, level):
         row = self.forecast[i, j]
-        return max(0, row["mean"] + norm.ppf(given(self.products[i]["service_level"], 0.9)) * row["variance"] ** 0.5)
+        return max(0, row["mean"] + norm.ppf(level) * row["variance"] ** 0.5)
+
+    def target(self, i, j):
+        return self.quantile(i, j, given(self.products[i]["service_level"], 0.9))
 
     def choices(self):
         """For each product and center, a range of purchases: none, each number of packs, or any order."""
@@ -116,7 +119,12 @@ class Network:
         lp.equal(supply | {("excess", i, j): -1, ("sales", i, j): -1}, 0)
         lp.equal(inflow | {("shortage", i, j): -1, ("sales", i, j): -1}, -mean)
         if self.chance and not is_dropped:
-            lp.variable(("short", i, j), 0, 0, 0 if cost == cost else None, missed=product["price"])
+            lp.variable(("short", i, j), 0, 0, 0 if cost == cost else None)
+            q80, q50, q20 = (min(self.quantile(i, j, level), self.target(i, j)) for level in (0.8, 0.5, 0.2))
+            steps = {0.1: self.target(i, j) - q80, 0.35: q80 - q50, 0.65: q50 - q20, 1: None}
+            for chance, units in steps.items():
+                lp.variable(("step", i, j, chance), 0, 0, units, missed=product["price"] * chance)
+            lp.equal({("step", i, j, chance): 1 for chance in steps} | {("short", i, j): -1}, 0)
             lp.at_most(inflow | dict.fromkeys(supply, -1) | {("short", i, j): -1}, -self.target(i, j))
             lp.at_most({("shortage", i, j): 1, ("short", i, j): -1}, max(0, mean - self.target(i, j)))
 

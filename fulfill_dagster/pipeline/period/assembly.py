@@ -33,6 +33,8 @@ def assemble(inputs: Inputs, targets: Targets, opening: Opening, settings: Setti
     links = inputs["substitutions"][inputs["substitutions"]["share"] > 0]
     pairs = codes(links, "from_product_id"), codes(links, "to_product_id")
     has_targets = settings.model != "deterministic"
+    shipping = shipping_of(inputs)
+    may_miss_targets = products["dropship_cost"].isna().any() or np.isinf(shipping.per_unit[:, -1]).any()
     return Problem(
         price=column("price"),
         unit_cost=column("unit_cost"),
@@ -50,7 +52,7 @@ def assemble(inputs: Inputs, targets: Targets, opening: Opening, settings: Setti
         min_purchase=(by_product_and_center(inputs, rules, "min_stock") - on_hand).clip(0),
         max_purchase=np.where(products["discontinued"].to_numpy()[:, None], 0.0, (most - on_hand).clip(0)),
         carried_before=by_product_and_center(inputs, before, "stock", -1.0) >= 0,
-        shipping=shipping_of(inputs),
+        shipping=shipping,
         substitution=sparse.csr_array((links["share"].to_numpy(), pairs), shape=(len(products),) * 2),
         room=free.clip(0),
         excess_space=np.where(-free > 1e-9 * (1 + capacity), -free, 0),
@@ -58,6 +60,7 @@ def assemble(inputs: Inputs, targets: Targets, opening: Opening, settings: Setti
         category_price=np.maximum(ratio(worth, demand), 0.01),
         has_targets=has_targets,
         change_cost=settings.change_cost if opening.previous else 0.0,
+        demand=targets.demand if settings.model == "chance" and may_miss_targets else None,
     )
 
 

@@ -9,20 +9,29 @@ import numpy as np
 from scipy import sparse
 
 from fulfill_dagster.planning.linear import ModelBuilder, values_at
-from fulfill_dagster.planning.plan import Plan, carried_for, category_totals, sales_of, shortfalls_of
+from fulfill_dagster.planning.plan import NOISE, Plan, carried_for, category_totals, sales_of, shortfalls_of
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.sale_chances import CHANCES, LEVELS, step_depths
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 class Formulation:
-    """With `elastic`, each promise gets a slack, and `shortfall_weights @ x` values the slacks at price.
+    """With `elastic`, each promise gets a slack, and `shortfall_weights @ x` is the shortfall that a `Score` has.
 
     With `assortment`, what is carried and dropped is fixed as in that plan. With `loose` as well, carrying may be
     a fraction, which counts as carried in the plan: a quick way to a good assortment, with no claim to the best.
+
+    With `lanes`, product x region x center, only those may have a flow.
     """
 
     def __init__(
-        self, problem: Problem, *, elastic: bool = False, assortment: Plan | None = None, loose: bool = False
+        self,
+        problem: Problem,
+        *,
+        elastic: bool = False,
+        assortment: Plan | None = None,
+        loose: bool = False,
+        lanes: Bools = True,
     ) -> None:
         self.problem, self.elastic = problem, elastic
         self._builder = ModelBuilder()
@@ -36,10 +45,12 @@ class Formulation:
         demand = np.minimum(problem.most_demand, problem.mean + problem.inflow(self._most_shortage))
         self._most_supply = demand + self._safety
 
-        self._add_decisions()
+        self._add_decisions(lanes)
         self._stock_covers_flows()
         self._only_where_carried()
         self._minimum_orders()
+        self.fewest_centers = self._enough_centers()
+        self.shelf_rows = self._builder.row_count  # the rows so far are about one product's shelves and no more
         self._minimum_stock()
         self.capacity_rows = self._capacity()
         self._supply_covers_demand()
@@ -47,6 +58,7 @@ class Formulation:
         self._shortage_within_promise()
         self._dropped_get_nothing()
         self._no_phantom_shortage()
+        self._steps_of_shortfall()
         self.category_rows = self._served_shares()
 
         self.model = self._builder.build()
@@ -58,8 +70,9 @@ class Formulation:
             )
             self.model = replace(fixed, integer=self.model.integer & ~choices)
         self.shortfall_weights = self._spread(
-            (self.safety_missed, problem.shortfall_price[:, None]),
-            (self.demand_missed, problem.shortfall_price[:, None]),
+            (self.safety_missed, problem.shortfall_price[:, None] * self._first_chance),
+            (self.demand_missed, problem.shortfall_price[:, None] * self._first_chance),
+            (self.missed_beyond, problem.shortfall_price[:, None, None] * np.diff(CHANCES)),
             (self.stock_missed, problem.shortfall_price[:, None]),
             (self.share_missed, problem.category_price),
         )
@@ -99,6 +112,7 @@ class Formulation:
             (self.dropped, plan.dropped),
             (self.safety_missed, safety_missed),
             (self.demand_missed, missed.target - safety_missed),
+            (self.missed_beyond, (missed.target[:, :, None] - self._depths).clip(0)),
             (self.stock_missed, missed.min_stock),
             (self.share_missed, missed.category),
             (self.runs_out, excess < 1e-9),
@@ -116,10 +130,10 @@ class Formulation:
             return problem.most_demand
         return np.where(problem.may_drop[:, None] | self._may_miss, problem.most_demand, self._free_shortage)
 
-    def _add_decisions(self) -> None:
+    def _add_decisions(self, lanes: Bools) -> None:
         problem, variables = self.problem, self._builder.variables
         shipping = problem.shipping.table()[:, :, :-1]
-        most_flow = np.where(np.isfinite(shipping), self._most_supply[:, :, None], 0)
+        most_flow = np.where(np.isfinite(shipping) & lanes, self._most_supply[:, :, None], 0)
         self._most_purchase = problem.purchase_limit(most_flow.sum(1))
         self._most_flow = np.minimum(most_flow, (problem.on_hand + self._most_purchase)[:, None, :])
         self._pack = np.where(problem.pack > 0, problem.pack, 1)[:, None]
@@ -180,6 +194,20 @@ class Formulation:
         rows(applies & (problem.on_hand == 0) & (problem.carrying_charge >= 0), (1, self.ordered), (-1, self.carried),
              lower=0)  # fmt: skip
 
+    def _enough_centers(self) -> Ints:
+        """The centers that carry a product can hold what only they can supply, and are at least so many.
+
+        The other rows imply both, but only for whole numbers. Stated, they tighten the relaxation.
+        """
+        problem = self.problem
+        binding = ~problem.may_drop & (problem.has_targets and not self.elastic)
+        owed = np.where(np.isinf(problem.dropship_total), problem.target, 0).sum(1) * binding * (1 - 1e-9) - NOISE
+        holds = problem.on_hand + self._most_purchase
+        fewest = (np.cumsum(-np.sort(-holds), axis=1) < owed[:, None]).sum(1) + 1
+        self._builder.rows(fewest > 1, (holds, self.carried), lower=owed)
+        self._builder.rows(fewest > 1, (1, self.carried), lower=fewest)
+        return np.where(fewest > 1, fewest, 0)
+
     def _minimum_stock(self) -> None:
         """purchase >= min_stock - on_hand"""
         needed = self.problem.min_purchase
@@ -239,6 +267,18 @@ class Formulation:
         self._builder.rows(where, (1, self.demand_missed), (-self._most_shortage, self.runs_out), upper=0)
         terms = (1, self.flow), (1, self.dropship), (1, self.shortage), (self._safety, self.runs_out)
         self._subtract_inflow(self._builder.rows(where, *terms, upper=problem.mean + self._safety))
+
+    def _steps_of_shortfall(self) -> None:
+        """missed_beyond >= missed - depth, for each step. A step that begins at once needs no variable."""
+        problem, may_miss = self.problem, (self.safety_missed >= 0) | (self.demand_missed >= 0)
+        self._depths = np.zeros((*may_miss.shape, len(LEVELS)))
+        if problem.demand is not None and may_miss.any():
+            self._depths = step_depths(problem.demand, problem.target)
+        self._first_chance = CHANCES[(self._depths == 0).sum(2)]
+        where = may_miss[:, :, None] & (self._depths > 0)
+        self.missed_beyond = self._builder.variables(where, upper=(self._safety + self._most_shortage)[:, :, None])
+        missed = (1, self.safety_missed[:, :, None]), (1, self.demand_missed[:, :, None])
+        self._builder.rows(where, *missed, (-1, self.missed_beyond), upper=self._depths)
 
     def _served_shares(self) -> Ints:
         """sum of a category's sales >= min_served_share * its mean demand"""

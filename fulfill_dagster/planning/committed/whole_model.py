@@ -10,7 +10,7 @@ from fulfill_dagster.planning.committed.formulation import Formulation
 from fulfill_dagster.planning.linear import LinearModel
 from fulfill_dagster.planning.plan import Plan, Solution, score_of, shortfalls_of
 from fulfill_dagster.planning.problem import Problem
-from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.arrays import Bools, Floats
 
 Assortment = Literal["kept", "loose", "exact"]
 TINY_MODEL = 3_000  # variables; the exact optimum of a model this small usually costs no more than a near one
@@ -28,21 +28,23 @@ def solve_whole_model(problem: Problem, solver: str, limits: Limits, start: Plan
     return Solution(plan, score, solver, bound, space_prices(problem, plan, limits), outcome.timed_out)
 
 
-def improve_plan(problem: Problem, start: Plan, limits: Limits, assortment: Assortment) -> Plan | None:
-    return _best_plan(problem, "highs", limits, start, assortment)[0]
+def improve_plan(
+    problem: Problem, start: Plan, limits: Limits, assortment: Assortment, lanes: Bools = True, solver: str = "highs"
+) -> Plan | None:
+    return _best_plan(problem, solver, limits, start, assortment, lanes)[0]
 
 
 def _best_plan(
-    problem: Problem, solver: str, limits: Limits, start: Plan | None, assortment: Assortment
+    problem: Problem, solver: str, limits: Limits, start: Plan | None, assortment: Assortment, lanes: Bools = True
 ) -> tuple[Plan | None, Outcome]:
     kept, loose = None if assortment == "exact" else start, assortment == "loose"
-    formulation = Formulation(problem, assortment=kept, loose=loose)
+    formulation = Formulation(problem, assortment=kept, loose=loose, lanes=lanes)
     model = formulation.model
     keeps_promises = start is not None and shortfalls_of(problem, start).value(problem) == 0
     hint = formulation.values_of(start) if start is not None and keeps_promises else None
     outcome = _search(model, solver, limits.share(SEARCH_SHARE), hint)
     if outcome.infeasible:
-        formulation = Formulation(problem, elastic=True, assortment=kept, loose=loose)
+        formulation = Formulation(problem, elastic=True, assortment=kept, loose=loose, lanes=lanes)
         model, outcome = _least_shortfall_then_most_profit(formulation, solver, limits, start)
     if outcome.values is None:
         return None, outcome
@@ -93,7 +95,7 @@ def _polish(model: LinearModel, values: Floats, limits: Limits) -> Floats | None
 
 def space_prices(problem: Problem, plan: Plan, limits: Limits) -> Floats:
     """The capacity rows' duals, with the assortment fixed and purchases free to be fractions."""
-    formulation, model = roomless_model(problem, plan)
+    formulation, model = roomless_model(problem, plan, plan.carried[:, None])
     row_upper = model.row_upper.copy()
     row_upper[formulation.capacity_rows] = problem.room * (1 + 1e-7) + 1e-4  # the price of more space, not of less
     choices = model.integer.copy()
@@ -103,8 +105,10 @@ def space_prices(problem: Problem, plan: Plan, limits: Limits) -> Floats:
     return duals[formulation.capacity_rows].clip(0) if len(duals) else np.full(len(problem.room), np.nan)
 
 
-def roomless_model(problem: Problem, plan: Plan) -> tuple[Formulation, LinearModel]:
+def roomless_model(problem: Problem, plan: Plan, lanes: Bools = True) -> tuple[Formulation, LinearModel]:
     """No more shortfall than the plan has, and no limit from capacity, not even in the variables' bounds."""
     shortfall = shortfalls_of(problem, plan).value(problem)
-    formulation = Formulation(replace(problem, room=np.full_like(problem.room, np.inf)), elastic=shortfall > 0)
+    formulation = Formulation(
+        replace(problem, room=np.full_like(problem.room, np.inf)), elastic=shortfall > 0, lanes=lanes
+    )
     return formulation, formulation.model.limiting(formulation.shortfall_weights, shortfall * (1 + 1e-9) + 1e-9)

@@ -11,6 +11,7 @@ from fulfill_dagster.planning.committed.decomposition.product import Products
 from fulfill_dagster.planning.families import Families
 from fulfill_dagster.planning.plan import Plan, carried_for
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.sale_chances import step_depths
 from fulfill_dagster.planning.sharing.pool import Response
 from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
 
@@ -24,7 +25,7 @@ class _Batch:
 
 
 class Catalog:
-    """`penalty` is what a unit of shortfall, valued at price, counts against profit."""
+    """`penalty` is what a unit of shortfall, as a `Score` has it, counts against profit."""
 
     def __init__(self, problem: Problem, penalty: float) -> None:
         self.problem, self.penalty = problem, penalty
@@ -33,6 +34,10 @@ class Catalog:
 
     def respond(self, terms: Floats) -> Response:
         """Every family's best answer to one row of terms."""
+        return self.respond_with_bounds(terms)[0]
+
+    def respond_with_bounds(self, terms: Floats) -> tuple[Response, Floats]:
+        """With each family's part of the bound."""
 
         def summary(batch: _Batch) -> tuple[Floats, ...]:
             found = self._solve(batch, terms[None], np.zeros(len(batch.starts) - 1, np.int64))
@@ -47,13 +52,14 @@ class Catalog:
 
         parts = zip(*on_all_cores(summary, self._batches), strict=True)
         purchase, sales, value, penalty, bound, nodes = (np.concatenate(part) for part in parts)
-        return Response(
+        response = Response(
             usage=self.families.usage(self.problem, purchase, sales),
             value=self.families.totals(value),
             penalty=self.families.totals(penalty),
             bound=float(bound.sum() + self.problem.fixed_value.sum()),
             work=int(nodes.sum()),
         )
+        return response, self.families.totals(bound + self.problem.fixed_value[self.families.order])
 
     def plan(self, terms: Floats, which: Ints) -> Plan:
         """Each family's answer to its own row of terms. Answers repeat exactly, so none had to be kept."""
@@ -109,6 +115,7 @@ class Catalog:
             has_targets=bool(problem.has_targets),
             mean=problem.mean,
             target=problem.target,
+            depths=step_depths(problem.demand, problem.target) if problem.demand else np.empty((len(members), 0, 0)),
             most_inflow=problem.most_demand - problem.mean,
             dropship=np.ascontiguousarray(problem.dropship_total - leftover[:, None]),
             shipping=np.empty((0, 0, 0)),  # made for each pass: a whole catalog's is too big to keep

@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fulfill_dagster.planning.committed.decomposition.links import credit_for, pass_on, possible_inflow
-from fulfill_dagster.planning.committed.decomposition.product import Answer, Offer, Products, solve_product, supplied
+from fulfill_dagster.planning.committed.decomposition.product import (
+    Answer,
+    Offer,
+    Products,
+    likely_sales,
+    solve_product,
+    supplied,
+)
 from fulfill_dagster.planning.committed.decomposition.shelves import CHARGE, MOST, NEED, ON_HAND, RELIEF, UNIT
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 from fulfill_dagster.support.compiling import compiled
@@ -203,7 +210,7 @@ def _evaluate(
                 costs += (supply - shipped) * products.dropship[i, j] if supply > shipped else 0.0
                 sales += mean + inflow[m, j] - shortage
                 if products.has_targets and not drafts.dropped[m] and target + inflow[m, j] > supply + 1e-8:
-                    missing += target + inflow[m, j] - supply
+                    missing += likely_sales(products, i, j, target + inflow[m, j] - supply)
                 if keep:
                     results.dropship[i, j], results.shortage[i, j] = supply - shipped, shortage
             for k in range(centers):

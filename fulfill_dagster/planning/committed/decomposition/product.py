@@ -6,6 +6,7 @@ import numpy as np
 
 from fulfill_dagster.planning.committed.decomposition.location import locate
 from fulfill_dagster.planning.committed.decomposition.shelves import LEAST, RELIEF, allowed_around
+from fulfill_dagster.planning.sale_chances import CHANCES
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 from fulfill_dagster.support.compiling import compiled
 
@@ -25,6 +26,9 @@ class Products(NamedTuple):
     has_targets: bool
     mean: Floats
     target: Floats
+    depths: (
+        Floats  # product x region x level: where the steps of a shortfall begin. No levels, if all units count alike
+    )
     most_inflow: Floats
     dropship: Floats
     shipping: Floats  # product x region x source
@@ -62,8 +66,10 @@ class Answer(NamedTuple):
 def solve_product(products: Products, i: int, offer: Offer, answer: Answer) -> tuple[float, bool, int]:
     """Fills `answer`. Returns an upper bound on the product's value, whether it is dropped, and the nodes visited."""
     regions, centers = answer.flow.shape
-    cost, quantity = np.empty((3 * regions, centers + 1)), np.empty(3 * regions)
-    region_of, first_optional, orders, gross = np.empty(3 * regions, np.int64), 0, 0, 0.0
+    steps = products.depths.shape[2]
+    most = (3 + steps) * regions
+    cost, quantity = np.empty((most, centers + 1)), np.empty(most)
+    region_of, first_optional, orders, gross = np.empty(most, np.int64), 0, 0, 0.0
     penalty = offer.shelves[0, RELIEF] if products.has_targets else 0.0
     for optional in (False, True):
         first_optional = orders
@@ -84,6 +90,21 @@ def solve_product(products: Products, i: int, offer: Offer, answer: Answer) -> t
                 promised = products.has_targets and dropship < np.inf
                 everything = dropship <= sale or (promised and target >= mean)
                 answer.top_up[j] = EVERYTHING if everything else PROMISED if promised else NOTHING
+                # The units that are less than sure to sell leave these two orders for orders of their own.
+                top = target
+                for step in range(0 if promised else steps):
+                    bottom, weight = target - products.depths[i, j, step], missed * CHANCES[step]
+                    safety, sales = max(top, mean) - max(bottom, mean), min(top, mean) - min(bottom, mean)
+                    top = bottom
+                    for amount, price in ((sales, sale + weight), (safety, weight)):
+                        if amount > 0:
+                            for k in range(centers):
+                                cost[orders, k] = products.shipping[i, j, k]
+                            cost[orders, centers], quantity[orders], region_of[orders] = price, amount, j
+                            orders += 1
+                if top < target:
+                    units = min(mean, top) + offer.inflow[j]
+                    rest = max(top - mean, 0.0) + max(mean - target, 0.0)
             if outside == rest_outside:
                 units, rest = units + rest, 0.0
             for amount, price in ((units, outside), (rest, rest_outside)):
@@ -158,6 +179,15 @@ def _describe(products: Products, i: int, offer: Offer, answer: Answer, worth: F
             if unserved > offer.margin - dropship:
                 answer.shortage[j] += offer.optional[j] - answer.taken[j]
             answer.taken[j] = offer.optional[j]
+
+
+@compiled
+def likely_sales(products: Products, i: int, j: int, missing: float) -> float:
+    """The units missing from a target, each counted by the chance that it would sell."""
+    likely = missing
+    for step in range(products.depths.shape[2]):
+        likely -= (CHANCES[step + 1] - CHANCES[step]) * min(missing, products.depths[i, j, step])
+    return likely
 
 
 @compiled

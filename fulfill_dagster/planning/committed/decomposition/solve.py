@@ -9,6 +9,7 @@ from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.committed.decomposition.catalog import Catalog
 from fulfill_dagster.planning.committed.decomposition.family import solve_families
 from fulfill_dagster.planning.committed.decomposition.settling import Margins, settle
+from fulfill_dagster.planning.committed.decomposition.stubborn import reopen, with_reopened
 from fulfill_dagster.planning.plan import Plan, Solution, score_of
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Report
@@ -17,14 +18,16 @@ from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
 from fulfill_dagster.planning.sharing.rounding import choose
 from fulfill_dagster.planning.sharing.sampling import SAMPLE_ABOVE, sample_of
 from fulfill_dagster.planning.sharing.search import PriceSearch
-from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.arrays import Floats, Ints
 from fulfill_dagster.support.compiling import is_cached
 
 SOLVER = "decomposition"
 FINEST_GAP = 1e-7
 MOST_PASSES = 60
-STRICTNESS, MILDNESS = 1e5, 0.003  # multiples of the penalty on shortfall
+STRICTNESS = 1e5  # a multiple of the penalty on shortfall
 DROWNED_GAP = 0.02
+ALWAYS_DROWNED = 1_000  # products in packs; tuned on the tight space of `benchmarks.scale awkward`
+WIDE_GAP = 0.005  # worth minutes more; ordinary catalogs with packs and substitutes end below 0.2%
 # Effort is counted, not timed, so that the same inputs give the same plan.
 PASS_WORK = 2e8  # branch-and-bound nodes x regions x centers
 FIRST_NODES, MOST_NODES = 6, 5_000  # per product
@@ -43,19 +46,43 @@ def load_kernels(problem: Problem, report: Report) -> None:
 
 
 def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> Solution:
+    """The steps of a shortfall take quantiles and slow every pass, so they wait until a promise is missed."""
+    if problem.demand is not None:
+        lacks_space, lacks_goods = _plainly_lacks(problem)
+        if lacks_space and problem.buys_in_steps and problem.shape[0] >= ALWAYS_DROWNED:
+            return _solve(problem, problem.mild_penalty(), limits, report)
+        if not lacks_space and not lacks_goods:
+            plain = _solve(replace(problem, demand=None), problem.shortfall_penalty(), limits, report)
+            if not plain.score.shortfall:
+                return plain
+            if plain.timed_out:
+                return replace(plain, score=score_of(problem, plain.plan), bound=None)
+    return _steep_then_mild(problem, limits, report)
+
+
+def _plainly_lacks(problem: Problem) -> tuple[bool, bool]:
+    """Whether space rules out some promise, and whether lanes or max_stock do. Either may also be found out later."""
+    owed = np.where(np.isinf(problem.dropship_total) & ~problem.may_drop[:, None], problem.target, 0)
+    to_buy = owed.sum(1) - problem.on_hand.sum(1)
+    space = problem.volume @ np.maximum(to_buy, problem.min_purchase.sum(1))
+    unreached = np.isinf(problem.shipping.per_unit[:, :-1]).all(1) & (problem.shipping.overrides.nnz == 0)
+    return space > problem.room.sum(), owed[:, unreached].any() or (to_buy > problem.max_purchase.sum(1)).any()
+
+
+def _steep_then_mild(problem: Problem, limits: Limits, report: Report) -> Solution:
     """Where space runs out, a steep penalty on shortfall drowns profit in prices and bound, so a mild one is tried."""
-    steep, seconds = problem.shortfall_penalty(), limits.seconds_left
+    steep, mild, seconds = problem.shortfall_penalty(), problem.mild_penalty(), limits.seconds_left
     first = _solve(problem, steep, limits, report)
     if not first.score.shortfall or (first.gap or 0.0) <= max(limits.gap, DROWNED_GAP):
         return first
     if first.timed_out or limits.seconds_left < seconds / 2:
         return replace(first, timed_out=True)
     report("the promises cannot all be kept; looking for a closer plan")
-    second = _solve(problem, MILDNESS * steep, limits, report)
+    second = _solve(problem, mild, limits, report)
     best = second if second.score.beats(first.score) else first
     bounds = [
         solution.bound + penalty * (best.score.shortfall - solution.score.shortfall)
-        for solution, penalty in ((first, steep), (second, MILDNESS * steep))
+        for solution, penalty in ((first, steep), (second, mild))
         if solution.bound is not None
     ]
     return replace(best, bound=min(bounds), timed_out=second.timed_out)
@@ -67,10 +94,12 @@ def _solve(problem: Problem, penalty: float, limits: Limits, report: Report) -> 
     mix = passes.search_prices(gap)
     while passes.try_harder(gap):
         mix = passes.search.propose(0.1 * gap)[0]
+    if passes.reopen_stubborn(gap):
+        mix = passes.search.propose(0.1 * gap)[0]
     mix = passes.insist_on_promises(mix, gap)
     tolerance = max(gap * passes.search.scale, passes.search.unproven)
     chosen = choose(passes.pool, mix, 0.5 * tolerance, passes.time_for_another)
-    solution = passes.solution(passes.catalog.plan(np.array(passes.terms), passes.pool.source[chosen]))
+    solution = passes.solution(passes.plan(chosen))
     margins = Margins(passes.catalog.families, passes.pool, mix, chosen, len(problem.room))
     solution = _settle(solution, passes, margins, limits, report)
     return replace(solution, timed_out=passes.timed_out or limits.seconds_left <= 0)
@@ -114,6 +143,7 @@ class _Passes:
         self.terms: list[Floats] = []
         self.nodes, self.fee_rounds, self.timed_out = FIRST_NODES, 0, False
         self._seconds, self._unproven_before = 0.0, np.inf
+        self._reopened: tuple[int, dict[int, Plan]] = -1, {}  # which response, and its answers from OR-Tools
 
     def search_prices(self, gap: float) -> Mix:
         start = self._prices_from_sample(gap)
@@ -137,13 +167,34 @@ class _Passes:
         search.record(search.center, self.respond(search.center))
         return True
 
+    def reopen_stubborn(self, gap: float) -> bool:
+        """Hand OR-Tools the families that hold a wide gap open. False if it was not worth trying."""
+        search, prices = self.search, self.search.center
+        wide = search.unproven > max(gap, WIDE_GAP) * search.scale
+        if (
+            not wide
+            or (self._is_short_of_space() and self.catalog.penalty > self.catalog.problem.mild_penalty())
+            or not self.time_for(6)
+        ):
+            return False
+        limits = self.limits.share(0.7)
+        self.terms.append(self._terms(prices))
+        enough = max(0.5 * gap * search.scale, 0.05 * search.unproven)
+        found = reopen(self.catalog, self.terms[-1], prices, enough, limits, self.report)
+        self._reopened = self.pool.responses, found.plans
+        self.timed_out |= limits.seconds_left <= 0
+        search.record(prices, found.response)
+        return True
+
+    def plan(self, chosen: Ints) -> Plan:
+        source, (reopened, plans) = self.pool.source[chosen], self._reopened
+        plan = self.catalog.plan(np.array(self.terms), source)
+        return with_reopened(plan, self.catalog.families, plans, np.flatnonzero(source == reopened))
+
     def insist_on_promises(self, mix: Mix, gap: float) -> Mix:
         """A finite penalty lets a crumb of a promise go, to save a pack. Keep it, unless space is the cause."""
         pool, center = self.pool, self.search.center
-        short_of_space = (center > 0.01 * self.catalog.penalty * pool.resources.typical_price)[
-            : self.catalog.problem.shape[2]
-        ]
-        if short_of_space.any():
+        if self._is_short_of_space():
             return mix
         if pool.penalty @ (mix.weights > 0.01) > 0 and self.time_for(3):
             self.nodes, self.fee_rounds = FIRST_NODES, 0
@@ -156,8 +207,7 @@ class _Passes:
         return self.search.propose(0.1 * gap)[0]
 
     def respond(self, prices: Floats, *, may_use_space: bool = True, strictness: float = 1.0) -> Response:
-        tolerance = 0.2 * max(self.limits.gap, FINEST_GAP) * self.search.scale / self.catalog.problem.shape[0]
-        self.terms.append(np.append(prices, [tolerance + 1e-9, self.nodes, self.fee_rounds, may_use_space, strictness]))
+        self.terms.append(self._terms(prices, may_use_space, strictness))
         started = time.monotonic()
         response = self.catalog.respond(self.terms[-1])
         self._seconds = time.monotonic() - started
@@ -180,6 +230,14 @@ class _Passes:
         bound = self.search.bound + self.catalog.penalty * score.shortfall
         proven = bound if np.isfinite(bound) else None
         return Solution(plan, score, SOLVER, proven, self.search.center[: len(problem.room)])
+
+    def _terms(self, prices: Floats, may_use_space: bool = True, strictness: float = 1.0) -> Floats:
+        tolerance = 0.2 * max(self.limits.gap, FINEST_GAP) * self.search.scale / self.catalog.problem.shape[0]
+        return np.append(prices, [tolerance + 1e-9, self.nodes, self.fee_rounds, may_use_space, strictness])
+
+    def _is_short_of_space(self) -> bool:
+        dear = self.search.center > 0.01 * self.catalog.penalty * self.pool.resources.typical_price
+        return bool(dear[: self.catalog.problem.shape[2]].any())
 
     def _prices_from_sample(self, gap: float) -> Floats | None:
         if len(self.catalog.families) <= SAMPLE_ABOVE:
