@@ -12,6 +12,8 @@ from fulfill_dagster.demand.distributions import Demand
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 ROUNDING = 1e-9
+# Of the steep penalty; tuned on seeded catalogs that lack space. In steps, unlikely sales must outweigh their cost.
+MILDNESS, MILDNESS_IN_STEPS = 0.003, 0.01
 
 
 @dataclass(frozen=True)
@@ -178,7 +180,7 @@ class Problem:
 
     def mild_penalty(self) -> float:
         """One that still outweighs what a unit costs, but does not drown profit in prices and bounds."""
-        return 0.003 * self.shortfall_penalty()
+        return (MILDNESS if self.demand is None else MILDNESS_IN_STEPS) * self.shortfall_penalty()
 
     def round_up(self, units: Floats) -> Floats:
         """Product x center: the smallest purchase that the pack and minimum order allow, at or above `units`."""

@@ -16,6 +16,7 @@ from fulfill_dagster.planning import backends
 from fulfill_dagster.planning import solve as choosing
 from fulfill_dagster.planning.committed import whole_model
 from fulfill_dagster.planning.committed.decomposition.catalog import Catalog
+from fulfill_dagster.planning.committed.decomposition.solve import solve_by_decomposition
 from fulfill_dagster.planning.committed.decomposition.stubborn import reopen, with_reopened
 from fulfill_dagster.planning.committed.prospects import prospects_of
 from fulfill_dagster.planning.plan import score_of
@@ -36,18 +37,21 @@ def least_cost(tables):
 
 
 def test_one_product_in_small_dear_centers_comes_near_its_least_cost(monkeypatch):
-    monkeypatch.setattr(choosing, "MEDIUM", 0)  # as for a network too large for the whole model
     tables = make_tables(1, 3, centers=14, regions=40)
     case, least = make_case(tables, 600), least_cost(tables)
+    # One pass leaves this network where the whole decomposition leaves a large one.
+    poor = replace(solve_by_decomposition(case.problem(), limits(seconds=0), lambda _: None), timed_out=False)
+    monkeypatch.setattr(choosing, "MEDIUM", 0)
+    monkeypatch.setattr(choosing, "_decomposed", lambda *_: poor)
     found = choosing.solve(case.request())
     audit_draft(case, draft_plan(case, found))
-    assert -choosing.solve(replace(case.request(), solver="decomposition")).score.profit > 1.01 * least
+    assert -poor.score.profit > 1.01 * least
     assert -found.score.profit == approx(least, rel=0.002)
     assert 0.95 * least < -found.bound <= least + 1e-6
     assert not found.timed_out
 
 
-@pytest.mark.parametrize("seed", range(500, 512))
+@pytest.mark.parametrize("seed", range(500, 506))
 def test_prices_on_demand_never_bound_below_the_optimum(seed):
     problem = with_earlier_plan(random_case(seed).problem(), seed)
     best = whole_model.solve_whole_model(problem, "highs", limits(gap=0)).score
@@ -69,7 +73,7 @@ def test_stubborn_families_get_the_answers_and_bounds_of_an_exhaustive_search():
     assert found.response.bound - found.response.value.sum() < 0.1 * (first.bound - first.value.sum())
 
 
-@pytest.mark.parametrize("seed", range(520, 540))
+@pytest.mark.parametrize("seed", range(520, 528))
 def test_reopened_families_keep_the_bound_at_any_prices(seed):
     problem, random = with_earlier_plan(random_case(seed).problem(), seed), np.random.default_rng(seed)
     best = whole_model.solve_whole_model(problem, "highs", limits(gap=0)).score

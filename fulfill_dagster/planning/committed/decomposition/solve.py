@@ -47,17 +47,18 @@ def load_kernels(problem: Problem, report: Report) -> None:
 
 def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> Solution:
     """The steps of a shortfall take quantiles and slow every pass, so they wait until a promise is missed."""
+    steep, mild = problem.shortfall_penalty(), problem.mild_penalty()
     if problem.demand is not None:
         lacks_space, lacks_goods = _plainly_lacks(problem)
         if lacks_space and problem.buys_in_steps and problem.shape[0] >= ALWAYS_DROWNED:
-            return _solve(problem, problem.mild_penalty(), limits, report)
+            return _in_turn(problem, (mild, steep), limits, report)
         if not lacks_space and not lacks_goods:
-            plain = _solve(replace(problem, demand=None), problem.shortfall_penalty(), limits, report)
+            plain = _solve(replace(problem, demand=None), steep, limits, report)
             if not plain.score.shortfall:
                 return plain
             if plain.timed_out:
                 return replace(plain, score=score_of(problem, plain.plan), bound=None)
-    return _steep_then_mild(problem, limits, report)
+    return _in_turn(problem, (steep, mild), limits, report)
 
 
 def _plainly_lacks(problem: Problem) -> tuple[bool, bool]:
@@ -69,20 +70,20 @@ def _plainly_lacks(problem: Problem) -> tuple[bool, bool]:
     return space > problem.room.sum(), owed[:, unreached].any() or (to_buy > problem.max_purchase.sum(1)).any()
 
 
-def _steep_then_mild(problem: Problem, limits: Limits, report: Report) -> Solution:
-    """Where space runs out, a steep penalty on shortfall drowns profit in prices and bound, so a mild one is tried."""
-    steep, mild, seconds = problem.shortfall_penalty(), problem.mild_penalty(), limits.seconds_left
-    first = _solve(problem, steep, limits, report)
+def _in_turn(problem: Problem, penalties: tuple[float, float], limits: Limits, report: Report) -> Solution:
+    """Where space runs out, a steep penalty drowns profit in prices and bound, and a mild one may miss too much."""
+    seconds = limits.seconds_left
+    first = _solve(problem, penalties[0], limits, report)
     if not first.score.shortfall or (first.gap or 0.0) <= max(limits.gap, DROWNED_GAP):
         return first
     if first.timed_out or limits.seconds_left < seconds / 2:
         return replace(first, timed_out=True)
     report("the promises cannot all be kept; looking for a closer plan")
-    second = _solve(problem, mild, limits, report)
+    second = _solve(problem, penalties[1], limits, report)
     best = second if second.score.beats(first.score) else first
     bounds = [
         solution.bound + penalty * (best.score.shortfall - solution.score.shortfall)
-        for solution, penalty in ((first, steep), (second, mild))
+        for solution, penalty in zip((first, second), penalties, strict=True)
         if solution.bound is not None
     ]
     return replace(best, bound=min(bounds), timed_out=second.timed_out)
