@@ -11,7 +11,7 @@ from fulfill_dagster.planning.committed.decomposition.family import solve_famili
 from fulfill_dagster.planning.committed.decomposition.settling import Margins, settle
 from fulfill_dagster.planning.committed.decomposition.stubborn import reopen, with_reopened
 from fulfill_dagster.planning.plan import Plan, Solution, score_of
-from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.problem import MILDNESS, Problem
 from fulfill_dagster.planning.request import Report
 from fulfill_dagster.planning.sharing.master import Mix
 from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
@@ -51,7 +51,7 @@ def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> 
     if problem.demand is not None:
         lacks_space, lacks_goods = _plainly_lacks(problem)
         if lacks_space and problem.buys_in_steps and problem.shape[0] >= ALWAYS_DROWNED:
-            return _in_turn(problem, (mild, steep), limits, report)
+            return _in_turn(problem, (mild, MILDNESS * steep), limits, report)
         if not lacks_space and not lacks_goods:
             plain = _solve(replace(problem, demand=None), steep, limits, report)
             if not plain.score.shortfall:
@@ -67,7 +67,8 @@ def _plainly_lacks(problem: Problem) -> tuple[bool, bool]:
     to_buy = owed.sum(1) - problem.on_hand.sum(1)
     space = problem.volume @ np.maximum(to_buy, problem.min_purchase.sum(1))
     unreached = np.isinf(problem.shipping.per_unit[:, :-1]).all(1) & (problem.shipping.overrides.nnz == 0)
-    return space > problem.room.sum(), owed[:, unreached].any() or (to_buy > problem.max_purchase.sum(1)).any()
+    capped = to_buy > problem.max_purchase.sum(1)
+    return bool(space > problem.room.sum()), bool(owed[:, unreached].any() or capped.any())
 
 
 def _in_turn(problem: Problem, penalties: tuple[float, float], limits: Limits, report: Report) -> Solution:
