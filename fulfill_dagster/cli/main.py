@@ -6,10 +6,12 @@ import gc
 import importlib
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from fulfill_dagster import __version__
 from fulfill_dagster.support.errors import FulfillError, InputError
+
+NewCommand = Callable[..., argparse.ArgumentParser]  # takes a name, a purpose and the shared options
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -23,25 +25,34 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str, *flags: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        if "inputs" in flags:
-            sub.add_argument(
-                "--inputs", metavar="PATH", help="a folder, DuckDB file or workbook, or a PostgreSQL or S3 URL"
-            )
-            sub.add_argument("--set", metavar="KEY=VALUE", action="append", default=[], help="override a setting")
-        if flags:
-            sub.add_argument(
-                "--config", metavar="FILE", help="settings (default: fulfill.toml beside the inputs, or here)"
-            )
-        if "out" in flags:
-            sub.add_argument("--out", metavar="DIR", help="where results are kept (default: out)")
-        if "periods" in flags:
-            sub.add_argument("--period", metavar="DATE|all", action="append", default=[], help="may be repeated")
-        if "period" in flags:
-            sub.add_argument("--period", metavar="DATE", help="default: the current period")
-        if "scenario" in flags:
-            sub.add_argument("--scenario", metavar="NAME", default="base", help="default: base")
+        _add_shared_options(sub, flags)
         return sub
 
+    _add_everyday_commands(command)
+    _add_studies(command)
+    _add_files_and_upkeep(command)
+    return parser
+
+
+def _add_shared_options(sub: argparse.ArgumentParser, flags: Sequence[str]) -> None:
+    if "inputs" in flags:
+        sub.add_argument(
+            "--inputs", metavar="PATH", help="a folder, DuckDB file or workbook, or a PostgreSQL or S3 URL"
+        )
+        sub.add_argument("--set", metavar="KEY=VALUE", action="append", default=[], help="override a setting")
+    if flags:
+        sub.add_argument("--config", metavar="FILE", help="settings (default: fulfill.toml beside the inputs, or here)")
+    if "out" in flags:
+        sub.add_argument("--out", metavar="DIR", help="where results are kept (default: out)")
+    if "periods" in flags:
+        sub.add_argument("--period", metavar="DATE|all", action="append", default=[], help="may be repeated")
+    if "period" in flags:
+        sub.add_argument("--period", metavar="DATE", help="default: the current period")
+    if "scenario" in flags:
+        sub.add_argument("--scenario", metavar="NAME", default="base", help="default: base")
+
+
+def _add_everyday_commands(command: NewCommand) -> None:
     run = command("run", "plan the horizon, or the periods named, and publish", "inputs", "out", "periods")
     run.add_argument("--scenario", metavar="NAME", action="append", default=[], help="may be repeated (default: base)")
     sql = command("sql", "query the warehouse", "out")
@@ -55,6 +66,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     ui = command("ui", "start Dagster's web UI and scheduler on this project, on loopback", "inputs", "out")
     ui.add_argument("--port", type=int, default=3000, help="default: 3000")
+
+
+def _add_studies(command: NewCommand) -> None:
     explain = command("explain", "say why a product is ordered or stocked as it is", "out", "period", "scenario")
     explain.add_argument("product", metavar="PRODUCT", help="the product's id")
     backtest = command(
@@ -72,6 +86,9 @@ def build_parser() -> argparse.ArgumentParser:
     compare = command("compare", "show how two scenarios' plans differ", "out", "period")
     compare.add_argument("first", metavar="A", help="a scenario, such as base")
     compare.add_argument("second", metavar="B", help="the scenario to hold against it")
+
+
+def _add_files_and_upkeep(command: NewCommand) -> None:
     report = command("report", "write the plan as one HTML file", "out", "period", "scenario")
     report.add_argument("--to", metavar="FILE", help="default: in the folder reports, beside the warehouse")
     export = command("export", "write the current plans as files", "out", "periods", "scenario")
@@ -88,7 +105,6 @@ def build_parser() -> argparse.ArgumentParser:
     prune.add_argument("--keep-days", type=int, metavar="N", help="default: the keep_days setting, else 90")
     prune.add_argument("--dry-run", action="store_true", help="only say what would be removed")
     command("refresh", "point warehouse.duckdb at its folder, after a move or a restore", "out")
-    return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

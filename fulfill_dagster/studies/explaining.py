@@ -42,32 +42,12 @@ class Family:
 
 
 def published_family(store: Store, commit: Commit, product_id: str) -> Family:
-    folder = store.folder(commit.number)
-    kept = {
-        name: store.read(commit, f"input_{name}").to_pandas()
-        for name in KEPT_INPUTS
-        if (folder / f"input_{name}.parquet").exists()
-    }
-    known = kept["products"]["product_id"]
-    if not (known == product_id).any():
-        raise InputError(f"the plan has no product {product_id!r}{hint(product_id, known)}")
-    members = _linked_to(product_id, kept.get("substitutions"))
-    if not (kept["lanes"]["product_id"].isna() | kept["lanes"]["product_id"].isin(members)).any():
-        members += _linked_to(kept["lanes"]["product_id"].iloc[0], kept.get("substitutions"))  # lanes may not be empty
+    members, kept = _inputs_of_family(store, commit, product_id)
 
     def rows(table: str) -> pd.DataFrame:
-        found = parquet.read_table(
-            folder / f"{table}.parquet", filters=[("product_id", "in", members)], partitioning=None
-        )
-        return found.to_pandas()
+        file = store.folder(commit.number) / f"{table}.parquet"
+        return parquet.read_table(file, filters=[("product_id", "in", members)], partitioning=None).to_pandas()
 
-    for name, table in kept.items():
-        for column in {"product_id", "from_product_id", "to_product_id"} & set(table.columns):
-            table = table[table[column].isna() | table[column].isin(members)]
-        kept[name] = table
-    kept.pop("regions", None)
-    if "categories" in kept:
-        kept["categories"] = kept["categories"][kept["categories"]["category"].isin(kept["products"]["category"])]
     demand, stock, flows = rows("plan_demand"), rows("plan_stock"), rows("plan_flows")
     regions = store.read(commit, "kpi_regions")["region_id"].to_pylist()
     every_cell = pd.MultiIndex.from_product([sorted(members), sorted(regions)], names=["product_id", "region_id"])
@@ -101,6 +81,29 @@ def published_family(store: Store, commit: Commit, product_id: str) -> Family:
         utilization=centers["utilization"].to_numpy(),
         shortfalls=shortfalls[shortfalls["product_id"] == product_id],
     )
+
+
+def _inputs_of_family(store: Store, commit: Commit, product_id: str) -> tuple[list[str], dict[str, pd.DataFrame]]:
+    """Its members, and the inputs that were kept with the plan, cut down to them."""
+    kept = {
+        name: store.read(commit, f"input_{name}").to_pandas()
+        for name in KEPT_INPUTS
+        if (store.folder(commit.number) / f"input_{name}.parquet").exists()
+    }
+    known = kept["products"]["product_id"]
+    if not (known == product_id).any():
+        raise InputError(f"the plan has no product {product_id!r}{hint(product_id, known)}")
+    members = _linked_to(product_id, kept.get("substitutions"))
+    if not (kept["lanes"]["product_id"].isna() | kept["lanes"]["product_id"].isin(members)).any():
+        members += _linked_to(kept["lanes"]["product_id"].iloc[0], kept.get("substitutions"))  # lanes may not be empty
+    for name, table in kept.items():
+        for column in {"product_id", "from_product_id", "to_product_id"} & set(table.columns):
+            table = table[table[column].isna() | table[column].isin(members)]
+        kept[name] = table
+    kept.pop("regions", None)
+    if "categories" in kept:
+        kept["categories"] = kept["categories"][kept["categories"]["category"].isin(kept["products"]["category"])]
+    return members, kept
 
 
 def _linked_to(product_id: str, links: pd.DataFrame | None) -> list[str]:
