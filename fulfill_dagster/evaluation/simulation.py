@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fulfill_dagster.demand.distributions import SharedLuck
-from fulfill_dagster.planning.plan import Plan
+from fulfill_dagster.planning.plan import Plan, value_before_sales
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Uncertainty
 from fulfill_dagster.planning.stocking.live import (
@@ -16,7 +16,6 @@ from fulfill_dagster.planning.stocking.live import (
     network_of,
     new_tally,
     operate,
-    value_before_sales,
 )
 from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
 

@@ -18,8 +18,9 @@ from fulfill_dagster.pipeline.horizon.order_days import supplier_days
 from fulfill_dagster.pipeline.open_orders import expected_orders, lead_days
 from fulfill_dagster.pipeline.period.assembly import by_product_and_center
 from fulfill_dagster.pipeline.scenario.changed_terms import with_spending_stated
+from fulfill_dagster.planning.whole_packs import rounded_up
 from fulfill_dagster.settings import Settings, today
-from fulfill_dagster.support.arrays import Floats, ratio
+from fulfill_dagster.support.arrays import Floats
 
 PLACE = ["product_id", "center_id"]
 
@@ -40,9 +41,7 @@ def settled(inputs: Inputs, settings: Settings) -> Inputs:
     product, short = codes(owed, "product_id"), owed["units"].to_numpy() - covered
     dates = _next_orders(inputs, owed, settings)
     pack = products["case_pack"].fillna(float(settings.whole_units)).to_numpy()[product]
-    bought = np.where(pack > 0, np.ceil(ratio(short, pack) - 1e-9) * pack, short) * _may_buy(
-        inputs, owed, dates, settings
-    )
+    bought = rounded_up(short, pack) * _may_buy(inputs, owed, dates, settings)
     owed = owed.assign(covered=covered, bought=bought, spare=(bought - short).clip(0), **dates)
     owed = owed.assign(unit_cost=_unit_costs(inputs, owed, settings))
     tables = {"open_orders": _with_spare(orders, owed[owed["spare"] > 1e-9])}

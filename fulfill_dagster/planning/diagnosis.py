@@ -7,6 +7,7 @@ import numpy as np
 
 from fulfill_dagster.planning.plan import NOISE, Plan, Shortfalls
 from fulfill_dagster.planning.problem import Problem
+from fulfill_dagster.planning.whole_packs import rounded_up
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 NO_LANE = "no lane: no center ships it to this region, and the supplier does not drop-ship it there"
@@ -86,9 +87,8 @@ class Diagnosis:
             if (problem.max_purchase[product, centers] == 0).all():
                 return f"banned: max_stock allows no new stock at {listed}", np.nan
             return f"capped: max_stock leaves no room for another pack or order at {listed}", np.nan
-        bought, pack = self._plan.purchase[product, allowed], problem.pack[product]
-        wanted = np.maximum(bought + units, problem.min_order[product])
-        extra = (np.ceil(wanted / pack - 1e-9) * pack if pack else wanted) - bought
+        bought = self._plan.purchase[product, allowed]
+        extra = rounded_up(bought + units, problem.pack[product], problem.min_order[product]) - bought
         space = float((extra * problem.volume[product] + (problem.excess_space - self._free)[allowed]).min())
         if space <= NOISE:
             return "not found: the search stopped before it met this promise; raise time_limit", np.nan

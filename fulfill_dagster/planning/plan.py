@@ -148,19 +148,25 @@ def shortfalls_of(problem: Problem, plan: Plan, lacking: Floats | None = None) -
     )
 
 
+def value_before_sales(problem: Problem, purchase: Floats, carried: Bools) -> Floats:
+    """Per product, the profit if nothing were sold or shipped. Committed and live profit both start from it."""
+    return (
+        (problem.leftover_value - problem.unit_cost) * purchase.sum(1)
+        - problem.holding_cost * problem.on_hand.sum(1)
+        - (problem.assortment_cost * carried).sum(1)
+    )
+
+
 def product_profits(problem: Problem, plan: Plan) -> Floats:
     product, region, center, units = plan.routes()
     sold = sales_of(problem, plan).sum(1)
-    bought, on_hand = plan.purchase.sum(1), problem.on_hand.sum(1)
     shipping = np.bincount(product, units * problem.shipping.along(product, region, center), len(sold))
     return (
-        problem.price * sold
-        + problem.leftover_value * (on_hand + bought + plan.dropship.sum(1) - sold)
-        - problem.salvage_value * on_hand
-        - problem.unit_cost * bought
+        value_before_sales(problem, plan.purchase, plan.carried)
+        + problem.price * sold
+        + problem.leftover_value * (plan.dropship.sum(1) - sold)
         - shipping
         - (plan.dropship * np.where(plan.dropship > 0, problem.dropship_total, 0)).sum(1)
-        - (problem.assortment_cost * plan.carried).sum(1)
     )
 
 

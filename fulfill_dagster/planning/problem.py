@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from fulfill_dagster.planning.whole_packs import rounded_down, rounded_up
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
-
-ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -175,15 +174,11 @@ class Problem:
 
     def round_up(self, units: Floats) -> Floats:
         """Product x center: the smallest purchase that the pack and minimum order allow, at or above `units`."""
-        pack = self.pack[:, None]
-        units = np.where(units > ROUNDING, np.maximum(units, self.min_order[:, None]), 0)
-        return np.where(pack > 0, np.ceil(ratio(units, pack) - ROUNDING).clip(0) * pack, units)
+        return rounded_up(units, self.pack[:, None], self.min_order[:, None])
 
     def round_down(self, units: Floats) -> Floats:
         """Product x center: the largest allowed purchase at or below `units`."""
-        pack = self.pack[:, None]
-        units = np.where(pack > 0, np.floor(ratio(units, pack) + ROUNDING) * pack, units)
-        return np.where(units >= self.min_order[:, None] - ROUNDING, units, 0)
+        return rounded_down(units, self.pack[:, None], self.min_order[:, None])
 
     def purchase_limit(self, usable: Floats) -> Floats:
         """The largest purchase worth making at each center, given the most units that it could ship."""

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from fulfill_dagster.evaluation.terms import Terms
+from fulfill_dagster.planning.whole_packs import rounded_down, rounded_up
 from fulfill_dagster.studies.rolling_purchases import Purchases
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
@@ -201,17 +202,14 @@ def _rounded(needs: Needs, units: Floats) -> Floats:
     terms = needs.terms
     pack, least = terms.pack[:, None, None], terms.min_order[:, None, None]
     units = np.where((pack > 0) & (pack % 1 == 0), units.round(), units * (units > SLACK))
-    raised = np.maximum(units, least * (units > 0))
-    raised = np.where(pack > 0, np.ceil(ratio(raised, pack) - SLACK) * pack, raised)
+    raised = rounded_up(units, pack, least)
     last = (needs.next_arrival >= terms.selling_days[:, None])[:, :, None]
     return np.where(last & (raised > 2 * units), 0, raised)
 
 
 def _cut_to(terms: Terms, units: Floats, most: Floats) -> Floats:
     """The largest order within both that keeps packs and the minimum."""
-    pack, units = terms.pack[:, None, None], np.minimum(units, most.clip(0))
-    units = np.where(pack > 0, np.floor(ratio(units, pack) + SLACK) * pack, units)
-    return np.asarray(units * (units >= terms.min_order[:, None, None] - SLACK))
+    return rounded_down(np.minimum(units, most.clip(0)), terms.pack[:, None, None], terms.min_order[:, None, None])
 
 
 def _room(needs: Needs, stock: Floats, coming: Sequence[Delivery]) -> Floats:

@@ -71,15 +71,6 @@ def new_tally(problem: Problem, samples: int, *, keep_lost: bool = False) -> Tal
     return Tally(earned, flow, cells, cells.copy(), lost, shelves, *room)
 
 
-def value_before_sales(problem: Problem, purchase: Floats, carried: Floats) -> Floats:
-    """Per product, the profit if nothing were sold. Adding what is `earned` gives the live profit."""
-    return (
-        (problem.leftover_value - problem.unit_cost) * purchase.sum(1)
-        - problem.holding_cost * problem.on_hand.sum(1)
-        - (problem.assortment_cost * carried).sum(1)
-    )
-
-
 @cache
 def compiled_operate() -> Callable[..., None]:
     return kernel(operate)
