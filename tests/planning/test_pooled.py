@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,10 @@ from pytest import approx
 from scipy.stats import norm
 
 from benchmarks.pooling import compare
-from tests.support import frame, plan, random_network, tiny
+from fulfill_dagster.planning.backends import Limits
+from fulfill_dagster.planning.stocking.pooled import catalog, clock
+from fulfill_dagster.planning.stocking.pooled.solve import _Search
+from tests.support import case_of, frame, plan, random_network, tiny
 
 
 def pooled(tables, **changes):
@@ -101,3 +106,85 @@ def test_against_a_two_stage_program_and_the_chance_model(features, seed):
 def test_the_same_inputs_give_the_same_plan():
     first, second = (pooled(random_network(3)).tables["plan_stock"] for _ in range(2))
     assert np.array_equal(first["stock"], second["stock"])
+
+
+def space_prices(tables, **changes):
+    return pooled(tables, **changes).tables["kpi_centers"]["space_price"].tolist()
+
+
+def test_the_price_of_space_is_what_more_space_would_earn():
+    tight, wider = (pooled(tiny(variance=100, capacity=capacity, dropship_cost=9)) for capacity in (50, 60))
+    assert tight.tables["kpi_centers"]["space_price"].item() == approx((wider.profit - tight.profit) / 10, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("tables", "price"),
+    [
+        # The next unit saves 2 if it sells, loses 4.5 if not, and takes 2 of space.
+        (tiny(variance=400, capacity=160, volume=2), (2 * norm.sf(80, 100, 20) - 4.5 * norm.cdf(80, 100, 20)) / 2),
+        (tiny(variance=400), 0),
+        (tiny(capacity=100), 0),  # full, but with all that sells
+        (tiny(capacity=50, case_pack=12), 2),
+        (tiny(capacity=50) | {"assortment": frame("product_id center_id max_stock", ("A", "C", 50))}, 0),
+    ],
+)
+def test_the_price_of_space_by_hand(tables, price):
+    assert space_prices(tables, time_limit=10) == [approx(price, abs=0.03)]
+
+
+def test_space_is_worth_the_shipping_that_it_saves_on_stock_that_a_promise_forces():
+    tables = tiny(dropship_cost=None)
+    tables["centers"] = frame("center_id capacity", ("C", 60), ("far", 1000))
+    tables["lanes"] = frame("center_id region_id cost_per_unit", ("C", "R", 1), ("far", "R", 2.5))
+    assert space_prices(tables, time_limit=10) == approx([1.5, 0], abs=0.01)
+
+
+def test_a_center_that_one_product_of_many_fills_has_a_price():
+    tables, others = tiny(capacity=50), [f"P{number}" for number in range(110)]
+    for name, changes in (("products", {"dropship_cost": 1.0}), ("forecast", {})):
+        tables[name] = pd.concat([tables[name], *(tables[name].assign(product_id=id, **changes) for id in others)])
+    assert space_prices(tables, time_limit=10) == [approx(2, abs=0.01)]
+
+
+def two_substitutes():
+    tables = tiny(variance=400, dropship_cost=None)
+    for name in ("products", "forecast"):
+        tables[name] = pd.concat([tables[name], tables[name].assign(product_id="B")])
+    return tables | {"substitutions": frame("from_product_id to_product_id share", ("A", "B", 0.5), ("B", "A", 0.5))}
+
+
+def test_a_pass_that_is_out_of_time_gives_each_product_its_first_guess_and_no_search():
+    case = case_of(two_substitutes(), model="pooled")
+    sampled = catalog.SampledCatalog(case.problem(), case.uncertainty(), 1e4, 1)
+    late, in_time = (
+        sampled.respond(np.zeros(1), np.zeros((2, 1)), catalog.Effort(2, 50), seconds=seconds)[1].toarray()
+        for seconds in (0, 1e9)
+    )
+    assert late == approx(norm.ppf(0.9, 100, 20), abs=0.5)  # as if it had no substitute
+    assert in_time.sum() > late.sum() + 0.5
+
+
+def test_the_alarm_rings_by_itself():
+    with clock.alarm_after(0.01) as alarm:
+        for timer in [thread for thread in threading.enumerate() if isinstance(thread, threading.Timer)]:
+            timer.join(30)
+        assert alarm[0]
+
+
+def test_a_limit_that_is_far_too_short_draws_few_samples_and_still_gives_a_plan(monkeypatch):
+    drawn, sample = [], catalog.Demand.sample
+    monkeypatch.setattr(catalog.Demand, "sample", lambda self, *how: drawn.append(how[0]) or sample(self, *how))
+    result = pooled(random_network(0, products=40), time_limit=1e-6)
+    assert "stopped at time_limit" in " ".join(result.warnings)
+    assert bought(result) > 0
+    assert max(drawn[1:]) < 10_000  # it is 60,000 with time to spare; the first draw loads the compiled code
+
+
+def test_a_family_of_substitutes_gets_a_thorough_search_only_now_and_then(monkeypatch):
+    """One in every pass takes minutes for a dozen products."""
+    case, efforts, improve = case_of(two_substitutes(), model="pooled"), [], catalog.improve_families
+    search = _Search(case.problem(), case.uncertainty(), 1e4, 1, Limits(0, np.inf), print)
+    monkeypatch.setattr(catalog, "improve_families", lambda *how: efforts.append(how[7] * how[8]) or improve(*how))
+    for price in range(10):
+        search.respond(np.array([price], float))
+    assert sum(efforts) < 2.5 * max(efforts)

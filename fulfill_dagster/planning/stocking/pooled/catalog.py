@@ -11,9 +11,10 @@ from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Uncertainty
 from fulfill_dagster.planning.sharing.pool import Response
 from fulfill_dagster.planning.stocking.live import live_families, network_of, new_tally
+from fulfill_dagster.planning.stocking.pooled.clock import alarm_after
 from fulfill_dagster.planning.stocking.pooled.facts import Facts, facts_of, promised_cells
-from fulfill_dagster.planning.stocking.pooled.search import DROPPED, PENALTY, SALES, VALUE, improve_families
-from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
+from fulfill_dagster.planning.stocking.pooled.search import DROPPED, PENALTY, SALES, VALUE, improve_families, spread_of
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, on_all_cores
 
 SEARCH_STREAM = 1
 KEPT_NUMBERS = 4e8  # samples x regions held in memory, as 4-byte floats
@@ -26,6 +27,11 @@ DRAWN_NUMBERS, MOST_DRAWS = 3e7, 60_000
 class Effort:
     sets: int  # of centers to guess, per product
     trials: int  # simulations from each start
+    is_thorough: bool = True  # if not, families of substitutes, which cost the most, get no more than `QUICK`
+
+
+NO_SEARCH = Effort(0, 0)
+QUICK = Effort(1, 30)  # tuned on the networks with substitutes in benchmarks/pooling.py
 
 
 @dataclass(frozen=True)
@@ -39,14 +45,14 @@ class _Batch:
 
 
 class SampledCatalog:
-    """Arrays by product are in the order of `families.order`."""
+    """Arrays by product are in the order of `families.order`. `share` is the part of the usual samples to draw."""
 
-    def __init__(self, problem: Problem, uncertainty: Uncertainty, penalty: float) -> None:
-        self.problem, self.uncertainty, self.penalty = problem, uncertainty, penalty
+    def __init__(self, problem: Problem, uncertainty: Uncertainty, penalty: float, share: float) -> None:
+        self.problem, self.uncertainty, self.penalty, self.share = problem, uncertainty, penalty, share
         self.families, constrained = _promises_last(live_families(problem), problem)
         cells = problem.mean.size
         self._plain_samples = int(
-            np.clip(SEARCHED_NUMBERS / cells, min(FEWEST_SAMPLES, max(8, KEPT_NUMBERS / cells)), MOST_SAMPLES)
+            np.clip(share * SEARCHED_NUMBERS / cells, min(FEWEST_SAMPLES, max(8, KEPT_NUMBERS / cells)), MOST_SAMPLES)
         )
         self._promise_cells = max(1, int(self.families.sizes[constrained:].sum())) * problem.shape[1]
         batches = self.families.batches(problem.shape[1] * max(problem.shape[2], self._plain_samples))
@@ -56,10 +62,11 @@ class SampledCatalog:
         self.work = sum(float((np.diff(b.starts) ** 2).sum() * b.draws[0].size) for b in self._batches)
 
     def respond(
-        self, prices: Floats, start: Floats, effort: Effort, rooms: Floats | None = None
+        self, prices: Floats, start: Floats, effort: Effort, rooms: Floats | None = None, seconds: float = np.inf
     ) -> tuple[Response, sparse.csr_array]:
         """Each family's best purchases found from `start`, within its row of `rooms` if that is given."""
-        purchase, figures = self._improve(prices, start, effort, rooms)
+        with alarm_after(seconds) as alarm:
+            purchase, figures = self._improve(prices, start, effort, rooms, alarm)
         fixed = self.problem.fixed_value[self.families.order]
         usage = self.families.usage(self.problem, purchase, figures[:, SALES])
         value, penalty = self.families.totals(figures[:, VALUE] + fixed), self.families.totals(figures[:, PENALTY])
@@ -67,12 +74,17 @@ class SampledCatalog:
 
     def verdict(self, purchase: Floats) -> tuple[Floats, Floats]:
         """Which products these purchases drop, and which they leave short of a promise."""
-        figures = self._improve(
-            np.zeros(self.problem.shape[2] + len(self.problem.min_sales)), purchase, Effort(0, 0), None
-        )[1]
+        prices = np.zeros(self.problem.shape[2] + len(self.problem.min_sales))
+        figures = self._improve(prices, purchase, NO_SEARCH, None, np.zeros(1, bool))[1]
         return figures[:, DROPPED] > 0, figures[:, PENALTY] > 0
 
-    def _improve(self, prices: Floats, start: Floats, effort: Effort, rooms: Floats | None) -> tuple[Floats, Floats]:
+    def spreads(self) -> Floats:
+        """Of each product's total demand."""
+        return np.array([spread_of(totals) for batch in self._batches for totals in batch.facts.totals])
+
+    def _improve(
+        self, prices: Floats, start: Floats, effort: Effort, rooms: Floats | None, alarm: Bools
+    ) -> tuple[Floats, Floats]:
         purchase, figures = start.copy(), np.zeros((len(start), 4))
         rooms = np.tile(self.problem.room, (len(self.families), 1)) if rooms is None else np.ascontiguousarray(rooms)
 
@@ -81,6 +93,8 @@ class SampledCatalog:
             burden = np.diff(batch.starts).max() ** 2 / 64 * batch.draws.shape[1] / self._plain_samples
             trials = effort.trials if burden <= 1 else min(effort.trials, max(4, int(effort.trials / burden)))
             sets = effort.sets if burden <= 1 else min(effort.sets, 1)
+            if not effort.is_thorough and np.diff(batch.starts).max() > 1:
+                sets, trials = min(sets, QUICK.sets), min(trials, QUICK.trials)
             improve_families(
                 batch.facts,
                 network_of(batch.problem),
@@ -91,6 +105,7 @@ class SampledCatalog:
                 rooms[batch.families],
                 sets,
                 trials,
+                alarm,
                 purchase[batch.rows],
                 figures[batch.rows],
             )
@@ -102,11 +117,11 @@ class SampledCatalog:
         members, starts = self.families.members(families)
         problem, level = self.problem.subset(members), self.uncertainty.service_level[members]
         promised = promised_cells(problem).any(1)
-        samples, numbers = self._plain_samples, DRAWN_NUMBERS / self.problem.mean.size
+        samples, numbers = self._plain_samples, self.share * DRAWN_NUMBERS / self.problem.mean.size
         if promised.any():
             wanted = max(FEWEST_FOR_A_PROMISE, min(2 / (1 - level[promised].max()), 20_000))
             samples = int(max(samples, min(wanted, KEPT_NUMBERS / self._promise_cells)))
-            numbers = max(numbers, 10 * DRAWN_NUMBERS / self._promise_cells)
+            numbers = max(numbers, 10 * self.share * DRAWN_NUMBERS / self._promise_cells)
         one_in = int(np.clip(numbers, samples, max(MOST_DRAWS, samples))) // samples
         random = np.random.default_rng([self.uncertainty.seed, SEARCH_STREAM, families.start])
         draws = spread_samples(

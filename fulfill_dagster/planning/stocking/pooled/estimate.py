@@ -16,12 +16,17 @@ NUMBERS, FEWEST_SAMPLES, MOST_SAMPLES, MOST_DRAWS = 3e8, 32, 5_000, 50_000
 
 
 def expected_plan(
-    problem: Problem, uncertainty: Uncertainty, purchase: Floats, dropped: Bools, short: Bools
+    problem: Problem, uncertainty: Uncertainty, purchase: Floats, dropped: Bools, short: Bools, share: float
 ) -> tuple[Plan, Expectation]:
-    """`short` marks the products that the search left short of a promise."""
+    """`short` marks the products that the search left short of a promise. `share` scales the samples."""
     families = live_families(problem)
-    draws = NUMBERS / (
-        problem.mean.size + problem.shape[1] * 20 * problem.substitution.nnz * np.isinf(problem.dropship_total).mean()
+    draws = (
+        share
+        * NUMBERS
+        / (
+            problem.mean.size
+            + problem.shape[1] * 20 * problem.substitution.nnz * np.isinf(problem.dropship_total).mean()
+        )
     )
     samples = int(np.clip(draws, FEWEST_SAMPLES, MOST_SAMPLES))
     one_in = max(1, int(min(draws / 3, MOST_DRAWS)) // samples)

@@ -17,9 +17,11 @@ from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
 from fulfill_dagster.planning.sharing.rounding import choose
 from fulfill_dagster.planning.sharing.sampling import SAMPLE_ABOVE, sample_of
 from fulfill_dagster.planning.sharing.search import PriceSearch
-from fulfill_dagster.planning.stocking.pooled.catalog import Effort, SampledCatalog
+from fulfill_dagster.planning.stocking.pooled.catalog import NO_SEARCH, Effort, SampledCatalog
+from fulfill_dagster.planning.stocking.pooled.clock import work_share
 from fulfill_dagster.planning.stocking.pooled.estimate import expected_plan
 from fulfill_dagster.planning.stocking.pooled.search import improve_families
+from fulfill_dagster.planning.stocking.pooled.space_price import space_prices
 from fulfill_dagster.support.arrays import Floats, Ints, ratio
 from fulfill_dagster.support.compiling import is_cached
 
@@ -27,6 +29,9 @@ SOLVER = "simulation search"
 PRICE_GAP = 5e-5
 # Effort is counted in simulated samples x regions, not timed, so that the same inputs give the same plan.
 PASS_WORK, ALL_PASSES_WORK = 3e8, 5e10
+# Tuned on the networks with substitutes in benchmarks/pooling.py. Gains under this gap are within sampling error.
+REFINED_GAP, THOROUGH_EVERY, PATIENCE_WITH_SUBSTITUTES = 2e-4, 5, 2
+SEARCH_TIME = 0.85  # of the limit; the rest is for the price of space and the estimate
 REFINED_UP_TO = 100  # families
 REFINEMENTS = (0.5, 0.25, 0.12, 0.05)  # by how much prices are varied, to learn each family's neighborhood
 FINE_PACKS, NEIGHBORS, OTHER_CENTERS = 15, 500, 4
@@ -38,48 +43,53 @@ def load_kernels(problem: Problem, uncertainty: Uncertainty, report: Report) -> 
     if not is_cached(improve_families):
         report("compiling the search, which takes about a minute and happens only once")
     first = np.zeros(1, np.int64)
-    search = _Search(problem.subset(first), uncertainty.subset(first), 1.0, Limits(0, np.inf), report)
+    search = _Search(problem.subset(first), uncertainty.subset(first), 1.0, 1e-3, Limits(0, np.inf), report)
     choose(search.pool, Mix(search.prices.center, np.ones(1)), np.inf, lambda: False)
 
 
 def solve_pooled(problem: Problem, uncertainty: Uncertainty, limits: Limits, report: Report) -> Solution:
-    search = _Search(problem, uncertainty, problem.shortfall_penalty(), limits.share(0.9), report)
+    share = work_share(limits.seconds_left)
+    search = _Search(problem, uncertainty, problem.shortfall_penalty(), share, limits.share(SEARCH_TIME), report)
     mix = search.find_prices()
     chosen = choose(search.pool, mix, 2 * PRICE_GAP * search.prices.scale, search.has_time)
-    if len(search.catalog.families) <= REFINED_UP_TO:
+    if search.is_refined:
         chosen = search.refine(chosen)
     purchase, back = search.purchases(chosen), np.argsort(search.catalog.families.order)
     dropped, short = search.catalog.verdict(purchase)
-    space_price, timed_out = search.prices.center[: len(problem.room)], search.timed_out
+    centers, timed_out = len(problem.room), search.timed_out
+    steering, owed = search.prices.center[:centers], search.pool.resources.available[centers:]
+    space_price = space_prices(search.catalog, purchase, steering, owed, limits)
     del search  # its samples take gigabytes
-    plan, expectation = expected_plan(problem, uncertainty, purchase[back], dropped[back], short[back])
+    plan, expectation = expected_plan(problem, uncertainty, purchase[back], dropped[back], short[back], share)
     score = score_of(expectation.problem(problem), plan, expectation.lacking)
     return Solution(plan, score, SOLVER, None, space_price, timed_out, expectation=expectation)
 
 
 class _Search:
     def __init__(
-        self, problem: Problem, uncertainty: Uncertainty, penalty: float, limits: Limits, report: Report
+        self, problem: Problem, uncertainty: Uncertainty, penalty: float, work: float, limits: Limits, report: Report
     ) -> None:
-        self.catalog, self.limits, self.report = SampledCatalog(problem, uncertainty, penalty), limits, report
+        """`work` is the part of the usual samples and trials to use."""
+        self.catalog, self.limits, self.report = SampledCatalog(problem, uncertainty, penalty, work), limits, report
         share = ratio(problem.min_sales, category_totals(problem, problem.mean.sum(1)))
         share += np.minimum(SHARE_MARGIN, (1 - share) / 2) * (share > 0)
         sampled = category_totals(problem, self.catalog.sample_mean[np.argsort(self.catalog.families.order)])
         self.pool = Pool(Resources.of(replace(problem, min_sales=share * sampled * (1 - 1e-9)), penalty))
-        self.prices = PriceSearch(self.pool)
-        self.timed_out, self._seconds, self._turn = False, 0.0, 0
+        self.prices, self.is_refined = PriceSearch(self.pool), len(self.catalog.families) <= REFINED_UP_TO
+        self.timed_out, self._seconds, self._turn, self._passes = False, 0.0, 0, 0
         self._answers: list[sparse.csr_array] = []
-        simulations = PASS_WORK / self.catalog.work
+        simulations = work * PASS_WORK / self.catalog.work
         self.effort = Effort(int(np.clip(simulations / 60, 1, 8)), int(np.clip(simulations / 3, 8, 150)))
         nothing = np.zeros_like(problem.on_hand)  # so that some choice always fits
-        self.pool.add(self._respond(self.prices.center, nothing, Effort(0, 0)))
+        self.pool.add(self._respond(self.prices.center, nothing, NO_SEARCH))
 
     def find_prices(self) -> Mix:
         problem, families, start = self.catalog.problem, self.catalog.families, None
         if len(families) > SAMPLE_ABOVE:
             members, part = sample_of(problem, families)
             uncertainty = self.catalog.uncertainty.subset(members)
-            sample = _Search(part, uncertainty, self.catalog.penalty, self.limits.share(0.4), lambda _: None)
+            penalty, work = self.catalog.penalty, self.catalog.share
+            sample = _Search(part, uncertainty, penalty, work, self.limits.share(0.4), lambda _: None)
             sample.find_prices()
             start, self.timed_out = sample.prices.center, sample.timed_out
             del sample
@@ -88,43 +98,47 @@ class _Search:
         passes = int(
             np.clip(ALL_PASSES_WORK / (self.catalog.work * self.effort.trials * (1 + self.effort.sets)), 4, 40)
         )
-        return self.prices.converge(self.respond, PRICE_GAP, passes, self.has_time)
+        gap = REFINED_GAP if self.is_refined else PRICE_GAP
+        return self.prices.converge(self.respond, gap, passes, self.has_time)
 
     def respond(self, prices: Floats) -> Response:
-        return self._respond(prices, self.purchases(self.pool.best(self.pool.gains(prices))), self.effort)
+        effort = replace(self.effort, is_thorough=self._passes % THOROUGH_EVERY == 0 or not self.is_refined)
+        self._passes += 1
+        return self._respond(prices, self.purchases(self.pool.best(self.pool.gains(prices))), effort)
 
     def refine(self, chosen: Ints) -> Ints:
         """With few families, prices leave space unused. Blend their options, fill what is left, and choose exactly."""
         pool, rounds_in_vain = self.pool, 0
-        enough = 2 * PRICE_GAP * self.prices.scale
+        enough = REFINED_GAP * self.prices.scale
+        patience = PATIENCE_WITH_SUBSTITUTES if self.catalog.families.sizes.max() > 1 else len(REFINEMENTS)
         for spread in REFINEMENTS * 3:
             worth = pool.worth(chosen)
             at_best = pool.estimate(self.prices.center) - worth <= enough and spread != REFINEMENTS[0]
-            if at_best or rounds_in_vain == len(REFINEMENTS) or not self.has_time():
+            if at_best or rounds_in_vain == patience or not self.has_time():
                 break
             chosen = self._refine_once(chosen, spread)
-            rounds_in_vain = 0 if pool.worth(chosen) - worth > 2 * enough else rounds_in_vain + 1
+            rounds_in_vain = 0 if pool.worth(chosen) - worth > enough else rounds_in_vain + 1
         return chosen
 
     def _refine_once(self, chosen: Ints, spread: float) -> Ints:
         pool, prices, problem = self.pool, self.prices.center, self.catalog.problem
-        families, polish = self.catalog.families, Effort(0, self.effort.trials)
+        families, polish = self.catalog.families, Effort(0, self.effort.trials, is_thorough=False)
         best, marks = self.purchases(chosen), pool.source[chosen]
         # Centers get dearer all together, and one against another.
         tilt = spread * np.random.default_rng(len(self._answers)).uniform(-1, 1, len(prices))
         unhindered = self.purchases(pool.best(pool.gains(prices * (1 - spread))))
         for start, change in ((best, spread), (best, -spread), (unhindered, tilt), (unhindered, -tilt)):
-            pool.add(self._respond(prices * (1 + change), start, polish))
+            self._offer(prices * (1 + change), start, polish)
         for start in self._other_centers(best):
             for change in (spread + tilt / 2, -spread - tilt / 2):
-                pool.add(self._respond((prices * (1 + change)).clip(0), start, polish))
+                self._offer((prices * (1 + change)).clip(0), start, polish)
         for start in self._neighbors(best):
-            pool.add(self._respond(prices, start, Effort(0, 0)))
+            self._offer(prices, start, NO_SEARCH)
         blend = self._blend(np.flatnonzero(pool.source == marks[pool.family]))
         unpriced_space = prices * (np.arange(len(prices)) >= len(problem.room))
-        for start, effort in ((blend, Effort(0, 0)), (blend, polish), (best, self.effort)):
+        for start, effort in ((blend, NO_SEARCH), (blend, replace(self.effort, sets=0)), (best, self.effort)):
             used = families.totals(start * problem.volume[families.order, None])
-            pool.add(self._respond(unpriced_space, start, effort, used + np.maximum(problem.room - used.sum(0), 0)))
+            self._offer(unpriced_space, start, effort, used + np.maximum(problem.room - used.sum(0), 0))
         chosen = np.flatnonzero(pool.source == marks[pool.family])
         exact = pool.best(best_weights(pool, np.arange(len(pool.family)), chosen, self.limits))
         return max(chosen, exact, key=pool.worth)
@@ -184,9 +198,14 @@ class _Search:
         blend = (answers * np.repeat(weights * (weights > 1e-7), families.sizes, axis=1)[:, :, None]).sum(0)
         return problem.round_down(np.where(pack > 0, blend + 1e-4, blend * (1 - 1e-10)))
 
+    def _offer(self, prices: Floats, start: Floats, effort: Effort, rooms: Floats | None = None) -> None:
+        if not self.timed_out:
+            self.pool.add(self._respond(prices, start, effort, rooms))
+
     def _respond(self, prices: Floats, start: Floats, effort: Effort, rooms: Floats | None = None) -> Response:
         started = time.monotonic()
-        response, purchase = self.catalog.respond(prices, start, effort, rooms)
+        response, purchase = self.catalog.respond(prices, start, effort, rooms, self.limits.seconds_left)
+        self.timed_out |= self.limits.seconds_left <= 0
         self._answers.append(purchase)
         self._seconds = max(time.monotonic() - started, 0.5 * self._seconds)
         if self._seconds > 2:
