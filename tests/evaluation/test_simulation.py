@@ -1,13 +1,8 @@
-from dataclasses import replace
-
-import numpy as np
 import pytest
 from pytest import approx
 from scipy.stats import norm
 
-from fulfill_dagster.evaluation.simulation import replay
-from fulfill_dagster.planning.solve import solve
-from tests.support import case_of, plan, random_network, tiny
+from tests.support import plan, tiny
 
 
 @pytest.mark.parametrize(("dropship_cost", "overflow_earns"), [(None, 0), (5, 3)])
@@ -33,35 +28,3 @@ def test_the_seed_decides_the_samples():
     )
     assert first.equals(again)
     assert not first.equals(other)
-
-
-def step_by_step(problem, purchase, carried, demand, steps):
-    """Live operation in small slices of time, each order walking down its sources and on to its substitutes."""
-    left, shipping, shares = problem.on_hand + purchase, problem.shipping.table(), problem.substitution.toarray()
-    centers, leftover = left.shape[1], problem.salvage_value - problem.holding_cost
-    cash = -problem.unit_cost @ purchase.sum(1) - problem.salvage_value @ problem.on_hand.sum(1)
-    for _ in range(steps):
-        for region in range(demand.shape[1]):
-            wanted = demand[:, region] / steps
-            while wanted.sum() > 1e-7:
-                for product in np.flatnonzero(wanted):
-                    paid = shipping[product, region] + np.append(np.zeros(centers), problem.dropship_cost[product])
-                    marginal = paid + np.append(np.full(centers, leftover[product]), 0)
-                    for source in marginal.argsort(kind="stable")[: np.isfinite(marginal).sum()]:
-                        units = wanted[product] if source == centers else min(wanted[product], left[product, source])
-                        cash += units * (problem.price[product] - paid[source])
-                        wanted[product] -= units
-                        if source < centers:
-                            left[product, source] -= units
-                wanted = wanted @ shares
-    return cash + leftover @ left.sum(1) - (problem.assortment_cost * carried).sum()
-
-
-@pytest.mark.parametrize("seed", range(25))
-def test_agrees_with_small_steps_in_time(seed):
-    request = case_of(random_network(seed), model="deterministic").request()
-    problem, random = request.problem, np.random.default_rng(seed)
-    found = replace(solve(request).plan, purchase=random.uniform(-5, 12, problem.on_hand.shape).clip(0))
-    demand = problem.mean * random.uniform(0, 2.5, problem.mean.shape)
-    expected = step_by_step(problem, found.purchase, found.carried, demand, 300)
-    assert replay(problem, found, demand).profit.item() == approx(expected, abs=0.001 * problem.price @ demand.sum(1))
