@@ -21,7 +21,7 @@ from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import connect
 
 USUAL_PERIODS = 13
-PERCENTAGES = ("promised", "reached", "target coverage", "fill rate")
+PERCENTAGES = ("promised", "reached", "promised there", "reached there", "target coverage", "fill rate")
 MONEY = ("mean stock value", "model's profit", "profit", "holding cost", "lost margin")
 FORMATS = dict.fromkeys(PERCENTAGES, ".1%") | dict.fromkeys(MONEY, ",.0f")
 
@@ -71,4 +71,5 @@ def _period_by_period(options: argparse.Namespace, project: Project, models: lis
         totals = database.execute(query("report/backtest"), {"scenario": options.scenario, "periods": periods}).df()
     print()
     print_table(totals[totals["model"].isin(models)], FORMATS)
-    print('\nBy period: fulfill sql "select * from kpi_backtest"')
+    print("\nStocked rows are the products and regions without drop-ship. The others never lose a sale.")
+    print('By period: fulfill sql "select * from kpi_backtest"')

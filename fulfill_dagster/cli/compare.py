@@ -33,6 +33,8 @@ MEASURES = {
     "dropship_share": ".1%",
 }
 ONLY_FOR_REPLENISH = ("to_order_today", "incoming_cost")
+# What a plan decides. The other measures rest on its model's view of demand, so they do not subtract across models.
+DECIDED = ("to_order_today", "purchase_cost", "assortment_cost", "purchase_units", *ONLY_IF_PAID)
 
 
 def main(options: argparse.Namespace) -> None:
@@ -51,13 +53,21 @@ def main(options: argparse.Namespace) -> None:
 
         a, b = (rows("summary", scenario=name, periods=periods).fillna(0).iloc[0] for name in names.values())
         replenishes = "replenish" in (a["model"], b["model"])
-        print_table(pd.DataFrame(_figures(a, b, replenishes), columns=["", *names.values(), "difference"]), {}, 1)
+        live, is_one_model = rows("simulated", **names, periods=periods).iloc[0], a["model"] == b["model"]
+        is_simulated = live[["first_profit", "second_profit"]].notna().all()
+        figures = [[name, a[name], b[name], ""] for name in ("model", "status")]
+        figures += (_simulated(live) if is_simulated else []) + _own_figures(a, b, replenishes)
+        print_table(pd.DataFrame(figures, columns=["", *names.values(), "difference"]), {}, 1)
+        if not is_one_model:
+            print("", *_about_models(is_simulated, replenishes), sep="\n")
         if replenishes:
             _print_differences(rows("orders", **names), "Today's orders that differ most", "Today's orders are alike.")
         print(f"\nProducts carried, and what {options.second} adds and removes")
         print_table(rows("assortment", **names, periods=periods))
-        products = rows("products", **names, periods=periods)
-    _print_differences(products, "Products that matter most", "No product's profit differs.")
+        if is_one_model or is_simulated:
+            products = rows("products", **names, periods=periods, simulated=not is_one_model)
+            title = "Products that matter most" + ("" if is_one_model else ", by simulated profit")
+            _print_differences(products, title, "No product's profit differs.")
     made = sorted(commit.milliseconds for commit in (first, second))
     if made[1] - made[0] > 12 * 3600 * 1000:
         warn(["the two plans were made more than 12 hours apart, so their inputs may differ in other ways too"])
@@ -69,13 +79,28 @@ def _planned_together(store: Store, first: Commit, second: Commit) -> list[date]
     return sorted(period for period in a & b if period >= second.slot.period)
 
 
-def _figures(a: pd.Series, b: pd.Series, replenishes: bool) -> list[list[str]]:
-    rows = [[name, a[name], b[name], ""] for name in ("model", "status")]
+def _simulated(live: pd.Series) -> list[list[str]]:
+    first, second = live["first_profit"], live["second_profit"]
+    rows = [["simulated profit", f"{first:,.2f}", f"{second:,.2f}", f"{second - first:+z,.2f}"]]
+    return [*rows, ["its standard error", "", "", f"{live['error']:,.2f}"]] if pd.notna(live["error"]) else rows
+
+
+def _own_figures(a: pd.Series, b: pd.Series, replenishes: bool) -> list[list[str]]:
+    rows = []
     for name, style in MEASURES.items():
         if (replenishes or name not in ONLY_FOR_REPLENISH) and (name not in ONLY_IF_PAID or a[name] or b[name]):
-            change = format(b[name] - a[name], f"+z{style}")
+            change = format(b[name] - a[name], f"+z{style}") if a["model"] == b["model"] or name in DECIDED else ""
             rows.append([name.replace("_", " "), format(a[name], style), format(b[name], style), change])
     return rows
+
+
+def _about_models(is_simulated: bool, replenishes: bool) -> list[str]:
+    lines = ["Each model counts its own profit in its own way, so those figures are not subtracted."]
+    if not is_simulated:
+        lines.append("To compare profits, run both scenarios without `simulations = 0`.")
+    elif replenishes:
+        lines.append("Nor are the simulations alike: only replenish waits for orders, and values what is left at cost.")
+    return lines
 
 
 def _print_differences(rows: pd.DataFrame, title: str, otherwise: str) -> None:

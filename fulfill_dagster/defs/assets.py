@@ -184,7 +184,7 @@ def kpi_results(tables: ByPeriod, period: date) -> Events:
             "published_plan",
             "The period's tables, made current in warehouse.duckdb all at once",
             "publish",
-            [*KPI_TABLES, "kpi_simulation_products"],
+            [*KPI_TABLES, *SIMULATION_TABLES[1:]],
             "duckdb",
             freshness_policy=dg.FreshnessPolicy.time_window(timedelta(hours=28), timedelta(hours=26)),
         )

@@ -12,6 +12,8 @@ from fulfill_dagster.inputs.tables import Inputs, codes, current_period
 from fulfill_dagster.pipeline.horizon.terms import by_supplier
 from fulfill_dagster.pipeline.owed import PLACE
 from fulfill_dagster.pipeline.period.order_tables import with_line_ids
+from fulfill_dagster.pipeline.period.plan_tables import has_changed
+from fulfill_dagster.planning.whole_packs import rounded_up
 from fulfill_dagster.settings import Settings, today
 
 Tables = dict[str, pd.DataFrame]
@@ -27,6 +29,7 @@ def with_owed_and_set_aside(
         owed = inputs.owed.astype(dict.fromkeys(PLACE, "str")).assign(product=codes(inputs.owed, "product_id"))
         found["plan_orders"], extra = _orders(found["plan_orders"], inputs, owed, period)
         found["plan_stock"] = _stock(found["plan_stock"], owed.assign(extra=extra), period, settings)
+        found["plan_changes"] = _changes(found["plan_changes"], found["plan_stock"])
         if len(budget := found.get("kpi_budgets", pd.DataFrame())):
             value = (owed["bought"] * owed["unit_cost"])[owed["ordered_in"] == period].sum()
             found["kpi_budgets"] = budget.assign(
@@ -67,8 +70,7 @@ def _orders(lines: pd.DataFrame, inputs: Inputs, owed: pd.DataFrame, period: dat
     new = with_line_ids(new.assign(**dict.fromkeys(("units", "value", "on_hand", "days_of_cover", "order_cost"), 0.0)))
     lines = _joined(lines, new[~new["line_id"].isin(lines["line_id"])][list(lines.columns)])
     at = pd.Index(lines["line_id"]).get_indexer(new["line_id"])
-    pack = about["case_pack"].fillna(1).to_numpy()
-    least = np.ceil(about["min_order"].fillna(0).to_numpy() / pack - 1e-9) * pack
+    least = rounded_up(about["min_order"].fillna(0).to_numpy(), about["case_pack"].fillna(1).to_numpy())
     wanted = lines["units"].to_numpy()[at] + due["bought"].to_numpy()
     lines.loc[at, "units"] = np.maximum(wanted, least)
     lines.loc[at, "value"] = np.maximum(wanted, least) * due["unit_cost"].to_numpy()
@@ -96,6 +98,14 @@ def _stock(stock: pd.DataFrame, owed: pd.DataFrame, period: date, settings: Sett
     for name in ("stock", "closing_stock"):
         stock.loc[at, name] += extra
     return stock.sort_values(PLACE, ignore_index=True)
+
+
+def _changes(changes: pd.DataFrame, stock: pd.DataFrame) -> pd.DataFrame:
+    """The previous plan was published with its debts in it, so it is compared with this one's as they are published."""
+    now = stock[["stock", "purchase"]].set_axis(_keys(stock)).reindex(_keys(changes), fill_value=0.0)
+    changes = changes.assign(stock=now["stock"].to_numpy(), purchase=now["purchase"].to_numpy())
+    differs = [has_changed(changes[name], changes[f"{name}_before"]) for name in ("stock", "purchase")]
+    return changes[(changes["change"] != "quantity") | differs[0] | differs[1]].reset_index(drop=True)
 
 
 def _oversold(inputs: Inputs, owed: pd.DataFrame, lines: pd.DataFrame, day: date, settings: Settings) -> pd.DataFrame:

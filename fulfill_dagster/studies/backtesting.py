@@ -14,9 +14,9 @@ from fulfill_dagster.pipeline.demand.own_forecast import as_given, with_forecast
 from fulfill_dagster.pipeline.period.case import Case
 from fulfill_dagster.pipeline.period.opening import Opening
 from fulfill_dagster.pipeline.period.planner import Solver, audit_draft, draft_plan
-from fulfill_dagster.pipeline.period.simulating import promised_rows, service_figures
+from fulfill_dagster.pipeline.period.simulating import promised_rows, service_figures, service_levels
 from fulfill_dagster.settings import Settings, override
-from fulfill_dagster.support.arrays import ratio
+from fulfill_dagster.support.arrays import Floats, ratio
 from fulfill_dagster.support.errors import InputError
 
 
@@ -27,36 +27,35 @@ def backtest(inputs: Inputs, period: date, settings: Settings, models: Iterable[
     actual = by_product_and_region(inputs, rows_of(inputs["actuals"], period), "units")
     then = override(settings, {"as_of": period, "on_infeasible": "relax"})
     inputs = with_forecast(as_given(inputs), then)
-    fitted, rows = Case.fitted(inputs, period, then, Opening(rows_of(inputs["inventory"], period)), judged=False), []
-    kinds = np.bincount(fitted.targets.demand.kind[fitted.targets.demand.mean > 0], minlength=1)
-    for model in models:
-        case = replace(fitted, settings=override(then, {"model": model}))
-        request = case.request()
-        solution = solver(request)
-        draft = draft_plan(case, solution)
-        audit_draft(case, draft)
-        problem, plan = request.problem, solution.plan
-        live, promised, stock = (
-            replay(problem, plan, actual),
-            promised_rows(case, plan),
-            (problem.on_hand + plan.purchase).sum(1),
-        )
-        covered = (actual <= case.targets.quantile + 1e-9) & promised
-        rows.append(
-            {
-                "model": model,
-                "status": draft.claims.status,
-                "distribution": NAMES[kinds.argmax()],
-                "model_profit": solution.score.profit,
-                "profit": live.profit.item(),
-                "stock_units": stock.sum(),
-                "stock_value": stock @ problem.unit_cost,
-                "demand_units": actual.sum(),
-                "forecast_rows": int(promised.sum()),
-                **{name: float(value) for name, value in service_figures(case, plan, live).items()},
-                "target_coverage": float(ratio(covered.sum(), promised.sum(), np.nan))
-                if problem.has_targets
-                else np.nan,
-            }
-        )
-    return pd.DataFrame(rows)
+    fitted = Case.fitted(inputs, period, then, Opening(rows_of(inputs["inventory"], period)), judged=False)
+    cases = (replace(fitted, settings=override(then, {"model": model})) for model in models)
+    return pd.DataFrame([_replayed(case, actual, solver) for case in cases])
+
+
+def _replayed(case: Case, actual: Floats, solver: Solver) -> dict[str, object]:
+    """One row of `kpi_backtest`."""
+    request, demand = case.request(), case.targets.demand
+    solution = solver(request)
+    draft = draft_plan(case, solution)
+    audit_draft(case, draft)
+    problem, plan = request.problem, solution.plan
+    live, promised = replay(problem, plan, actual), promised_rows(case, plan)
+    stock = (problem.on_hand + plan.purchase).sum(1)
+    covered = (actual <= case.targets.quantile + 1e-9) & promised
+    # Drop-ship on demand loses no sale, so only the other rows say whether the stock was right.
+    stocked = promised & np.isinf(problem.dropship_total)
+    return {
+        "model": case.settings.model,
+        "status": draft.claims.status,
+        "distribution": NAMES[np.bincount(demand.kind[demand.mean > 0], minlength=1).argmax()],
+        "model_profit": solution.score.profit,
+        "profit": live.profit.item(),
+        "stock_units": stock.sum(),
+        "stock_value": stock @ problem.unit_cost,
+        "demand_units": actual.sum(),
+        "forecast_rows": int(promised.sum()),
+        **{name: float(value) for name, value in service_figures(case, plan, live).items()},
+        "target_coverage": float(ratio(covered.sum(), promised.sum(), np.nan)) if problem.has_targets else np.nan,
+        "stocked_rows": int(stocked.sum()),
+        **{f"stocked_{name}": float(value) for name, value in service_levels(case, live, stocked).items()},
+    }

@@ -177,13 +177,15 @@ OUTPUTS = {
         ),
     ),
     "plan_changes": Output(
-        "What moved: one row per product and center that differs from the previous plan",
+        "What moved: one row per product and center whose stock or purchase differs from the previous plan",
         (
             PRODUCT,
             CENTER,
             ("change", TEXT, "`added`, `removed` or `quantity`"),
             ("stock_before", NUMBER, "Stock in the previous plan"),
             ("stock", NUMBER, "Stock in this plan"),
+            ("purchase_before", NUMBER, "Purchase in the previous plan"),
+            ("purchase", NUMBER, "Purchase in this plan"),
         ),
     ),
     "kpi_summary": Output(
@@ -245,6 +247,10 @@ OUTPUTS = {
     "kpi_regions": Output("One row per region; costs of stock are shared out by units shipped", (REGION, *RESULTS)),
     "kpi_simulation": Output("The plan in simulated live operation", (("samples", COUNT, "Demand samples"), *LIVE)),
     "kpi_simulation_products": Output("Each product in simulated live operation", (PRODUCT, *LIVE)),
+    "kpi_simulation_samples": Output(
+        "The plan's profit in each sample of demand",
+        (("sample", COUNT, "Its number, from 0"), ("profit", NUMBER, "Profit in live operation")),
+    ),
     "demand_forecast": Output(
         "The period's forecast, one row per product and region: yours, or else Fulfill's own",
         (
@@ -300,6 +306,9 @@ OUTPUTS = {
             ("forecast_rows", COUNT, "Products and regions with a promise"),
             *SERVICE,
             ("target_coverage", NUMBER, "How often actual demand was within the quantile at the service level"),
+            ("stocked_rows", COUNT, "Those of `forecast_rows` that rest on stock alone, as no drop-ship serves them"),
+            ("stocked_service_level_promised", NUMBER, "Mean service level of the stocked rows"),
+            ("stocked_service_level_reached", NUMBER, "How often the stocked rows lost no sale"),
         ),
         kind="backtest",
     ),
@@ -344,7 +353,7 @@ OUTPUTS = {
 }
 PLAN_TABLES = [name for name in OUTPUTS if name.startswith("plan_")]
 KPI_TABLES = ["kpi_summary", "kpi_centers", "kpi_products", "kpi_regions"]
-SIMULATION_TABLES = ["kpi_simulation", "kpi_simulation_products"]
+SIMULATION_TABLES = ["kpi_simulation", "kpi_simulation_products", "kpi_simulation_samples"]
 
 
 def sql_type(kind: pa.DataType) -> str:

@@ -1,12 +1,23 @@
 -- One row for each of the ten products whose profit differs most between two scenarios.
-with profits as (
+-- With $simulated it is the profit in live operation, and else the model's own.
+with results as (
+    select
+        own.scenario,
+        own.product_id,
+        own.name,
+        case when $simulated then live.profit_mean else own.profit end as profit
+    from kpi_products as own
+    left join kpi_simulation_products as live using (scenario, period, product_id)
+    where own.scenario in ($first, $second) and list_contains($periods, own.period)
+),
+
+profits as (
     select
         product_id,
         max(name) as name,
         coalesce(sum(profit) filter (scenario = $first), 0) as first_profit,
         coalesce(sum(profit) filter (scenario = $second), 0) as second_profit
-    from kpi_products
-    where scenario in ($first, $second) and list_contains($periods, period)
+    from results
     group by product_id
 ),
 

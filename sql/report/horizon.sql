@@ -4,6 +4,7 @@ select
     summary.model,
     summary.status,
     coalesce(live.profit_mean, summary.profit) as profit,
+    live.profit_mean is not null as is_simulated,
     summary.purchase_cost,
     summary.dropship_share,
     status.out_of_date

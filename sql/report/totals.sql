@@ -13,7 +13,7 @@ shortfalls as (
 ),
 
 previous as (
-    select max(period) as previous_period, max(profit) as previous_profit
+    select max(period) as previous_period, max(profit) as previous_profit, max(model) as previous_model
     from history.kpi_summary
     where run_id = (select compared_with_run_id from runs where run_id = $run_id and period = $period)
         and coalesce(period = (select compared_with_period from runs where run_id = $run_id and period = $period), true)

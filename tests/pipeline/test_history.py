@@ -68,3 +68,14 @@ def test_a_backtest_replays_actuals_and_leaves_the_live_plan_alone(fulfill, tmp_
     ]
     assert "96.7%" in said
     assert "needs rows for a finished period" in fulfill("backtest", code=2).err
+
+
+def test_a_backtest_shows_apart_the_rows_that_drop_ship_does_not_serve(fulfill, tmp_path):
+    tables = with_actuals(500)
+    for name in ("forecast", "actuals", "lanes"):
+        tables[name] = pd.concat([tables[name], tables[name].assign(region_id="island")])
+    inputs = write_tables(tables, tmp_path / "in")
+    said = fulfill("backtest", "--inputs", inputs, "--model", "chance", "--set", f"as_of={WEEKS[1]}").out
+    levels = "service_level_reached, stocked_rows, stocked_service_level_promised, stocked_service_level_reached"
+    assert rows("out", f"select {levels} from kpi_backtest") == [(0.5, 1, 0.9, 0)]
+    assert "chance 1 90.0% 50.0% 1 90.0% 0.0%" in " ".join(said.split())

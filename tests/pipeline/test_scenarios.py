@@ -1,5 +1,6 @@
 import shutil
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -63,7 +64,16 @@ def test_a_scenario_lands_beside_base_and_can_be_compared(fulfill, tmp_path):
         ("sure", 33060.90),
     ]
     said = " ".join(fulfill("compare", "base", "sure").out.split())
-    assert "profit 25,443.09 33,060.90 +7,617.81" in said
+    assert "profit 25,443.09 33,060.90 revenue" in said  # the models' own figures are not subtracted
+    (base, base_error), (sure, _) = rows(
+        "out", "select profit_mean, profit_standard_error from kpi_simulation order by scenario"
+    )
+    by_sample = rows("out", "select list(profit order by sample) from kpi_simulation_samples group by scenario")
+    error = np.std(np.subtract(*by_sample), ddof=1) / np.sqrt(1000)
+    assert f"simulated profit {base:,.2f} {sure:,.2f} {sure - base:+,.2f} its standard error {error:,.2f}" in said
+    assert error < base_error  # unrelated samples would give more
+    gains = "select sum(if(scenario = 'sure', 1, -1) * profit_mean) from kpi_simulation_products group by product_id"
+    assert all(f"{gain:+,.2f}" in said for (gain,) in rows("out", gains))
     assert all(part in said for part in ("dropship share", "Products carried", "Products that matter most"))
     assert "did you mean 'sure'" in fulfill("compare", "base", "shure", code=2).err
 

@@ -177,7 +177,7 @@ def test_change_cost_steers_the_assortment_and_stays_out_of_profit(plan):
     held, moved = (plan(tables, previous=before, change_cost=cost) for cost in (11, 9))
     assert (held.profit, len(held.tables["plan_changes"])) == (approx(45), 0)
     assert (moved.profit, moved.tables["kpi_summary"]["change_cost"].item()) == (approx(55), 9)
-    assert moved.tables["plan_changes"].to_numpy().tolist() == [["A", "C", "added", 0, approx(15)]]
+    assert moved.tables["plan_changes"].to_numpy().tolist() == [["A", "C", "added", 0, approx(15), 0, approx(15)]]
 
 
 def test_carry_over_opens_with_the_excess_of_the_period_before(plan):

@@ -34,6 +34,7 @@ NEW_TABLES = [
     "kpi_rolling",
     "demand_forecast",
     "kpi_forecast",
+    "kpi_simulation_samples",
 ]
 
 

@@ -75,7 +75,11 @@ def _period_tables(case: HorizonCase, plan: Statement, played: Replay, period: i
         "profit_p95": np.quantile(profit, 0.95),
         **_service(case, played.figures, period, promises),
     }
-    return {"kpi_simulation": pd.DataFrame(total), "kpi_simulation_products": pd.DataFrame(products)}
+    return {
+        "kpi_simulation": pd.DataFrame(total),
+        "kpi_simulation_products": pd.DataFrame(products),
+        "kpi_simulation_samples": pd.DataFrame({"sample": np.arange(len(profit)), "profit": profit}),
+    }
 
 
 def _service(

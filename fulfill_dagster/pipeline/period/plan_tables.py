@@ -13,7 +13,7 @@ from fulfill_dagster.pipeline.period.targets import Targets
 from fulfill_dagster.planning.diagnosis import Shortfall
 from fulfill_dagster.planning.plan import NOISE, Plan
 from fulfill_dagster.planning.problem import Problem
-from fulfill_dagster.support.arrays import Floats, Ints, ratio
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 CHANNELS = ("local", "neighbor", "dropship")
 
@@ -120,10 +120,16 @@ def shortfalls_table(inputs: Inputs, shortfalls: list[Shortfall]) -> pd.DataFram
 
 
 def changes_table(inputs: Inputs, opening: Opening, problem: Problem, plan: Plan) -> pd.DataFrame:
-    stock = problem.on_hand + plan.purchase
-    before = by_product_and_center(inputs, opening.previous.stock, "stock") if opening.previous else stock
-    flipped = (plan.carried != problem.carried_before) & (opening.previous is not None)
-    cells = np.nonzero(flipped | ~np.isclose(stock, before, rtol=1e-7, atol=1e-5))
+    """Places with units owed are all listed: their purchase is known only when the debt is added, in `owed_tables`."""
+    stock, previous = problem.on_hand + plan.purchase, opening.previous
+    before, bought = stock, plan.purchase
+    if previous:
+        before, bought = (by_product_and_center(inputs, previous.stock, name) for name in ("stock", "purchase"))
+    flipped = (plan.carried != problem.carried_before) & (previous is not None)
+    listed = flipped | has_changed(stock, before) | has_changed(plan.purchase, bought)
+    if previous and inputs.owed is not None:
+        listed |= by_product_and_center(inputs, inputs.owed, "units") > 0
+    cells = np.nonzero(listed)
     change = np.where(flipped[cells], np.where(plan.carried[cells], 0, 1), 2)
     return pd.DataFrame(
         {
@@ -132,5 +138,11 @@ def changes_table(inputs: Inputs, opening: Opening, problem: Problem, plan: Plan
             "change": named(change, ("added", "removed", "quantity")),
             "stock_before": before[cells],
             "stock": stock[cells],
+            "purchase_before": bought[cells],
+            "purchase": plan.purchase[cells],
         }
     )
+
+
+def has_changed(units: Floats, before: Floats) -> Bools:
+    return ~np.isclose(units, before, rtol=1e-7, atol=1e-5)

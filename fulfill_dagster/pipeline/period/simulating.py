@@ -6,7 +6,7 @@ import pandas as pd
 from fulfill_dagster.evaluation.simulation import LiveResult, simulate, usual_samples
 from fulfill_dagster.pipeline.period.case import Case
 from fulfill_dagster.planning.plan import Plan, Solution, product_profits
-from fulfill_dagster.support.arrays import Floats, ratio
+from fulfill_dagster.support.arrays import Bools, Floats, ratio
 from fulfill_dagster.warehouse.schema import OUTPUTS, SIMULATION_TABLES
 
 
@@ -36,7 +36,11 @@ def simulation_tables(case: Case, solution: Solution) -> dict[str, pd.DataFrame]
         "profit_p95": np.quantile(live.profit, 0.95),
         **service_figures(case, plan, live),
     }
-    return {"kpi_simulation": pd.DataFrame(total), "kpi_simulation_products": pd.DataFrame(products)}
+    return {
+        "kpi_simulation": pd.DataFrame(total),
+        "kpi_simulation_products": pd.DataFrame(products),
+        "kpi_simulation_samples": pd.DataFrame({"sample": np.arange(samples), "profit": live.profit}),
+    }
 
 
 def promised_rows(case: Case, plan: Plan) -> Floats:
@@ -45,13 +49,17 @@ def promised_rows(case: Case, plan: Plan) -> Floats:
 
 
 def service_figures(case: Case, plan: Plan, live: LiveResult, axis: int | None = None) -> dict[str, Floats]:
-    """For the whole plan, or with `axis=1` for each product. The deterministic model promises nothing."""
-    rows = promised_rows(case, plan)
+    """For the whole plan, or with `axis=1` for each product."""
+    fill_rate = 1 - ratio(live.unmet[:, None].sum(axis), live.demand[:, None].sum(axis), np.nan)
+    return {"fill_rate": fill_rate, **service_levels(case, live, promised_rows(case, plan), axis)}
+
+
+def service_levels(case: Case, live: LiveResult, rows: Bools, axis: int | None = None) -> dict[str, Floats]:
+    """Promised and reached in some products and regions. The deterministic model promises nothing."""
     if axis is None and (with_promise := rows & (case.targets.service_level[:, None] > 0)).any():
         rows = with_promise
     level = case.targets.service_level[:, None] * (np.nan if case.settings.model == "deterministic" else 1)
     return {
-        "fill_rate": 1 - ratio(live.unmet[:, None].sum(axis), live.demand[:, None].sum(axis), np.nan),
         "service_level_promised": ratio((rows * level).sum(axis), rows.sum(axis), np.nan),
         "service_level_reached": ratio((rows * live.service).sum(axis), rows.sum(axis), np.nan),
     }

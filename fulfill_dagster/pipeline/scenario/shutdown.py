@@ -56,7 +56,8 @@ def net_of_shutdown(simulated: dict[str, pd.DataFrame], plan: Mapping[str, pd.Da
     if "shutdown" not in plan or simulated["kpi_simulation"].empty:
         return simulated
     cost = plan["shutdown"]["cost"].to_numpy()
-    return {
+    samples = simulated["kpi_simulation_samples"]
+    return {"kpi_simulation_samples": samples.assign(profit=samples["profit"] - cost.sum())} | {
         name: simulated[name].assign(**{column: simulated[name][column] - less for column in PROFITS})
         for name, less in (("kpi_simulation", cost.sum()), ("kpi_simulation_products", cost))
     }
