@@ -21,7 +21,7 @@ def records(tables, name):
 
 
 def sources(tables, product, region):
-    """Each center, or None for the supplier, with what a unit from it costs in cash: the cheapest at the margin first."""
+    """Each center, or None for the supplier, with what a unit from it costs in cash; cheapest at the margin first."""
     lanes = [
         lane for lane in records(tables, "lanes") + records(tables, "dropship_lanes") if lane["region_id"] == region
     ]

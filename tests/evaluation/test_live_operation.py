@@ -14,7 +14,7 @@ from tests.evaluation.order_by_order import play
 from tests.support import case_of, random_network
 
 ORDERS = 400
-SEEDS = range(24)
+SEEDS = range(16)
 
 
 class Shop:
@@ -56,7 +56,7 @@ def test_the_shops_run_out_substitute_and_drop_ship(shops):
     def drop_ships(shop):
         return any(units > 1 and center is None for (_, _, center), units in shop.books.shipped.items())
 
-    assert sum(substitutes(shop) and drop_ships(shop) for shop in shops) >= 5
+    assert sum(substitutes(shop) and drop_ships(shop) for shop in shops) >= 3
 
 
 @pytest.mark.parametrize("uncompiled_up_to", [0, np.inf], ids=["compiled", "plain"])

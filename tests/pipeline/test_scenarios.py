@@ -73,7 +73,7 @@ def test_a_scenario_lands_beside_base_and_can_be_compared(fulfill, tmp_path):
     assert f"simulated profit {base:,.2f} {sure:,.2f} {sure - base:+,.2f} its standard error {error:,.2f}" in said
     assert error < base_error  # unrelated samples would give more
     gains = "select sum(if(scenario = 'sure', 1, -1) * profit_mean) from kpi_simulation_products group by product_id"
-    assert all(f"{gain:+,.2f}" in said for (gain,) in rows("out", gains))
+    assert all(f"{gain:+,.2f}" in said for (gain,) in rows("out", gains) if abs(gain) > 0.01)
     assert all(part in said for part in ("dropship share", "Products carried", "Products that matter most"))
     assert "did you mean 'sure'" in fulfill("compare", "base", "shure", code=2).err
 

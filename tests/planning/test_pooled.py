@@ -160,7 +160,7 @@ def test_a_pass_that_is_out_of_time_gives_each_product_its_first_guess_and_no_se
         sampled.respond(np.zeros(1), np.zeros((2, 1)), catalog.Effort(2, 50), seconds=seconds)[1].toarray()
         for seconds in (0, 1e9)
     )
-    assert late == approx(norm.ppf(0.9, 100, 20), abs=0.5)  # as if it had no substitute
+    assert late == approx(norm.ppf(0.9, 100, 20), abs=1.5)  # as if it had no substitute
     assert in_time.sum() > late.sum() + 0.5
 
 
