@@ -117,15 +117,16 @@ def _read_periods(night: Night, instance: dg.DagsterInstance) -> bool:
 
 
 def nightly_schedule(deployment: Deployment, plan: Job) -> dg.ScheduleDefinition:
-    def plan_the_horizon(context: dg.ScheduleEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
+    def plan_the_horizon(context: dg.ScheduleEvaluationContext) -> Iterator[dg.RunRequest | dg.SkipReason]:
         project = deployment.project()
         if project.config is None and not project.overrides:
-            return dg.SkipReason(f"No {CONFIG_NAME} was found. Name it in FULFILL_CONFIG, or use build_definitions.")
+            yield dg.SkipReason(f"No {CONFIG_NAME} was found. Name it in FULFILL_CONFIG, or use build_definitions.")
+            return
         try:
             moment = context.scheduled_execution_time
         except dg.DagsterInvariantViolationError:  # evaluated by hand, outside any tick
             moment = datetime.now(UTC)
-        return tonight(deployment, context, moment) or dg.SkipReason("The forecast is slow to read; a run will do it.")
+        yield from tonight(deployment, context, moment) or [dg.SkipReason("The forecast is slow; a run will read it.")]
 
     settings = deployment.settings_at_loading()
     return dg.ScheduleDefinition(

@@ -87,7 +87,12 @@ def periods_in(frame: pd.DataFrame) -> list[date]:
 
 
 def rows_of(frame: pd.DataFrame, period: date) -> pd.DataFrame:
-    return frame[frame["period"] == period.isoformat()] if period in periods_in(frame) else frame.iloc[:0]
+    if period not in periods_in(frame):
+        return frame.iloc[:0]
+    wanted = (frame["period"] == period.isoformat()).to_numpy()
+    first = int(wanted.argmax()) if len(wanted) else 0
+    together = slice(first, first + np.count_nonzero(wanted))  # as they are in key order, which saves a copy
+    return frame.iloc[together] if wanted[together].all() else frame[wanted]
 
 
 def rows_by_period(frame: pd.DataFrame) -> dict[date, pd.DataFrame]:
@@ -99,7 +104,7 @@ def rows_by_period(frame: pd.DataFrame) -> dict[date, pd.DataFrame]:
 
 def by_product_and_region(inputs: Inputs, rows: pd.DataFrame, column: str) -> Floats:
     grid = np.zeros((len(inputs.product_ids), len(inputs.region_ids)))
-    grid[codes(rows, "product_id"), codes(rows, "region_id")] = rows[column]
+    grid[rows["product_id"].array.codes, rows["region_id"].array.codes] = rows[column].to_numpy()
     return grid
 
 

@@ -36,6 +36,15 @@ class Plan:
         order[products] = len(order) + np.arange(len(products))
         return Plan.stack([self, part]).subset(order)
 
+    def overwritten(self, products: Ints, part: "Plan") -> "Plan":
+        """`replacing` without a copy, for a plan that is not used again."""
+        for name in vars(self).keys() - {"flows"}:
+            if (vars(self)[name][products] != vars(part)[name]).any():  # zeros that are never written take no memory
+                vars(self)[name][products] = vars(part)[name]
+        order = np.arange(len(self.dropped))
+        order[products] = len(order) + np.arange(len(products))
+        return replace(self, flows=sparse.vstack([self.flows, part.flows], format="csr")[order])
+
     def routes(self) -> tuple[Ints, Ints, Ints, Floats]:
         """Product, region, center and units of each flow from a center."""
         flows = self.flows.tocoo()
@@ -135,7 +144,7 @@ def missing(promised: Floats, given: Floats) -> Floats:
 
 def shortfalls_of(problem: Problem, plan: Plan, lacking: Floats | None = None) -> Shortfalls:
     """`lacking` stands in for the targets where promises were judged on samples."""
-    target = np.zeros_like(problem.mean)
+    target = np.zeros(problem.mean.shape)
     if lacking is not None:
         target = missing(lacking, target)
     elif problem.has_targets:

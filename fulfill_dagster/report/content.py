@@ -18,7 +18,7 @@ DATA_BYTES, PRODUCT_BYTES, PURCHASE_BYTES = 4_400_000, 2_800_000, 3_500_000
 PURCHASE_ORDERS_SHOWN = 1_000
 STALE_AFTER = timedelta(hours=26)
 SERVICE_SLACK = 0.02
-READ_ELSEWHERE = {"buy_list", "products"}
+READ_ELSEWHERE = {"buy_list", "products", "newest_plan", "orders_by_supplier"}
 # The buy list's headings, each with its cells' classes. A phone leaves out the "minor" ones.
 # An order's reason follows these cells, and gets a line of its own.
 PURCHASE_COLUMNS = {"Product": "", "Name": "", "Center": "", "On hand": "n minor", "Buy": "n", "Cost": "n money"}

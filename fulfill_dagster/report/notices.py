@@ -40,8 +40,8 @@ def morning_summary(project: Project, settings: Settings) -> Message:
     store = Store(project.out)
     with closing(connect(store)) as database:
         database.begin()
-        period, run_id, day, status, warnings = database.execute(query("report/newest_plan"), [BASE]).fetchall()[0]
-        orders = database.execute(query("report/orders_by_supplier"), [BASE]).fetchall()
+        period, run_id, day, status, warnings = database.execute(query("notices/newest_plan"), [BASE]).fetchall()[0]
+        orders = database.execute(query("notices/morning_orders"), [BASE]).fetchall()
         exceptions = database.execute(query("report/exceptions"), {"run_id": run_id}).fetchall()
     lines, value = sum(row[1] for row in orders), sum(row[2] for row in orders)
     title = f"Fulfill planned {day:%A} {day}"

@@ -2,11 +2,13 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import parquet
 
 from fulfill_dagster.support.processes import this_process
@@ -42,10 +44,25 @@ def writer_of(draft: Path) -> str | None:
     return ":".join(parts[:3]) if len(parts) == 4 and (parts[1] + parts[2]).isdigit() else None
 
 
-def write_table(path: Path, table: pa.Table) -> None:
-    repetitive = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
-    parquet.write_table(table, path, ROWS_PER_BATCH, use_dictionary=repetitive, store_schema=False)
+def write_table(path: Path, table: pa.Table, shaped: Callable[[pa.Table], pa.Table] = lambda rows: rows) -> None:
+    """Each batch of rows is `shaped` just before it is written, so a long table is never held twice."""
+    batches = (shaped(table.slice(start, ROWS_PER_BATCH)) for start in range(0, len(table) or 1, ROWS_PER_BATCH))
+    first = next(batches)
+    repetitive = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
+    with parquet.ParquetWriter(path, first.schema, use_dictionary=repetitive, store_schema=False) as writer:
+        for batch in chain([first], batches):
+            writer.write_table(pa.table([_own_words(column) for column in batch.columns], schema=first.schema))
     sync(path)
+
+
+def _own_words(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
+    """Parquet writes a column's whole dictionary with each batch, which may use only a stretch of it."""
+    if not pa.types.is_dictionary(column.type) or column.num_chunks != 1 or column.null_count == len(column):
+        return column
+    cells = column.chunk(0)
+    first, last = pc.min_max(cells.indices).values()
+    words = cells.dictionary[first.as_py() : last.as_py() + 1]
+    return pa.DictionaryArray.from_arrays(pc.subtract(cells.indices, first), words, ordered=column.type.ordered)
 
 
 def sync(path: Path) -> None:

@@ -17,6 +17,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -151,12 +152,15 @@ class Store:
         folder.mkdir()
         folder.chmod(self.data.stat().st_mode)
         keys = dict(zip((name for name, _, _ in KEYS), (slot.scenario, slot.period, run_id), strict=True))
-        on_all_cores(
-            lambda name: write_table(
-                folder / f"{name}.parquet", _keyed(name, tables[name], keys) if name in OUTPUTS else tables[name]
-            ),
-            tables,
-        )
+
+        def write(name: str) -> None:
+            path, table = folder / f"{name}.parquet", tables[name]
+            if name in OUTPUTS:
+                write_table(path, table, partial(_keyed, _stored_schema(name, table), keys))
+            else:
+                write_table(path, table)
+
+        on_all_cores(write, sorted(tables, key=lambda name: -len(tables[name]) * tables[name].num_columns))
         sync(folder)
 
     def _commit(self, staged: Mapping[Slot, Path], replaces_from: date) -> list[Commit]:
@@ -200,17 +204,24 @@ def _wanted_columns() -> Columns:
     return {name: [column for column, _, _ in output.columns] for name, output in OUTPUTS.items()}
 
 
-def _keyed(name: str, table: pa.Table, keys: Mapping[str, object]) -> pa.Table:
-    """With the schema's columns and types. Text may stay dictionary-encoded, which parquet does anyway."""
+def _stored_schema(name: str, table: pa.Table) -> pa.Schema:
+    """The output's columns and types. Text may stay dictionary-encoded, which parquet does anyway."""
+    fields = []
+    for field in OUTPUTS[name].arrow:
+        column = table[field.name]
+        is_coded_text = pa.types.is_dictionary(column.type) and column.null_count < len(column)
+        fields.append(field.with_type(column.type) if is_coded_text and field.type == pa.string() else field)
+    return pa.schema(fields)
+
+
+def _keyed(schema: pa.Schema, keys: Mapping[str, object], table: pa.Table) -> pa.Table:
     same = pa.array(np.zeros(table.num_rows, np.int8))
     columns = {
         key: pa.DictionaryArray.from_arrays(same, [value]) if isinstance(value, str) else pa.repeat(value, len(same))
         for key, value in keys.items()
     }
-    for field in OUTPUTS[name].arrow:
+    for field in schema:
         column = table[field.name]
-        is_coded_text = pa.types.is_dictionary(column.type) and column.null_count < len(column)
-        if column.null_count == len(column):  # pandas knows no type for a column without values
-            column = pa.nulls(len(column), field.type)
-        columns[field.name] = column if is_coded_text and field.type == pa.string() else column.cast(field.type)
+        is_empty = column.null_count == len(column)  # pandas knows no type for a column without values
+        columns[field.name] = pa.nulls(len(column), field.type) if is_empty else column.cast(field.type)
     return pa.table(columns)

@@ -18,7 +18,7 @@ CLOSEST_SCORES = 0.02
 def given_in(inputs: Inputs, rows: pd.DataFrame) -> Given:
     mean, variance = (by_product_and_region(inputs, rows, column) for column in ("mean", "variance"))
     stated = np.zeros(mean.shape, bool)
-    stated[codes(rows, "product_id"), codes(rows, "region_id")] = True
+    stated[rows["product_id"].array.codes, rows["region_id"].array.codes] = True
     return Given(mean, variance, stated, quantile_curves(inputs, rows))
 
 

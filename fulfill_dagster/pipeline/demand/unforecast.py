@@ -30,6 +30,8 @@ def gaps_in_given(inputs: Inputs, settings: Settings) -> list[str]:
     ahead = [start for start in starts[: needed_periods(inputs, starts, settings)] if start in forecast] or [
         max(forecast)
     ]
+    if not past and len(ahead) == 1:  # nothing can end early, and no sales show what else is missing
+        return []
     if past:
         lately = past[
             min(bisect_left(past, past[-1] - timedelta(LATELY_DAYS - 1)), max(len(past) - FEWEST_LATELY, 0)) :

@@ -83,7 +83,9 @@ def _serve() -> None:
     try:
         request = pickle.load(sys.stdin.buffer)
         threading.Thread(target=end_with_parent, daemon=True).start()
-        send(solve(request, send))
+        solution = solve(request, send)
+        del request  # while it is sent, the solution takes memory on both sides
+        send(solution)
     except (KeyboardInterrupt, EOFError, BrokenPipeError, pickle.UnpicklingError):
         pass  # the run is over
     except FulfillError as error:

@@ -5,14 +5,15 @@ two snapshots of the inputs. These files are scratch: only this version of Fulfi
 """
 
 import os
-import pickle
 import shutil
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fulfill_dagster import __version__
 from fulfill_dagster.pipeline.night.secret_settings import storable, with_secrets_of
+from fulfill_dagster.pipeline.night.stage_files import StageFiles
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.processes import has_ended
@@ -20,13 +21,14 @@ from fulfill_dagster.warehouse.pruning import days_old
 
 STAGES = ("inputs", "targets", "solution", "plan", "simulation", "kpis", "published")
 KEPT_DAYS = 7
-LAYOUT = 5  # raise it when a stage saves something else
+LAYOUT = 6  # raise it when a stage saves something else
 
 
 class Workspace:
     def __init__(self, out: Path, partition: str, run_id: str) -> None:
         """A run keeps the folder that it began in, also if its model is changed under it."""
         self.folder = next((out / "work").glob(f"*/{run_id}"), out / "work" / partition / run_id)
+        self._files = StageFiles(partial(_file, self.folder))
 
     def claim(self, process: str) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -38,23 +40,19 @@ class Workspace:
     def save(self, stage: str, settings: Settings, value: Any) -> None:
         draft = self.folder / f"{stage}.draft"
         try:
-            with draft.open("wb") as file:
-                pickle.dump(storable(settings), file)
-                pickle.dump(value, file, protocol=5)
+            earlier = [name for name in STAGES[: STAGES.index(stage)] if self.has(name)]
+            self._files.write(draft, stage, storable(settings), value, earlier)
             draft.replace(_file(self.folder, stage))
         finally:
             draft.unlink(missing_ok=True)
 
     def settings(self, stage: str, current: Settings | None = None) -> Settings:
         """Those that the stage ran with. Their secrets are not kept, and come from `current`."""
-        with _file(self.folder, stage).open("rb") as file:
-            stored: Settings = pickle.load(file)
+        stored: Settings = self._files.header(stage)
         return with_secrets_of(current, stored) if current else stored
 
     def load(self, stage: str) -> Any:
-        with _file(self.folder, stage).open("rb") as file:
-            pickle.load(file)
-            return pickle.load(file)
+        return self._files.value(stage)
 
     def continue_from(self, stage: str, parent_run_id: str | None) -> str:
         """Take over the stages up to this one from the parent run, else from the latest that got there."""

@@ -68,14 +68,20 @@ def served_shares(inputs: Inputs) -> pd.DataFrame:
 
 def by_product_and_center(inputs: Inputs, rows: pd.DataFrame, column: str, default: float | Floats = 0.0) -> Floats:
     """Rows with no value, or with ids that the inputs no longer have, are passed over."""
-    product, center = (
-        inputs.product_ids.get_indexer(rows["product_id"]),
-        inputs.center_ids.get_indexer(rows["center_id"]),
-    )
+    product, center = positions(rows["product_id"], inputs.product_ids), positions(rows["center_id"], inputs.center_ids)
     given = (product >= 0) & (center >= 0) & rows[column].notna().to_numpy()
-    grid = np.zeros((len(inputs.product_ids), len(inputs.center_ids))) + default
+    grid = np.zeros((len(inputs.product_ids), len(inputs.center_ids)))
+    if np.any(default):
+        grid += default
     grid[product[given], center[given]] = rows[column].to_numpy()[given]
     return grid
+
+
+def positions(column: pd.Series, ids: pd.Index) -> Ints:
+    """-1 for a cell that is empty, or not among the ids."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.equals(ids):
+        return np.asarray(column.array.codes)
+    return ids.get_indexer(column) if len(column) else np.zeros(0, int)
 
 
 def local_centers(inputs: Inputs, shipping: Shipping) -> Ints:

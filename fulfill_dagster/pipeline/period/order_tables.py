@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from fulfill_dagster.inputs.tables import Inputs, codes, current_period
 from fulfill_dagster.pipeline.open_orders import expected_orders
@@ -21,6 +22,7 @@ REASONS = {
     "pooled": "Earns most over the period, within its service level",
 }
 FOR_MIN_STOCK = "Brings stock up to min_stock"
+IDS_AT_ONCE = 100_000  # as Python strings, a line takes ten times its room in a table
 
 
 def order_tables(case: Case, stock: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -40,17 +42,30 @@ def order_tables(case: Case, stock: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def with_line_ids(lines: pd.DataFrame) -> pd.DataFrame:
     """An id rests on nothing but its line's day, product and center, so an import can tell what it has seen."""
-    keys = zip(*(lines[name].tolist() for name in ("order_date", "product_id", "center_id")), strict=True)
-    texts = ("\0".join(map(str, key)).encode(errors="replace") for key in keys)
+    parts = [_line_ids(lines.iloc[start : start + IDS_AT_ONCE]) for start in range(0, len(lines), IDS_AT_ONCE)]
+    return lines.assign(line_id=pd.array(pa.chunked_array(parts, pa.large_string()), dtype="str"))
+
+
+def _line_ids(lines: pd.DataFrame) -> pa.Array:
+    day, days = pd.factorize(lines["order_date"], use_na_sentinel=False)
+    columns = [np.array([str(value) for value in days], object)[day]]
+    columns += [_texts(lines[name]) for name in ("product_id", "center_id")]
+    texts = (f"{day}\0{product}\0{center}".encode(errors="replace") for day, product, center in zip(*columns, strict=True))
     # The letter keeps a spreadsheet from reading an id such as 12e45 as a number.
-    ids = [f"L{hashlib.blake2b(text, digest_size=8).hexdigest().upper()}" for text in texts]
-    return lines.assign(line_id=pd.array(ids, dtype="str"))
+    return pa.array([f"L{hashlib.blake2b(text, digest_size=8).hexdigest().upper()}" for text in texts], pa.large_string())
+
+
+def _texts(ids: pd.Series) -> list[str]:
+    """Pandas would make Python strings of all the catalog's ids first."""
+    if isinstance(ids.dtype, pd.CategoricalDtype):
+        return list(ids.cat.categories.take(ids.array.codes).to_numpy())
+    return list(ids.to_numpy())
 
 
 def _lines(case: Case, stock: pd.DataFrame, orders: pd.DataFrame, day: date) -> pd.DataFrame:
     inputs, lines = case.inputs, stock[stock["purchase"] > 0]
     product, center = cells = codes(lines, "product_id"), codes(lines, "center_id")
-    about = inputs["products"].iloc[product]
+    about = inputs["products"][["case_pack", "supplier_id", "unit_cost", "name"]].iloc[product]
     on_hand = by_product_and_center(inputs, stock.assign(there=stock["on_hand"] - stock["incoming"]), "there").clip(0)
     on_order = np.zeros_like(on_hand)
     np.add.at(on_order, (orders["product"], orders["center"]), orders["units"])
@@ -73,7 +88,8 @@ def _lines(case: Case, stock: pd.DataFrame, orders: pd.DataFrame, day: date) -> 
             "reason": pd.Categorical.from_codes((for_minimum & (least > 0)).astype(int), pd.Index(reasons)),
             "firm": False,
             "order_cost": 0.0,
-        }
+        },
+        copy=False,
     )
 
 

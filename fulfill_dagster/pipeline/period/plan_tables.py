@@ -1,5 +1,6 @@
 """From a solution's arrays to the plan tables."""
 
+from collections.abc import Iterator
 from dataclasses import fields
 
 import numpy as np
@@ -16,40 +17,46 @@ from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 CHANNELS = ("local", "neighbor", "dropship")
+BLOCK_CELLS = 200_000  # products x regions; tuned on 100,000 x 12 x 50, where a block's arrays stay in cache
 
 
 def plan_tables(
     inputs: Inputs, targets: Targets, opening: Opening, problem: Problem, plan: Plan, shortfalls: list[Shortfall]
 ) -> dict[str, pd.DataFrame]:
-    supply, inflow = plan.supply(), problem.inflow(plan.shortage)
-    sales = (problem.mean + inflow - plan.shortage).clip(0, supply)
-    excess = np.where(supply - sales > 1e-9, supply - sales, 0)
-    product, region = cells = np.nonzero(
-        (targets.forecast.mean * targets.share_left > 0)
-        | (problem.target > 0)
-        | (inflow > 0)
-        | (supply > 0)
-        | (problem.mean > 0)
-    )
-    target = problem.target * ~plan.dropped[:, None] if problem.has_targets else problem.mean
+    # `np.zeros` takes memory only where it is written to, and most catalogs have no substitutes.
+    inflow = problem.inflow(plan.shortage) if problem.substitution.nnz else np.zeros(plan.shortage.shape)
+    supply, sales, excess, sold = _sales(problem, plan, inflow)
+    listed = (targets.forecast.mean > 0) & (targets.share_left > 0)
+    for amounts in (problem.target, inflow, supply, problem.mean):
+        listed |= amounts > 0
+    target = problem.target if problem.has_targets else problem.mean
+    if problem.has_targets and plan.dropped.any():
+        target = target * ~plan.dropped[:, None]
+    rows, is_full = listed.sum(1), listed.all()
+
+    def cells(grid: Floats) -> Floats:
+        """Without a copy, where every product has demand in every region."""
+        return grid.ravel() if is_full else grid[listed]
+
+    products, regions = (np.arange(count, dtype=np.min_scalar_type(-count - 1)) for count in listed.shape)
     demand = {
-        "product_id": named(product, inputs.product_ids),
-        "region_id": named(region, inputs.region_ids),
-        "mean": targets.forecast.mean[cells],
-        "variance": targets.forecast.variance[cells],
-        "distribution": named(targets.demand.kind[cells], NAMES),
-        "service_level": targets.service_level[product],
-        "target": target[cells],
-        "dropped": plan.dropped[product],
-        "expected_demand": problem.mean[cells],
-        "substituted_in": inflow[cells],
-        "supply": supply[cells],
-        "sales": sales[cells],
-        "shortage": plan.shortage[cells],
-        "excess": excess[cells],
+        "product_id": named(products.repeat(rows), inputs.product_ids),
+        "region_id": named(cells(np.broadcast_to(regions, listed.shape)), inputs.region_ids),
+        "mean": cells(targets.forecast.mean),
+        "variance": cells(targets.forecast.variance),
+        "distribution": named(cells(targets.demand.kind), NAMES),
+        "service_level": targets.service_level.repeat(rows),
+        "target": cells(target),
+        "dropped": plan.dropped.repeat(rows),
+        "expected_demand": cells(problem.mean),
+        "substituted_in": cells(inflow),
+        "supply": cells(supply),
+        "sales": cells(sales),
+        "shortage": cells(plan.shortage),
+        "excess": cells(excess),
     }
     return {
-        "plan_stock": _stock(inputs, opening, problem, plan, ratio(excess, supply)),
+        "plan_stock": _stock(inputs, opening, problem, plan, sold),
         "plan_flows": flows_table(inputs, problem, plan),
         "plan_demand": pd.DataFrame(demand, copy=False),
         "plan_shortfalls": shortfalls_table(inputs, shortfalls),
@@ -58,14 +65,34 @@ def plan_tables(
 
 
 def named(positions: Ints, names: pd.Index | tuple[str, ...]) -> pd.Categorical:
-    return pd.Categorical.from_codes(positions, pd.Index(names, dtype="str"))
+    is_text = isinstance(names, pd.Index) and names.dtype == "str"  # a new index would be checked for repeats again
+    return pd.Categorical.from_codes(positions, names if is_text else pd.Index(names, dtype="str"))
 
 
-def _stock(inputs: Inputs, opening: Opening, problem: Problem, plan: Plan, unsold_share: Floats) -> pd.DataFrame:
-    product, region, center, units = plan.routes()
+def _blocks(plan: Plan) -> Iterator[tuple[slice, Plan]]:
+    products, regions = plan.dropship.shape
+    size = max(1, BLOCK_CELLS // regions)
+    for start in range(0, products, size):
+        block = slice(start, start + size)
+        yield block, Plan(**{name: values[block] for name, values in vars(plan).items()})
+
+
+def _sales(problem: Problem, plan: Plan, inflow: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Supply, sales and excess by product and region, and what is sold by product and center."""
+    supply, sales, excess, sold = *(np.empty(inflow.shape) for _ in range(3)), np.empty(plan.purchase.shape)
+    for block, part in _blocks(plan):
+        supply[block] = part.supply()
+        sales[block] = (problem.mean[block] + inflow[block] - part.shortage).clip(0, supply[block])
+        excess[block] = np.where((spare := supply[block] - sales[block]) > 1e-9, spare, 0)
+        product, region, center, units = part.routes()
+        selling = units * (1 - ratio(excess[block], supply[block])[product, region])
+        sold[block] = np.bincount(product * sold.shape[1] + center, selling, part.purchase.size).reshape(-1, sold.shape[1])
+    return supply, problem.mean if np.array_equal(sales, problem.mean) else sales, excess, sold
+
+
+def _stock(inputs: Inputs, opening: Opening, problem: Problem, plan: Plan, sold: Floats) -> pd.DataFrame:
     stock = problem.on_hand + plan.purchase
-    sold = np.bincount(product * stock.shape[1] + center, units * (1 - unsold_share[product, region]), stock.size)
-    left = stock - sold.reshape(stock.shape)
+    left = stock - sold
     cells = np.nonzero(plan.carried)
     arriving = opening.on_hand.iloc[:0] if opening.incoming is None else opening.incoming
     return pd.DataFrame(
@@ -79,26 +106,28 @@ def _stock(inputs: Inputs, opening: Opening, problem: Problem, plan: Plan, unsol
             "incoming": by_product_and_center(inputs, arriving, "on_hand")[cells],
             "moved_in": 0.0,
             "moved_out": 0.0,
-        }
+        },
+        copy=False,
     )
 
 
 def flows_table(inputs: Inputs, problem: Problem, plan: Plan) -> pd.DataFrame:
-    product, region, center, units = plan.routes()
-    direct = np.nonzero(plan.dropship)
-    channel = np.where(center == local_centers(inputs, problem.shipping)[region], 0, 1)
-    product, region = np.concatenate([product, direct[0]]), np.concatenate([region, direct[1]])
-    order = np.argsort(product * len(inputs.region_ids) + region, kind="stable")
-    return pd.DataFrame(
-        {
-            "product_id": named(product[order], inputs.product_ids),
-            "region_id": named(region[order], inputs.region_ids),
-            "center_id": named(np.concatenate([center, np.full(len(direct[0]), -1)])[order], inputs.center_ids),
-            "channel": named(np.concatenate([channel, np.full(len(direct[0]), 2)])[order], CHANNELS),
-            "units": np.concatenate([units, plan.dropship[direct]])[order],
-        },
-        copy=False,
-    )
+    names = {"product_id": inputs.product_ids, "region_id": inputs.region_ids, "center_id": inputs.center_ids}
+    names |= {"channel": pd.Index(CHANNELS, dtype="str")}
+    count, end = plan.flows.nnz + np.count_nonzero(plan.dropship), 0
+    columns = {name: np.empty(count, np.min_scalar_type(-len(ids) - 1)) for name, ids in names.items()}
+    columns["units"], local = np.empty(count), local_centers(inputs, problem.shipping)
+    for block, part in _blocks(plan):
+        product, region, center, units = part.routes()
+        direct = np.nonzero(part.dropship)
+        by_center = product + block.start, region, center, center != local[region], units
+        by_supplier = np.broadcast_arrays(direct[0] + block.start, direct[1], -1, 2, part.dropship[direct])
+        found = [np.concatenate(pair) for pair in zip(by_center, by_supplier, strict=True)]
+        order = np.argsort(found[0] * len(local) + found[1], kind="stable")
+        start, end = end, end + len(order)
+        for column, values in zip(columns.values(), found, strict=True):
+            column[start:end] = values[order]
+    return pd.DataFrame(columns | {name: named(columns[name], ids) for name, ids in names.items()}, copy=False)
 
 
 def shortfalls_table(inputs: Inputs, shortfalls: list[Shortfall]) -> pd.DataFrame:

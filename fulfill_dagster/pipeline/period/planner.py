@@ -14,8 +14,10 @@ from fulfill_dagster.pipeline.period.plan_tables import plan_tables
 from fulfill_dagster.pipeline.periods import period_end
 from fulfill_dagster.pipeline.scenario.shutdown import with_shutdown
 from fulfill_dagster.planning.diagnosis import Diagnosis
-from fulfill_dagster.planning.plan import Solution, shortfalls_of
+from fulfill_dagster.planning.plan import Shortfalls, Solution, shortfalls_of
+from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Request
+from fulfill_dagster.support.arrays import Floats
 from fulfill_dagster.support.errors import AuditError, InfeasibleError
 
 SHORTFALLS_SHOWN = 10
@@ -37,9 +39,7 @@ def draft_plan(case: Case, solution: Solution) -> Draft:
     lacking = None
     if solution.expectation is not None:
         problem, lacking = solution.expectation.problem(problem), solution.expectation.lacking
-    diagnosis = Diagnosis(
-        problem, solution.plan, shortfalls_of(problem, solution.plan, lacking), list(inputs.center_ids)
-    )
+    diagnosis = Diagnosis(problem, solution.plan, _missed(problem, solution, lacking), list(inputs.center_ids))
     tables = plan_tables(inputs, case.targets, case.opening, problem, solution.plan, diagnosis.shortfalls)
     if diagnosis.shortfalls and settings.on_infeasible == "fail":
         raise InfeasibleError(describe_shortfalls(tables["plan_shortfalls"]))
@@ -73,6 +73,13 @@ def draft_plan(case: Case, solution: Solution) -> Draft:
             f"the proven gap stopped improving at {solution.gap:.3%}, above the {settings.gap:.3%} asked for"
         )
     return Draft(tables, claims, (*case.opening.warnings, *warnings))
+
+
+def _missed(problem: Problem, solution: Solution, lacking: Floats | None) -> Shortfalls:
+    """Where the solver claims that nothing is missed, looking again is left to the audit."""
+    if solution.score.shortfall or lacking is not None:
+        return shortfalls_of(problem, solution.plan, lacking)
+    return Shortfalls(np.zeros(problem.mean.shape), np.zeros(problem.on_hand.shape), np.zeros(len(problem.min_sales)))
 
 
 def audit_draft(case: Case, draft: Draft) -> None:

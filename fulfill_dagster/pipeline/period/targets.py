@@ -38,6 +38,8 @@ class Targets:
 
     @property
     def is_corrected(self) -> bool:
+        if self.whole_period is None and np.all(self.share_left == 1):
+            return False
         return not np.array_equal(self.forecast.mean * self.share_left, self.demand.mean)
 
     def planned_mean(self, model: str) -> Floats:
@@ -58,13 +60,14 @@ def fit_targets(inputs: Inputs, period: date, settings: Settings, judged: bool =
     found = taught(inputs, settings, Question(now, sorted({0, ahead}), 0, bool(given.points.any()), judged))
     whole, left = found.reading.demand(given, ahead), share_left(inputs, period, day)
     demand, level = whole if (left == 1).all() else whole.part(left), service_levels(inputs, settings)
-    variance = np.where(given.points, whole.variance, np.nan_to_num(given.variance))
-    as_given = whole.mean is given.mean
+    as_given = whole
+    if whole.mean is not given.mean:
+        as_given = Demand(given.mean, np.where(given.points, whole.variance, np.nan_to_num(given.variance)), whole.kind)
     return Targets(
         demand,
         level,
         demand.quantile(level),
-        whole if as_given else Demand(given.mean, variance, whole.kind),
+        None if as_given is demand else as_given,
         left[:, None],
         found.reading.region_correlation(whole),
         found.reading.shared_luck(ahead, whole.mean, whole.variance),

@@ -1,6 +1,7 @@
 """A problem cut into families and batches, ready to be solved at any prices on all cores."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -12,41 +13,56 @@ from fulfill_dagster.planning.families import Families
 from fulfill_dagster.planning.plan import Plan, carried_for
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.sharing.pool import Response
-from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
+from fulfill_dagster.support.arrays import Floats, Ints, Result, on_all_cores
 
 
 @dataclass(frozen=True)
 class _Batch:
     families: slice
+    members: Ints
     starts: Ints
     problem: Problem
     products: Products
 
 
 class Catalog:
-    """`penalty` is what a unit of shortfall, valued at price, counts against profit."""
+    """`penalty` is what a unit of shortfall, valued at price, counts against profit.
 
-    def __init__(self, problem: Problem, penalty: float) -> None:
+    Batches that are ready for the next pass take three times the problem's memory, so one pass alone keeps none.
+    """
+
+    def __init__(self, problem: Problem, penalty: float, for_one_pass: bool = False) -> None:
         self.problem, self.penalty = problem, penalty
         self.families = Families.of(problem.substitution)
-        self._batches = on_all_cores(self._prepare, self.families.batches(problem.shape[1] * problem.shape[2]))
+        self._cuts = self.families.batches(problem.shape[1] * problem.shape[2])
+        self._batches = None if for_one_pass else on_all_cores(self._prepare, self._cuts)
 
     def respond(self, terms: Floats) -> Response:
         """Every family's best answer to one row of terms."""
+        return self._response(self._each(lambda batch: _summary(batch, self._solve_alike(batch, terms))))
 
-        def summary(batch: _Batch) -> tuple[Floats, ...]:
-            found = self._solve(batch, terms[None], np.zeros(len(batch.starts) - 1, np.int64))
-            return (
-                found.purchase,
-                found.sales,
-                found.value + batch.problem.fixed_value,
-                found.penalty,
-                found.bound,
-                found.nodes,
-            )
+    def plan(self, terms: Floats, which: Ints) -> Plan:
+        """Each family's answer to its own row of terms. Answers repeat exactly, so none had to be kept."""
+        plan = self._blank_plan()
+        flows = self._each(lambda batch: _enter(plan, batch, self._solve(batch, terms, which[batch.families])))
+        return self._with_flows(plan, flows)
 
-        parts = zip(*on_all_cores(summary, self._batches), strict=True)
-        purchase, sales, value, penalty, bound, nodes = (np.concatenate(part) for part in parts)
+    def respond_with_plan(self, terms: Floats) -> tuple[Response, Plan]:
+        def both(batch: _Batch) -> tuple[tuple[Floats, ...], sparse.csr_array]:
+            found = self._solve_alike(batch, terms)
+            return _summary(batch, found), _enter(plan, batch, found)
+
+        plan = self._blank_plan()
+        summaries, flows = zip(*self._each(both), strict=True)
+        return self._response(summaries), self._with_flows(plan, flows)
+
+    def _each(self, work: Callable[[_Batch], Result]) -> list[Result]:
+        if self._batches is None:
+            return on_all_cores(lambda families: work(self._prepare(families)), self._cuts)
+        return on_all_cores(work, self._batches)
+
+    def _response(self, summaries: Sequence[tuple[Floats, ...]]) -> Response:
+        purchase, sales, value, penalty, bound, nodes = (np.concatenate(part) for part in zip(*summaries, strict=True))
         return Response(
             usage=self.families.usage(self.problem, purchase, sales),
             value=self.families.totals(value),
@@ -55,16 +71,23 @@ class Catalog:
             work=int(nodes.sum()),
         )
 
-    def plan(self, terms: Floats, which: Ints) -> Plan:
-        """Each family's answer to its own row of terms. Answers repeat exactly, so none had to be kept."""
+    def _blank_plan(self) -> Plan:
+        products, regions, centers = self.problem.shape
+        return Plan(
+            carried=np.zeros((products, centers), bool),
+            purchase=np.zeros((products, centers)),
+            flows=sparse.csr_array((products, regions * centers)),
+            dropship=np.zeros((products, regions)),
+            shortage=np.zeros((products, regions)),
+            dropped=np.zeros(products, bool),
+        )
 
-        def part(batch: _Batch) -> Plan:
-            found = self._solve(batch, terms, which[batch.families])
-            flows = sparse.csr_array(found.flow.reshape(len(found.flow), -1))
-            carried = carried_for(batch.problem, found.purchase)
-            return Plan(carried, found.purchase, flows, found.dropship, found.shortage, found.dropped)
+    def _with_flows(self, plan: Plan, parts: Sequence[sparse.csr_array]) -> Plan:
+        flows, order = sparse.vstack(parts, format="csr"), self.families.order
+        return replace(plan, flows=flows if (np.diff(order) > 0).all() else flows[np.argsort(order)])
 
-        return Plan.stack(on_all_cores(part, self._batches)).subset(np.argsort(self.families.order))
+    def _solve_alike(self, batch: _Batch, terms: Floats) -> Results:
+        return self._solve(batch, terms[None], np.zeros(len(batch.starts) - 1, np.int64))
 
     def _solve(self, batch: _Batch, terms: Floats, which: Ints) -> Results:
         count, regions, centers = batch.problem.shape
@@ -117,4 +140,21 @@ class Catalog:
             link_to=links.indices.astype(np.int64),
             link_share=links.data.astype(float),
         )
-        return _Batch(families, starts, problem, products)
+        return _Batch(families, members, starts, problem, products)
+
+
+def _summary(batch: _Batch, found: Results) -> tuple[Floats, ...]:
+    value = found.value + batch.problem.fixed_value
+    return found.purchase, found.sales, value, found.penalty, found.bound, found.nodes
+
+
+def _enter(plan: Plan, batch: _Batch, found: Results) -> sparse.csr_array:
+    """Writes a batch's answers into the plan, but for its flows, which it returns."""
+    plan.carried[batch.members] = carried_for(batch.problem, found.purchase)
+    for name in ("purchase", "dropship", "shortage", "dropped"):
+        if getattr(found, name).any():  # zeros that are never written take no memory
+            getattr(plan, name)[batch.members] = getattr(found, name)
+    flow = found.flow.reshape(len(found.flow), -1)
+    cells = np.flatnonzero(flow != 0).astype(np.int32)
+    starts = np.searchsorted(cells, np.arange(len(flow) + 1) * flow.shape[1]).astype(np.int32)
+    return sparse.csr_array((flow.ravel()[cells], cells % flow.shape[1], starts), shape=flow.shape)

@@ -8,6 +8,7 @@ import numpy as np
 from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.committed.decomposition.catalog import Catalog
 from fulfill_dagster.planning.committed.decomposition.family import solve_families
+from fulfill_dagster.planning.committed.decomposition.one_pass import ONE_PASS_ABOVE, plan_in_one_pass
 from fulfill_dagster.planning.committed.decomposition.settling import Margins, settle
 from fulfill_dagster.planning.plan import Plan, Solution, score_of
 from fulfill_dagster.planning.problem import Problem
@@ -15,13 +16,14 @@ from fulfill_dagster.planning.request import Report
 from fulfill_dagster.planning.sharing.master import Mix
 from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
 from fulfill_dagster.planning.sharing.rounding import choose
-from fulfill_dagster.planning.sharing.sampling import SAMPLE_ABOVE, sample_of
+from fulfill_dagster.planning.sharing.sampling import SAMPLE_ABOVE, sample_of, weighted_sample
 from fulfill_dagster.planning.sharing.search import PriceSearch
 from fulfill_dagster.support.arrays import Floats
 from fulfill_dagster.support.compiling import is_cached
 
 SOLVER = "decomposition"
 FINEST_GAP = 1e-7
+FINEST_ONE_PASS_GAP = 5e-5  # a sample's prices proved no less on the benchmarks' plain network
 MOST_PASSES = 60
 STRICTNESS, MILDNESS = 1e5, 0.003  # multiples of the penalty on shortfall
 DROWNED_GAP = 0.02
@@ -61,10 +63,31 @@ def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> 
     return replace(best, bound=min(bounds), timed_out=second.timed_out)
 
 
-def _solve(problem: Problem, penalty: float, limits: Limits, report: Report) -> Solution:
+def _one_pass(catalog: Catalog, limits: Limits, report: Report) -> tuple[Solution | None, Floats]:
+    """A plan, if a sample says that one pass may prove it, and the sample's prices."""
+    problem, gap = catalog.problem, max(limits.gap, FINEST_GAP)
+    sample = _Passes(weighted_sample(problem, catalog.families), catalog.penalty, limits.share(0.5), lambda _: None)
+    mix = sample.search_prices(max(gap, FINEST_ONE_PASS_GAP))
+    prices, allowed = sample.search.center, gap * sample.search.scale
+    if gap < FINEST_ONE_PASS_GAP or sample.search.unproven > 0.7 * allowed or sample.pool.penalty @ (mix.weights > 0.5):
+        return None, prices
+    del sample
+    report("priced space on a sample; planning every product")
+    terms = np.append(prices, [0.2 * allowed / problem.shape[0] + 1e-9, FIRST_NODES, 0, True, 1.0])
+    for_few = replace(limits, gap=gap)
+    found = plan_in_one_pass(catalog, terms, lambda few: _solve(few, catalog.penalty, for_few, lambda _: None, prices))
+    return found, prices
+
+
+def _solve(problem: Problem, penalty: float, limits: Limits, report: Report, start: Floats | None = None) -> Solution:
     gap = max(limits.gap, FINEST_GAP)
+    if start is None and len((catalog := Catalog(problem, penalty, for_one_pass=True)).families) > ONE_PASS_ABOVE:
+        quick, start = _one_pass(catalog, limits, report)
+        if quick and ((quick.gap or 0.0) <= gap or quick.timed_out):
+            return quick
+        del quick
     passes = _Passes(problem, penalty, limits, report)
-    mix = passes.search_prices(gap)
+    mix = passes.search_prices(gap, start)
     while passes.try_harder(gap):
         mix = passes.search.propose(0.1 * gap)[0]
     mix = passes.insist_on_promises(mix, gap)
@@ -115,8 +138,8 @@ class _Passes:
         self.nodes, self.fee_rounds, self.timed_out = FIRST_NODES, 0, False
         self._seconds, self._unproven_before = 0.0, np.inf
 
-    def search_prices(self, gap: float) -> Mix:
-        start = self._prices_from_sample(gap)
+    def search_prices(self, gap: float, start: Floats | None = None) -> Mix:
+        start = self._prices_from_sample(gap) if start is None else start
         self.search = PriceSearch(self.pool, start)
         self.pool.add(self.respond(self.search.center, may_use_space=False))  # so that some choice always fits
         self.search.begin(self.respond, self.time_for_another)
