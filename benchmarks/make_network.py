@@ -25,8 +25,12 @@ def make_network(
     space: float = 0.6,
     assortment_cost: float = 30.0,
     typical_demand: float = 150.0,
+    coded: bool = False,
 ) -> dict[str, pd.DataFrame]:
-    """Return the tables. `space` is total capacity over the volume of one period's mean demand."""
+    """Return the tables. `space` is total capacity over the volume of one period's mean demand.
+
+    `coded` makes the forecast's keys categorical, which for a large catalog takes a fraction of the time and memory.
+    """
     rng = np.random.default_rng(seed)
     product_ids = np.array([f"P{i:06d}" for i in range(products)])
     center_ids = np.array([f"FC{k:02d}" for k in range(centers)])
@@ -85,21 +89,21 @@ def make_network(
             }
         ),
     }
-    weeks = []
-    for week in range(periods):
-        level = mean * (rng.lognormal(0, 0.1, (products, 1)) if week else 1)
-        weeks.append(
-            pd.DataFrame(
-                {
-                    "period": (pd.Timestamp("2027-01-04") + pd.Timedelta(weeks=week)).date(),
-                    "product_id": np.repeat(product_ids, regions),
-                    "region_id": np.tile(region_ids, products),
-                    "mean": level.ravel().round(4),
-                    "variance": (level + (level * spread) ** 2).ravel().round(4),
-                }
-            )
-        )
-    tables["forecast"] = pd.concat(weeks, ignore_index=True)
+    levels = [mean * (rng.lognormal(0, 0.1, (products, 1)) if week else 1) for week in range(periods)]
+    days = np.array([(pd.Timestamp("2027-01-04") + pd.Timedelta(weeks=week)).date() for week in range(periods)])
+    keys = {"period": days, "product_id": product_ids, "region_id": region_ids}
+    cells = np.indices((periods, products, regions), np.int32).reshape(3, -1)
+    tables["forecast"] = pd.DataFrame(
+        {
+            **{
+                name: pd.Categorical.from_codes(at, pd.Index(ids)) if coded else ids[at]
+                for (name, ids), at in zip(keys.items(), cells, strict=True)
+            },
+            "mean": np.concatenate(levels).ravel().round(4),
+            "variance": np.concatenate([level + (level * spread) ** 2 for level in levels]).ravel().round(4),
+        },
+        copy=not coded,
+    )
 
     if "substitution" in features:
         grouped = np.flatnonzero(rng.random(products // FAMILY_SIZE) < 0.3) * FAMILY_SIZE

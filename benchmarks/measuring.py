@@ -20,6 +20,7 @@ class Measured:
     gigabytes: float  # the peak of the run and its solver process together
     summary: dict[str, Any]
     ordered: float  # the value of a period's orders, on average
+    work_gigabytes: float
 
 
 def write_network(tables: dict[str, pd.DataFrame], folder: Path) -> Path:
@@ -37,13 +38,15 @@ def public_data(name: str) -> Path | None:
     return None
 
 
-def measure_run(inputs: Path, **settings: Any) -> Measured:
+def measure_run(inputs: Path, package: Path | None = None, /, **settings: Any) -> Measured:
+    """`package` is a folder with another `fulfill_dagster` to run."""
+    environment = os.environ | ({"PYTHONPATH": str(package.resolve())} if package else {})
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "fulfill_dagster", "run", "--inputs", str(inputs), "--out", out]
         command += [part for key, value in settings.items() for part in ("--set", f"{key}={value}")]
         with tempfile.TemporaryFile("w+") as log:
             started, peak = time.monotonic(), 0
-            run = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, cwd=out)
+            run = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, cwd=out, env=environment)
             while run.poll() is None:
                 try:
                     peak = max(peak, sum(p.memory_info().rss for p in [run, *run.children(recursive=True)]))
@@ -56,5 +59,6 @@ def measure_run(inputs: Path, **settings: Any) -> Measured:
                 raise RuntimeError(log.read())
         with duckdb.connect(Path(out) / "warehouse.duckdb", read_only=True) as database:
             summary = database.sql("from kpi_summary").df()
-            ordered = database.sql("select value from plan_orders").df()["value"].sum() / len(summary)
-            return Measured(seconds, peak / 1e9, summary.iloc[0].to_dict(), ordered)
+            ordered = database.sql("select coalesce(sum(value), 0) from plan_orders").fetchall()[0][0] / len(summary)
+            work = sum(file.stat().st_size for file in Path(out).glob("work/*/*/*"))
+            return Measured(seconds, peak / 1e9, summary.iloc[0].to_dict(), ordered, work / 1e9)

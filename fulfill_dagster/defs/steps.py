@@ -20,6 +20,7 @@ from fulfill_dagster.pipeline.night.workspace import STAGES, Workspace
 from fulfill_dagster.project import Project
 from fulfill_dagster.settings import Settings, override, stage_of, today
 from fulfill_dagster.support.errors import BusyError, CopyError, FulfillError, InputError, SolverError
+from fulfill_dagster.support.memory import release_freed_memory
 from fulfill_dagster.support.processes import parent_process, this_process
 from fulfill_dagster.support.secrets import without_secrets
 from fulfill_dagster.warehouse.store import Store
@@ -104,6 +105,7 @@ def reported_errors(context: dg.AssetExecutionContext, attempt: int) -> Iterator
 
 @contextmanager
 def lone_step(context: dg.AssetExecutionContext, deployment: Deployment, _name: str, attempt: int) -> Iterator[Step]:
+    release_freed_memory()
     with reported_errors(context, attempt):
         period, scenario = split_key(context.partition_key)
         settings = _project(context, deployment).settings(scenario)

@@ -176,7 +176,9 @@ class _Facts:
         return _Facts(quantiles, left, corrected, inflow, codes(inputs["products"], "category") + 1, level, may_drop)
 
     def on(self, page: Page) -> "_Facts":
-        parts: dict[str, Any] = {name: rows if rows is None else rows[page.products] for name, rows in vars(self).items()}
+        parts: dict[str, Any] = {
+            name: rows if rows is None else rows[page.products] for name, rows in vars(self).items()
+        }
         return _Facts(**parts)
 
 
@@ -270,7 +272,9 @@ class _PageAudit:
             believed = mean * self.facts.left if self.facts.corrected is None else self.facts.corrected
             self.forbid("expected_demand is not the forecast", _differs(planned_for, believed), *place)
         shortage, sales, inflow = ledger.demand("shortage"), ledger.demand("sales"), ledger.demand("substituted_in")
-        self.forbid("substituted_in does not follow from shortage", _differs(inflow, self.facts.inflow.toarray()), *place)
+        self.forbid(
+            "substituted_in does not follow from shortage", _differs(inflow, self.facts.inflow.toarray()), *place
+        )
         self.forbid(
             "sales are not demand + inflow - shortage", _differs(sales + shortage, planned_for + inflow), *place
         )

@@ -34,6 +34,7 @@ from fulfill_dagster.inputs.shaping.small_shop import complete_network, complete
 from fulfill_dagster.inputs.shaping.stock_rows import check_pasted_orders, settle_stock
 from fulfill_dagster.inputs.shaping.term_periods import date_terms_by_period
 from fulfill_dagster.inputs.sources.finding import read_tables
+from fulfill_dagster.inputs.sources.period_rows import a_row_per_period
 from fulfill_dagster.inputs.tables import Inputs, periods_in
 from fulfill_dagster.inputs.vintages import check_undated, known_on, made_by
 from fulfill_dagster.settings import PeriodLength, Settings, today
@@ -75,8 +76,10 @@ def inputs_from_tables(tables: Mapping[str, pd.DataFrame | pa.Table], settings: 
 
 def read_periods(source: Path | str, settings: Settings) -> list[date]:
     """The forecast's periods, without the cost of reading the other tables. Empty where no forecast is given."""
-    raw_tables, findings = read_tables(source, settings, ["forecast"])
-    raw = raw_tables.get("forecast")
+    raw, findings = a_row_per_period(source, settings), Findings()
+    if raw is None:
+        raw_tables, findings = read_tables(source, settings, ["forecast"])
+        raw = raw_tables.get("forecast")
     forecast = None if raw is None else typed_frame(TABLES["forecast"], raw, settings, findings)
     if findings.general_errors:
         findings.raise_errors()
@@ -227,7 +230,7 @@ def _in_key_order(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     numbers = key_numbers(table, frame)
     if not TABLES[table].key:
         frame = frame.sort_values(TABLES[table].names)
-    elif not (np.diff(numbers) > 0).all():
+    elif not (numbers[1:] > numbers[:-1]).all():
         frame = frame.iloc[np.argsort(numbers, kind="stable")]
     frame = frame.drop(columns=ROW).reset_index(drop=True)
     frame.attrs = {}

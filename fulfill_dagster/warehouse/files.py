@@ -15,6 +15,7 @@ from fulfill_dagster.support.processes import this_process
 
 DRAFT_PREFIX = ".draft-"
 ROWS_PER_BATCH = 500_000
+ROWS_PER_PAGE = 1 << 16  # tuned on plan_demand, which takes 40% longer to write in Arrow's small pages
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -49,7 +50,14 @@ def write_table(path: Path, table: pa.Table, shaped: Callable[[pa.Table], pa.Tab
     batches = (shaped(table.slice(start, ROWS_PER_BATCH)) for start in range(0, len(table) or 1, ROWS_PER_BATCH))
     first = next(batches)
     repetitive = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
-    with parquet.ParquetWriter(path, first.schema, use_dictionary=repetitive, store_schema=False) as writer:
+    with parquet.ParquetWriter(
+        path,
+        first.schema,
+        use_dictionary=repetitive,
+        store_schema=False,
+        write_batch_size=ROWS_PER_PAGE,
+        max_rows_per_page=ROWS_PER_PAGE,
+    ) as writer:
         for batch in chain([first], batches):
             writer.write_table(pa.table([_own_words(column) for column in batch.columns], schema=first.schema))
     sync(path)

@@ -22,7 +22,9 @@ def key_numbers(table: str, frame: pd.DataFrame) -> Ints:
     """One number per row that sorts and compares as the row's key does."""
     numbers = np.zeros(len(frame), np.int64)
     for column in READABLE[table].key:
-        numbers = numbers * (len(frame[column].cat.categories) + 1) + frame[column].cat.codes.to_numpy() + 1
+        numbers *= len(frame[column].cat.categories) + 1
+        numbers += frame[column].array.codes
+        numbers += 1
     return numbers
 
 
@@ -31,7 +33,7 @@ def check_duplicates(table: str, frame: pd.DataFrame, findings: Findings) -> Non
     numbers = key_numbers(table, frame)
     if LINE in frame:  # rows of different bins add up
         numbers = (pd.util.hash_array(numbers) + frame[LINE].to_numpy() * np.uint64(3) >> np.uint64(2)).astype(np.int64)
-    if not schema.key or (np.diff(numbers) > 0).all():
+    if not schema.key or (numbers[1:] > numbers[:-1]).all():
         return
     repeated = pd.Series(numbers).duplicated().to_numpy().copy()
     for column in schema.columns:

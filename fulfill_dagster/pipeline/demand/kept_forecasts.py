@@ -135,9 +135,10 @@ def _tonights(inputs: Inputs, day: date) -> pa.Table:
     starts = period_starts(known_periods(inputs), day, day + timedelta(days=YEAR))
     now = bisect_right(starts, day) - 1
     depth, rows = studied_periods(inputs, starts[now:]), inputs["forecast"]
-    ahead = np.searchsorted(np.array(starts[now:]), np.array(periods_in(rows)), side="right")[codes(rows, "period")] - 1
-    sampled = sampled_products(inputs, origin_count(inputs, starts[now:]) * depth)[codes(rows, "product_id")]
-    rows = rows[(ahead >= 0) & (ahead < np.where(sampled, depth, WHOLE_PERIODS))]
+    ahead = np.searchsorted(np.array(starts[now:]), np.array(periods_in(rows)), side="right") - 1
+    whole, studied = ((ahead >= 0) & (ahead < periods) for periods in (WHOLE_PERIODS, depth))
+    sampled = sampled_products(inputs, origin_count(inputs, starts[now:]) * depth)[rows["product_id"].array.codes]
+    rows = rows[np.where(sampled, studied[rows["period"].array.codes], whole[rows["period"].array.codes])]
     made_on = rows["made_on"].astype("str").fillna(day.isoformat()) if "made_on" in rows else day.isoformat()
     table = pa.Table.from_pandas(rows.assign(made_on=made_on), preserve_index=False)
     about = {"format_version": FORMAT_VERSION, "starts": [str(start) for start in starts[now : now + depth + 1]]}

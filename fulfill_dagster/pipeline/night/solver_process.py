@@ -13,13 +13,17 @@ import time
 import traceback
 from typing import IO, Any, overload
 
+from fulfill_dagster.pipeline.night.cluster import free_this_thread, on_cluster
 from fulfill_dagster.planning.plan import Solution
 from fulfill_dagster.planning.request import Report, Request
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonRequest, HorizonSolution
 from fulfill_dagster.support.errors import FulfillError, SolverError
+from fulfill_dagster.support.memory import release_freed_memory
 
 HEARTBEAT_SECONDS = 15
 HUNG_AFTER = 600  # seconds beyond twice the time limit
+# The solvers keep all cores busy themselves, and idle BLAS threads spin on them.
+ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 
 
 @overload
@@ -27,10 +31,15 @@ def solve_apart(request: Request, report: Report) -> Solution: ...
 @overload
 def solve_apart(request: HorizonRequest, report: Report) -> HorizonSolution: ...
 def solve_apart(request: Request | HorizonRequest, report: Report) -> Solution | HorizonSolution:
+    if _cluster_of(request):
+        free_this_thread()
     started = time.monotonic()
     messages: queue.Queue[Any] = queue.Queue()
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env={**ONE_BLAS_THREAD, **os.environ},
     ) as child:
         assert child.stdin is not None
         listener = threading.Thread(target=_listen, args=(child.stdout, messages), daemon=True)
@@ -58,6 +67,10 @@ def solve_apart(request: Request | HorizonRequest, report: Report) -> Solution |
             listener.join()
 
 
+def _cluster_of(request: Request | HorizonRequest) -> str | None:
+    return request.cluster if isinstance(request, HorizonRequest) else None
+
+
 def _listen(stream: IO[bytes], messages: "queue.Queue[Any]") -> None:
     try:
         while True:
@@ -83,9 +96,11 @@ def _serve() -> None:
     try:
         request = pickle.load(sys.stdin.buffer)
         threading.Thread(target=end_with_parent, daemon=True).start()
-        solution = solve(request, send)
-        del request  # while it is sent, the solution takes memory on both sides
-        send(solution)
+        with on_cluster(_cluster_of(request)):
+            solution = solve(request, send)
+            del request  # while it is sent, the solution takes memory on both sides
+            release_freed_memory()
+            send(solution)
     except (KeyboardInterrupt, EOFError, BrokenPipeError, pickle.UnpicklingError):
         pass  # the run is over
     except FulfillError as error:
