@@ -186,4 +186,7 @@ def _result(day: date, draft: Draft, tables: Mapping[str, pd.DataFrame], warning
 
 
 def _plain(table: pd.DataFrame) -> pd.DataFrame:
-    return table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
+    """A copy, since the planner's columns may share their memory. Categories become text, or the dates they hold."""
+    coded = table.select_dtypes("category")
+    dates = {name: table[name].astype(object).where(table[name].notna(), None) for name in {"made_on"} & set(coded)}
+    return table.astype(dict.fromkeys(coded, "str")).assign(**dates).copy()

@@ -16,6 +16,7 @@ Row = dict[str, Any]
 # The chart library takes about half of the 10 MB. The purchases get what the products leave of the rest.
 DATA_BYTES, PRODUCT_BYTES, PURCHASE_BYTES = 4_400_000, 2_800_000, 3_500_000
 PURCHASE_ORDERS_SHOWN = 1_000
+TOTALLED = ("supplier_id", "center_id", "product_id", "units", "value")  # of the purchase orders' lines
 STALE_AFTER = timedelta(hours=26)
 SERVICE_SLACK = 0.02
 READ_ELSEWHERE = {"buy_list", "products"}
@@ -63,7 +64,7 @@ def report_content(store: Store, commit: Commit) -> dict[str, Any]:
     content["products"], room = products, min(PURCHASE_BYTES, DATA_BYTES - len(products.packed))
     content["expected_profit"] = content["simulation"]["profit_mean"] if content["simulation"] else summary["profit"]
     orders = (
-        purchase_orders(store, store.published_with(commit)[0], run["as_of"])
+        purchase_orders(store, store.published_with(commit)[0], run["as_of"], TOTALLED)
         if content["order_totals"]["lines"]
         else []
     )

@@ -3,11 +3,13 @@
 import base64
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 from typing import Any
+
+import pyarrow.compute as pc
 
 from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.warehouse.store import Commit, Store
@@ -71,10 +73,11 @@ def todays_plan(store: Store, scenario: str) -> tuple[Commit, Row]:
     )
 
 
-def purchase_orders(store: Store, commit: Commit, day: date) -> list[PurchaseOrder]:
-    """Those that a plan places on the day, the costliest first."""
+def purchase_orders(store: Store, commit: Commit, day: date, columns: Sequence[str] = ()) -> list[PurchaseOrder]:
+    """Those that a plan places on the day, the costliest first. Their lines have only `columns`, if any are given."""
     lines = store.read(commit, "plan_orders")
-    lines = lines.filter([ordered == day for ordered in lines["order_date"].to_pylist()]) if len(lines) else lines
+    lines = lines.filter(pc.equal(lines["order_date"], day)) if len(lines) else lines
+    lines = lines.select(columns or lines.column_names)
     kept = store.has(commit, "input_suppliers")
     suppliers = {row["supplier_id"]: row for row in store.read(commit, "input_suppliers").to_pylist()} if kept else {}
     return sorted(_grouped(lines.to_pylist(), suppliers, day), key=lambda order: -order.value)

@@ -56,7 +56,7 @@ def kpi_tables(
         database.execute("set enable_progress_bar = false")
         for name, frame in sources.items():
             rows = _numbered(frame[LONG[name]] if name in LONG else frame, ids)
-            # Through Arrow, categories arrive as text, and not as enums. Directly, DuckDB knows which side of a join is long.
+            # Through Arrow, categories arrive as text and not as enums. Directly, long columns need no conversion.
             database.register(name, rows if name in LONG else pa.Table.from_pandas(rows, preserve_index=False))
         for name, kind in STAGING.items():
             database.execute(f"create {kind} {name} as {query(f'staging/{name}')}")

@@ -15,7 +15,7 @@ from fulfill_dagster.planning.sharing.pool import Resources, Response
 from fulfill_dagster.planning.sharing.sampling import bulk_of
 from fulfill_dagster.support.arrays import Floats, Ints
 
-# Tuned on the benchmarks' plain network of 50,000 and 100,000 x 12 x 50.
+# Tuned on the benchmarks' plain network of 100,000 x 12 x 50.
 ONE_PASS_ABOVE = 30_000  # families
 ADJUSTED_ONE_IN = 16
 UNUSED_BULK = 0.25  # what space that a family could take counts for, beside space that it took

@@ -23,7 +23,8 @@ from fulfill_dagster.support.compiling import is_cached
 
 SOLVER = "decomposition"
 FINEST_GAP = 1e-7
-FINEST_ONE_PASS_GAP = 5e-5  # a sample's prices proved no less on the benchmarks' plain network
+# On the benchmarks' plain network one pass proves about 4e-5, and the whole search takes over three times as long.
+FINEST_ONE_PASS_GAP, SEARCH_OVER_ONE_PASS = 5e-5, 3
 MOST_PASSES = 60
 STRICTNESS, MILDNESS = 1e5, 0.003  # multiples of the penalty on shortfall
 DROWNED_GAP = 0.02
@@ -47,7 +48,7 @@ def load_kernels(problem: Problem, report: Report) -> None:
 def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> Solution:
     """Where space runs out, a steep penalty on shortfall drowns profit in prices and bound, so a mild one is tried."""
     steep, seconds = problem.shortfall_penalty(), limits.seconds_left
-    first = _solve(problem, steep, limits, report)
+    first = _solve_any_size(problem, steep, limits, report)
     if not first.score.shortfall or (first.gap or 0.0) <= max(limits.gap, DROWNED_GAP):
         return first
     if first.timed_out or limits.seconds_left < seconds / 2:
@@ -63,29 +64,41 @@ def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> 
     return replace(best, bound=min(bounds), timed_out=second.timed_out)
 
 
+def _solve_any_size(problem: Problem, penalty: float, limits: Limits, report: Report) -> Solution:
+    """A large catalog tries one pass first."""
+    catalog, seconds = Catalog(problem, penalty, for_one_pass=True), limits.seconds_left
+    if len(catalog.families) <= ONE_PASS_ABOVE:
+        return _solve(problem, penalty, limits, report)
+    quick, prices = _one_pass(catalog, limits, report)
+    if quick is None:
+        return _solve(problem, penalty, limits, report, prices)
+    if (quick.gap or 0.0) <= limits.gap:
+        return quick
+    if limits.seconds_left < SEARCH_OVER_ONE_PASS * (seconds - limits.seconds_left):
+        return replace(quick, timed_out=True)
+    searched = _solve(problem, penalty, limits, report, prices)
+    best = searched if searched.score.beats(quick.score) else quick
+    bound = min(solution.bound for solution in (quick, searched) if solution.bound is not None)
+    return replace(best, bound=bound, timed_out=searched.timed_out)
+
+
 def _one_pass(catalog: Catalog, limits: Limits, report: Report) -> tuple[Solution | None, Floats]:
     """A plan, if a sample says that one pass may prove it, and the sample's prices."""
     problem, gap = catalog.problem, max(limits.gap, FINEST_GAP)
     sample = _Passes(weighted_sample(problem, catalog.families), catalog.penalty, limits.share(0.5), lambda _: None)
     mix = sample.search_prices(max(gap, FINEST_ONE_PASS_GAP))
     prices, allowed = sample.search.center, gap * sample.search.scale
-    if gap < FINEST_ONE_PASS_GAP or sample.search.unproven > 0.7 * allowed or sample.pool.penalty @ (mix.weights > 0.5):
+    if gap < FINEST_ONE_PASS_GAP or sample.search.unproven > allowed or sample.pool.penalty @ (mix.weights > 0.5):
         return None, prices
     del sample
     report("priced space on a sample; planning every product")
     terms = np.append(prices, [0.2 * allowed / problem.shape[0] + 1e-9, FIRST_NODES, 0, True, 1.0])
-    for_few = replace(limits, gap=gap)
-    found = plan_in_one_pass(catalog, terms, lambda few: _solve(few, catalog.penalty, for_few, lambda _: None, prices))
+    found = plan_in_one_pass(catalog, terms, lambda few: _solve(few, catalog.penalty, limits, lambda _: None, prices))
     return found, prices
 
 
 def _solve(problem: Problem, penalty: float, limits: Limits, report: Report, start: Floats | None = None) -> Solution:
     gap = max(limits.gap, FINEST_GAP)
-    if start is None and len((catalog := Catalog(problem, penalty, for_one_pass=True)).families) > ONE_PASS_ABOVE:
-        quick, start = _one_pass(catalog, limits, report)
-        if quick and ((quick.gap or 0.0) <= gap or quick.timed_out):
-            return quick
-        del quick
     passes = _Passes(problem, penalty, limits, report)
     mix = passes.search_prices(gap, start)
     while passes.try_harder(gap):
