@@ -24,7 +24,10 @@ from tests.support import case_of
 
 @pytest.fixture(scope="module")
 def solved():
-    case = case_of(make_network(40, 3, 5, features=frozenset(FEATURES)), solver="decomposition", gap=0.05)
+    tables = make_network(40, 3, 5, features=frozenset(FEATURES))
+    ids = tables["products"]["product_id"].to_numpy()
+    tables["substitutions"] = pd.DataFrame({"from_product_id": ids[:20], "to_product_id": ids[20:], "share": 0.2})
+    case = case_of(tables, solver="decomposition", gap=0.05)
     return case, solve(case.request())
 
 
@@ -42,7 +45,7 @@ def test_the_audit_says_the_same_on_many_pages_and_in_any_order_of_rows(solved, 
     rows = shuffled["plan_demand"]
     wrong = {"plan_demand": rows.assign(shortage=rows["shortage"] + (rows["product_id"].cat.codes > 9))}
     said = []
-    for cells in (10_000, 35):  # pages of 7 products cut through families of 4
+    for cells in (10_000, 35):  # on pages of 7 products, each substitute is on another
         monkeypatch.setattr(pages, "PAGE_CELLS", cells)
         audit_draft(case, replace(draft, tables=draft.tables | shuffled))
         with pytest.raises(AuditError, match="substituted_in does not follow") as caught:
