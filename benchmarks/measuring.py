@@ -59,6 +59,7 @@ def measure_run(inputs: Path, package: Path | None = None, /, **settings: Any) -
                 raise RuntimeError(log.read())
         with duckdb.connect(Path(out) / "warehouse.duckdb", read_only=True) as database:
             summary = database.sql("from kpi_summary").df()
-            ordered = database.sql("select coalesce(sum(value), 0) from plan_orders").fetchall()[0][0] / len(summary)
+            spent = "select coalesce(sum(value), 0) from plan_orders"  # which an earlier release may lack
+            ordered = 0.0 if package else database.sql(spent).fetchall()[0][0] / len(summary)
             work = sum(file.stat().st_size for file in Path(out).glob("work/*/*/*"))
             return Measured(seconds, peak / 1e9, summary.iloc[0].to_dict(), ordered, work / 1e9)

@@ -43,7 +43,8 @@ class StageFiles:
 
     def write(self, draft: Path, stage: str, header: Any, value: Any, earlier: Sequence[str]) -> None:
         """`earlier` are the stages whose files will always lie beside this one."""
-        known, places = [place for name in earlier for place in self._contents(name)[0]], []
+        known = [place for name in earlier for place in self._contents(name)[0]]
+        places: list[Place] = []
 
         def is_kept_at(place: Place, array: Bytes) -> bool:
             pieces = self._read(draft if place.stage == stage else self._path_of(place.stage), place)

@@ -86,9 +86,8 @@ def _sales(problem: Problem, plan: Plan, inflow: Floats) -> tuple[Floats, Floats
         excess[block] = np.where((spare := supply[block] - sales[block]) > 1e-9, spare, 0)
         product, region, center, units = part.routes()
         selling = units * (1 - ratio(excess[block], supply[block])[product, region])
-        sold[block] = np.bincount(product * sold.shape[1] + center, selling, part.purchase.size).reshape(
-            -1, sold.shape[1]
-        )
+        cells = product * plan.purchase.shape[1] + center
+        sold[block] = np.bincount(cells, selling, part.purchase.size).reshape(part.purchase.shape)
     return supply, problem.mean if np.array_equal(sales, problem.mean) else sales, excess, sold
 
 
