@@ -3,7 +3,7 @@
 import argparse
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from tabulate import tabulate
 from benchmarks.baselines import solve_baseline
 from benchmarks.make_network import FEATURES, make_network, with_suppliers
 from benchmarks.measuring import Measured, measure_run, public_data, write_network
+from benchmarks.million import million
 from fulfill_dagster import Settings, load_inputs
 from fulfill_dagster.pipeline.period.case import Case
 from fulfill_dagster.pipeline.period.opening import opening_for
@@ -154,16 +155,24 @@ def suppliers(folder: Path, products: int = 10_000) -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (catalogs, awkward, live, replenish, suppliers)}
+    parts: dict[str, Callable[..., Iterator[Row]]] = {
+        part.__name__: part for part in (catalogs, awkward, live, replenish, suppliers, million)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
-    parser.add_argument("--products", type=int, default=10_000, help="of the part suppliers")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all but million)"
+    )
+    parser.add_argument("--products", type=int, help="of the parts suppliers (10,000) and million (1,000,000)")
+    parser.add_argument("--released", type=Path, help="for million: a folder with a release's fulfill_dagster in it")
     options = parser.parse_args()
-    parts["suppliers"] = partial(suppliers, products=options.products)
+    parts["suppliers"] = partial(suppliers, products=options.products or 10_000)
+    parts["million"] = partial(
+        million, products=options.products or 1_000_000, released=options.released, settings=PLAIN
+    )
     with tempfile.TemporaryDirectory() as folder:
         warm_up = write_network(network((300, 3, 6), ""), Path(folder) / "warm-up")
-        names = options.parts or list(parts)
-        for model in ("chance", "pooled", "replenish") if names != ["suppliers"] else ():
+        names = options.parts or [name for name in parts if name != "million"]
+        for model in ("chance", "pooled", "replenish") if set(names) - {"suppliers", "million"} else ():
             measure_run(warm_up, model=model)  # compiles, if that is still to do
         if "suppliers" in names:
             small = write_network(with_suppliers(network((20, 3, 6), ""), 2), Path(folder) / "warm-up, terms")

@@ -48,7 +48,7 @@ def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
 def _flag_totals(master: str, key: str, frames: Frames, findings: Findings) -> None:
     """A sheet's total row would pass for a product or a center. A real one of that name has demand or lanes."""
     ids, used = frames[master][key], frames[_demand_table(frames) if master == "products" else "lanes"][key]
-    totals = [name for name in ids.cat.categories if squash(name) in TOTALS and not (used == name).any()]
+    totals = [name for name in ids.cat.categories.tolist() if squash(name) in TOTALS and not (used == name).any()]
     cause = "looks like a total of other rows; delete it"
     findings.flag(master, key, frames[master][ROW], ids.isin(totals), lambda at: f"{ids.iloc[at]!r} {cause}")
 

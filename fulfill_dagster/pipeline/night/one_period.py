@@ -17,6 +17,7 @@ from fulfill_dagster.pipeline.period.simulating import simulation_tables
 from fulfill_dagster.pipeline.period.targets import fit_targets
 from fulfill_dagster.pipeline.scenario.shutdown import net_of_shutdown
 from fulfill_dagster.settings import today
+from fulfill_dagster.support.memory import release_freed_memory
 from fulfill_dagster.warehouse.store import Slot
 
 
@@ -49,6 +50,7 @@ class PeriodSteps(Steps):
     def audited_draft(self) -> Draft:
         case = self._case()
         draft = draft_plan(case, self.load("solution").solution)
+        release_freed_memory()
         audit_draft(case, draft)
         return draft
 

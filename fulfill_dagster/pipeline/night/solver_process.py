@@ -18,9 +18,12 @@ from fulfill_dagster.planning.plan import Solution
 from fulfill_dagster.planning.request import Report, Request
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonRequest, HorizonSolution
 from fulfill_dagster.support.errors import FulfillError, SolverError
+from fulfill_dagster.support.memory import release_freed_memory
 
 HEARTBEAT_SECONDS = 15
 HUNG_AFTER = 600  # seconds beyond twice the time limit
+# The solvers keep all cores busy themselves, and idle BLAS threads spin on them.
+ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 
 
 @overload
@@ -33,7 +36,10 @@ def solve_apart(request: Request | HorizonRequest, report: Report) -> Solution |
     started = time.monotonic()
     messages: queue.Queue[Any] = queue.Queue()
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env={**ONE_BLAS_THREAD, **os.environ},
     ) as child:
         assert child.stdin is not None
         listener = threading.Thread(target=_listen, args=(child.stdout, messages), daemon=True)
@@ -91,7 +97,10 @@ def _serve() -> None:
         request = pickle.load(sys.stdin.buffer)
         threading.Thread(target=end_with_parent, daemon=True).start()
         with on_cluster(_cluster_of(request)):
-            send(solve(request, send))
+            solution = solve(request, send)
+            del request  # while it is sent, the solution takes memory on both sides
+            release_freed_memory()
+            send(solution)
     except (KeyboardInterrupt, EOFError, BrokenPipeError, pickle.UnpicklingError):
         pass  # the run is over
     except FulfillError as error:

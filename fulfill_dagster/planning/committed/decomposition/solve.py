@@ -8,6 +8,7 @@ import numpy as np
 from fulfill_dagster.planning.backends import Limits
 from fulfill_dagster.planning.committed.decomposition.catalog import Catalog
 from fulfill_dagster.planning.committed.decomposition.family import solve_families
+from fulfill_dagster.planning.committed.decomposition.one_pass import ONE_PASS_ABOVE, plan_in_one_pass
 from fulfill_dagster.planning.committed.decomposition.settling import Margins, settle
 from fulfill_dagster.planning.committed.decomposition.stubborn import reopen, with_reopened
 from fulfill_dagster.planning.plan import Plan, Solution, score_of
@@ -16,13 +17,15 @@ from fulfill_dagster.planning.request import Report
 from fulfill_dagster.planning.sharing.master import Mix
 from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
 from fulfill_dagster.planning.sharing.rounding import choose
-from fulfill_dagster.planning.sharing.sampling import SAMPLE_ABOVE, sample_of
+from fulfill_dagster.planning.sharing.sampling import SAMPLE_ABOVE, sample_of, weighted_sample
 from fulfill_dagster.planning.sharing.search import PriceSearch
 from fulfill_dagster.support.arrays import Floats, Ints
 from fulfill_dagster.support.compiling import is_cached
 
 SOLVER = "decomposition"
 FINEST_GAP = 1e-7
+# On the benchmarks' plain network one pass proves about 4e-5, and the whole search takes over three times as long.
+FINEST_ONE_PASS_GAP, SEARCH_OVER_ONE_PASS = 5e-5, 3
 MOST_PASSES = 60
 STRICTNESS = 1e5  # a multiple of the penalty on shortfall
 DROWNED_GAP = 0.02
@@ -53,7 +56,7 @@ def solve_by_decomposition(problem: Problem, limits: Limits, report: Report) -> 
         if lacks_space and problem.buys_in_steps and problem.shape[0] >= ALWAYS_DROWNED:
             return _in_turn(problem, (mild, MILDNESS * steep), limits, report)
         if not lacks_space and not lacks_goods:
-            plain = _solve(replace(problem, demand=None), steep, limits, report)
+            plain = _solve_any_size(replace(problem, demand=None), steep, limits, report)
             if not plain.score.shortfall:
                 return plain
             if plain.timed_out:
@@ -74,7 +77,7 @@ def _plainly_lacks(problem: Problem) -> tuple[bool, bool]:
 def _in_turn(problem: Problem, penalties: tuple[float, float], limits: Limits, report: Report) -> Solution:
     """Where space runs out, a steep penalty drowns profit in prices and bound, and a mild one may miss too much."""
     seconds = limits.seconds_left
-    first = _solve(problem, penalties[0], limits, report)
+    first = _solve_any_size(problem, penalties[0], limits, report)
     if not first.score.shortfall or (first.gap or 0.0) <= max(limits.gap, DROWNED_GAP):
         return first
     if first.timed_out or limits.seconds_left < seconds / 2:
@@ -90,10 +93,43 @@ def _in_turn(problem: Problem, penalties: tuple[float, float], limits: Limits, r
     return replace(best, bound=min(bounds), timed_out=second.timed_out)
 
 
-def _solve(problem: Problem, penalty: float, limits: Limits, report: Report) -> Solution:
+def _solve_any_size(problem: Problem, penalty: float, limits: Limits, report: Report) -> Solution:
+    """A large catalog tries one pass first."""
+    catalog, seconds = Catalog(problem, penalty, for_one_pass=True), limits.seconds_left
+    if len(catalog.families) <= ONE_PASS_ABOVE:
+        return _solve(problem, penalty, limits, report)
+    quick, prices = _one_pass(catalog, limits, report)
+    if quick is None:
+        return _solve(problem, penalty, limits, report, prices)
+    if (quick.gap or 0.0) <= limits.gap:
+        return quick
+    if limits.seconds_left < SEARCH_OVER_ONE_PASS * (seconds - limits.seconds_left):
+        return replace(quick, timed_out=True)
+    searched = _solve(problem, penalty, limits, report, prices)
+    best = searched if searched.score.beats(quick.score) else quick
+    bound = min(solution.bound for solution in (quick, searched) if solution.bound is not None)
+    return replace(best, bound=bound, timed_out=searched.timed_out)
+
+
+def _one_pass(catalog: Catalog, limits: Limits, report: Report) -> tuple[Solution | None, Floats]:
+    """A plan, if a sample says that one pass may prove it, and the sample's prices."""
+    problem, gap = catalog.problem, max(limits.gap, FINEST_GAP)
+    sample = _Passes(weighted_sample(problem, catalog.families), catalog.penalty, limits.share(0.5), lambda _: None)
+    mix = sample.search_prices(max(gap, FINEST_ONE_PASS_GAP))
+    prices, allowed = sample.search.center, gap * sample.search.scale
+    if gap < FINEST_ONE_PASS_GAP or sample.search.unproven > allowed or sample.pool.penalty @ (mix.weights > 0.5):
+        return None, prices
+    del sample
+    report("priced space on a sample; planning every product")
+    terms = np.append(prices, [0.2 * allowed / problem.shape[0] + 1e-9, FIRST_NODES, 0, True, 1.0])
+    found = plan_in_one_pass(catalog, terms, lambda few: _solve(few, catalog.penalty, limits, lambda _: None, prices))
+    return found, prices
+
+
+def _solve(problem: Problem, penalty: float, limits: Limits, report: Report, start: Floats | None = None) -> Solution:
     gap = max(limits.gap, FINEST_GAP)
     passes = _Passes(problem, penalty, limits, report)
-    mix = passes.search_prices(gap)
+    mix = passes.search_prices(gap, start)
     while passes.try_harder(gap):
         mix = passes.search.propose(0.1 * gap)[0]
     if passes.reopen_stubborn(gap):
@@ -147,8 +183,8 @@ class _Passes:
         self._seconds, self._unproven_before = 0.0, np.inf
         self._reopened: tuple[int, dict[int, Plan]] = -1, {}  # which response, and its answers from OR-Tools
 
-    def search_prices(self, gap: float) -> Mix:
-        start = self._prices_from_sample(gap)
+    def search_prices(self, gap: float, start: Floats | None = None) -> Mix:
+        start = self._prices_from_sample(gap) if start is None else start
         self.search = PriceSearch(self.pool, start)
         self.pool.add(self.respond(self.search.center, may_use_space=False))  # so that some choice always fits
         self.search.begin(self.respond, self.time_for_another)

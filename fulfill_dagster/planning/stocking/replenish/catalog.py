@@ -91,6 +91,9 @@ class Catalog:
     def rows(self, families: slice) -> slice:
         return slice(self.families.starts[families.start], self.families.starts[families.stop])
 
+    def batches(self) -> Iterator[Batch]:
+        return (self._batch(number, len(self.slices) <= KEPT_BATCHES) for number in range(len(self.slices)))
+
     def _run(
         self,
         outcome: Outcome,

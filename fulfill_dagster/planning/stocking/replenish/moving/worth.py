@@ -20,7 +20,7 @@ def pooled_worth(attempt: Attempt) -> Floats:
     """
     problem, centers = attempt.problem, np.arange(len(attempt.problem.capacity))
     period, left, change = problem.periods, last_stock(attempt)[attempt.catalog.order], np.zeros(len(problem.key))
-    for batch in attempt.catalog.batches if np.isfinite(problem.buying.transfer_cost).any() else ():
+    for batch in attempt.catalog.batches() if np.isfinite(problem.buying.transfer_cost).any() else ():
         facts = batch.facts
         share = ratio(facts.by_period[:, period - 1, :, 1], facts.ahead[:, period - 1, :1], 1.0)
         for i in np.flatnonzero(facts.timing[at.LAST_PERIOD] >= period).tolist():
