@@ -126,7 +126,10 @@ def nightly_schedule(deployment: Deployment, plan: Job) -> dg.ScheduleDefinition
             moment = context.scheduled_execution_time
         except dg.DagsterInvariantViolationError:  # evaluated by hand, outside any tick
             moment = datetime.now(UTC)
-        yield from tonight(deployment, context, moment) or [dg.SkipReason("The forecast is slow; a run will read it.")]
+        if requests := tonight(deployment, context, moment):
+            yield from requests
+        else:
+            yield dg.SkipReason("The forecast is slow; a run will read it.")
 
     settings = deployment.settings_at_loading()
     return dg.ScheduleDefinition(

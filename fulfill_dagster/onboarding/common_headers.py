@@ -46,7 +46,7 @@ def mapped(table: str, export: Export, *columns: str) -> Match:
 def as_products(table: str, export: Export) -> Match:
     match = mapped(table, export, "product_id", *TERMS, *READABLE["products"].names)
     status, active = export.find("Status", "Availability"), export.find("Active", "Is active", "Enabled")
-    if "discontinued" not in match.columns and export.values(status) & set(NOT_FOR_SALE):
+    if "discontinued" not in match.columns and status and export.values(status) & set(NOT_FOR_SALE):
         match.take("discontinued", status, yes=list(NOT_FOR_SALE))
         if others := sorted(export.values(status) - {*NOT_FOR_SALE, "active"}):
             match.doubts.append(f"products whose {quoted(status)} is {listed(others, 10)} are bought. Is that right?")

@@ -40,8 +40,8 @@ def read_parquet(path: Path, settings: Settings, table: Table) -> RawTable:
         with parquet.ParquetFile(part, read_dictionary=text_columns if len(parts) == 1 else None) as file:
             piece = _compact_table(file) if len(parts) == 1 else file.read().replace_schema_metadata()
         # Folder names such as product_id=007 are read here, since guessing their type would lose the zeros.
-        for folder in part.relative_to(path).parts[:-1] if path.is_dir() else ():
-            key, is_hive, value = map(unquote, folder.partition("="))
+        for level in part.relative_to(path).parts[:-1] if path.is_dir() else ():
+            key, is_hive, value = map(unquote, level.partition("="))
             if is_hive and key not in piece.column_names:
                 cell = pa.scalar(None if value in ("__HIVE_DEFAULT_PARTITION__", "NULL") else value, pa.string())
                 piece = piece.append_column(key, pa.repeat(cell, piece.num_rows))

@@ -136,7 +136,8 @@ class _Copy:
 
 def _lakes_among(objects: Objects) -> dict[str, str]:
     """The folders that hold a Delta or Iceberg table, each with which it is."""
-    paths, found = [PurePosixPath(key) for key in objects], {}
+    paths = [PurePosixPath(key) for key in objects]
+    found: dict[str, str] = {}
     for kind, log in reversed(LOGS.items()):  # a table that has both logs is written as Delta
         found |= {f"{p.parent.parent}/": kind for p in paths if p.parent.name == log and is_log_entry(kind, p.name)}
     return found
