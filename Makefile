@@ -22,6 +22,7 @@ install: .venv/installed
 	touch $@
 
 test: .venv/installed-dev
+	$(BIN)/python -m tests.compile_first
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal -m "not slow"
 
 test-slow: .venv/installed-dev
