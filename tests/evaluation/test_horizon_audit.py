@@ -243,4 +243,4 @@ def test_the_simulation_meets_the_closed_form():
     assert np.isnan(first["service_level_reached"])  # no order can reach the first week
     assert second["service_level_reached"] >= 0.935
     off = horizon_simulation(replace(case, settings=case.settings.model_copy(update={"simulations": 0})), draft)
-    assert [len(table) for tables in off.values() for table in tables.values()] == [0] * 8
+    assert [len(table) for tables in off.values() for table in tables.values()] == [0] * 12

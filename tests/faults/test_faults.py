@@ -10,7 +10,7 @@ import pytest
 
 from fulfill_dagster import FulfillError, Settings, load_inputs
 from fulfill_dagster.defs import steps
-from fulfill_dagster.inputs.sources import finding as sources
+from fulfill_dagster.inputs.sources import candidates
 from tests.faults.victims import arguments_for, exit_code, published_mean, run, start
 from tests.support import rows, tiny, write_database, write_tables
 
@@ -65,7 +65,7 @@ def test_a_database_locked_by_its_loader_is_waited_for(fulfill, tmp_path):
 
 
 def test_inputs_replaced_while_they_are_read_are_read_again(tmp_path, monkeypatch):
-    read, replaced = sources.read_text_file, []
+    read, replaced = candidates.read_text_file, []
 
     def read_then_replace(*arguments):
         table = read(*arguments)
@@ -73,7 +73,7 @@ def test_inputs_replaced_while_they_are_read_are_read_again(tmp_path, monkeypatc
             replaced.append(write_tables(tiny(7 + len(replaced), price=20 + len(replaced)), tmp_path))
         return table
 
-    monkeypatch.setattr(sources, "read_text_file", read_then_replace)
+    monkeypatch.setattr(candidates, "read_text_file", read_then_replace)
     inputs = load_inputs(write_tables(tiny(), tmp_path))
     assert (inputs["products"]["price"].item(), inputs["forecast"]["mean"].item()) == (21, 8)
     replaced.clear()

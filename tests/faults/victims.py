@@ -21,6 +21,7 @@ from tests.warehouse.marked import WEEKS, publish_horizon, publish_marked
 
 FILE_EVENTS = {"open", "os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.utime", "os.chmod", "shutil.rmtree"}
 FILE_EVENTS |= {"os.symlink"}
+SAMPLES = "kpi_simulation_samples"
 EMPTY_TABLES = {"plan_shortfalls", "plan_changes", "kpi_backtest", "kpi_sensitivity"}
 EMPTY_TABLES |= {"plan_projection", "plan_exceptions", "kpi_rolling", "plan_transfers", "kpi_budgets", "kpi_forecast"}
 
@@ -109,7 +110,8 @@ def published_stock(out):
 
 def published_mean(out):
     """The demand that the current plan was made for. Every table must show that one plan."""
-    tables = " union all ".join(f"select run_id from {name}" for name in OUTPUTS.keys() - EMPTY_TABLES)
+    tables = " union all ".join(f"select run_id from {name}" for name in OUTPUTS.keys() - EMPTY_TABLES - {SAMPLES})
+    tables += f" union all select run_id from {SAMPLES} where sample = 0"
     with duckdb.connect(out / "warehouse.duckdb", read_only=True) as database:
         counts = database.sql(f"select count(*), count(distinct run_id) from ({tables})").fetchall()
         assert counts == [(len(OUTPUTS) - len(EMPTY_TABLES), 1)]
