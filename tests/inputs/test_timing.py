@@ -19,7 +19,7 @@ ONLY_REPLENISH_MINDS = {
     },
     "column lead_time_days: -1 must be from 0 to 3,650 days": {"products": products(lead_time_days=-1)},
     "'Lead time' looks like it": {"products": products(**{"Lead time": 14})},
-    "'lead_time_weeks' looks like it": {"products": products(lead_time_weeks=2)},
+    "'lead_time_weeks' is not in days": {"products": products(lead_time_weeks=2)},
     "column sell_until: 'spring' is not a date": {"products": products(sell_until="spring")},
     "column cutoff: '14:00' is not a date": {"forecast": forecast(cutoff="14:00")},
     "suppliers, column supplier_id: this column is required": {"suppliers": table(vendor="Acme")},

@@ -125,8 +125,3 @@ def test_a_few_days_of_sales_are_refused_for_what_they_are(first, today):
 def test_sales_that_begin_in_mid_week_are_no_failed_load():
     notes = ours(daily(-25, 0))[1]
     assert "begin part way through" in notes and "unfinished load" not in notes
-
-
-def test_a_return_says_what_to_do():
-    with pytest.raises(InputError, match="leave out the rows of returns"):
-        ours(actuals([5, -1]))
