@@ -34,7 +34,7 @@ def often(defs, deployment, nights):
         passed = deployment.recall(context.instance, "nights") or 0
         deployment.remember(context.instance, "nights", passed + 1)
         moment = datetime(2027, 1, 4, 2, tzinfo=UTC) + timedelta(weeks=passed)
-        return tonight(deployment, context, moment) if passed < nights else []
+        yield from tonight(deployment, context, moment) if passed < nights else []
 
     job = next(job for job in defs.jobs if job.name == deployment.name("plan"))
     schedule = dg.ScheduleDefinition(name=deployment.name("often"), job=job, cron_schedule="* * * * *",
@@ -100,7 +100,6 @@ def test_a_killed_period_is_retried_before_those_that_open_from_it(shop, tmp_pat
             (first,) = until(lambda: [run for run in shop.get_runs() if PROCESS_TAG in run.tags])
             os.kill(int(first.tags[PROCESS_TAG].split(":")[1]), signal.SIGKILL)
             until(lambda: webhook.pings or webhook.posts)
-    print([(run.tags[PARTITION_TAG], run.status.value) for run in reversed(shop.get_runs())])
     assert (first.tags[PARTITION_TAG], webhook.posts, succeeded(shop, "plan")) == (WEEKS[0], [], 3)
     runs = rows("out", "select period::text, run_id, opened_from_run_id from history.runs order by published_at")
     assert [run[0] for run in runs] == WEEKS[:3]
