@@ -112,7 +112,9 @@ def test_two_projects_and_a_failing_host_share_a_dagster_on_postgresql(tmp_path,
         write_weeks(tmp_path / name, f'horizon = 1\nwebhook_url = "{webhook.url}"\nping_url = "{webhook.url}/{name}"')
     (home := tmp_path / "home").mkdir()
     with postgres_server(tmp_path) as server:
-        settings = f"telemetry:\n  enabled: false\nstorage:\n  postgres:\n    postgres_url: {server.url}\n"
+        # dagster-postgres installs psycopg2, which SQLAlchemy 2.1 no longer takes by default.
+        url = server.url.replace("postgresql:", "postgresql+psycopg2:")
+        settings = f"telemetry:\n  enabled: false\nstorage:\n  postgres:\n    postgres_url: {url}\n"
         (home / "dagster.yaml").write_text(settings)
         with dg.DagsterInstance.from_config(str(home)) as instance:
             with daemon(home, HOST):
