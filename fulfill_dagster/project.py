@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -50,11 +51,17 @@ class Project:
     @property
     def webhook_url(self) -> str | None:
         """Found even among bad settings, since those are a failure to report."""
-        try:
-            url = self.overrides.get("webhook_url") or self._written().get("webhook_url")
-            return Settings(webhook_url=url).webhook_url
-        except InputError:
-            return None
+        return self.sound_settings("webhook_url").webhook_url
+
+    def sound_settings(self, *names: str) -> Settings:
+        """These alone, whatever is wrong with the others. One that is wrong itself has its default."""
+        sound = {}
+        for name in names:
+            with suppress(InputError, KeyError):
+                value = self.overrides[name] if self.overrides.get(name) not in (None, "") else self._written()[name]
+                Settings(**{name: value})
+                sound[name] = value
+        return Settings(**sound)
 
     @property
     def dagster_home(self) -> Path:

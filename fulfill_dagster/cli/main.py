@@ -6,6 +6,7 @@ import gc
 import importlib
 import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 
 from fulfill_dagster import __version__
@@ -112,6 +113,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Dagster and pandas load a million long-lived objects. Scanning them again and again costs seconds.
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
+    warnings.filterwarnings("ignore", "Parameter `owners`")  # Dagster warns of its own call, as it copies a sensor
     try:
         importlib.import_module(f"fulfill_dagster.cli.{options.command}").main(options)
         sys.stdout.flush()

@@ -10,10 +10,11 @@ import dagster as dg
 from fulfill_dagster.defs.blueprints import Events, lone, stage
 from fulfill_dagster.defs.partitions import partition_key
 from fulfill_dagster.defs.retention import find_expired, remove_expired
-from fulfill_dagster.defs.runs import NIGHT_TAG
+from fulfill_dagster.defs.runs import NIGHT_TAG, ROUND_TAG
 from fulfill_dagster.defs.specs import input_spec, made, output_spec, spec, verdict
 from fulfill_dagster.defs.steps import Stage, Step
 from fulfill_dagster.defs.turns import earlier_in_backfill, wait_for_earlier_runs
+from fulfill_dagster.defs.upstream import wait_for_upstream
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.pipeline.night.publishing import out_of_date, prepare_warehouse
 from fulfill_dagster.pipeline.night.solver_process import solve_apart
@@ -65,6 +66,8 @@ def in_other_periods(this: Step, results: Mapping[date, Iterable[dg.MaterializeR
 def input_tables(this: Stage) -> Events:
     this.workspace.remove_older_runs()  # first, since failed runs may be what filled the disk
     remove_leftovers(this.store)
+    if ROUND_TAG in this.context.run.tags:
+        wait_for_upstream(this.deployment, this.context.instance, this.report)
     if this.steps.plans_together and not this.workspace.has(this.name):
         earlier = earlier_in_backfill(this.deployment, this.context.instance, this.context.run, this.scenario)
         if source := this.workspace.take_over(earlier, this.settings):

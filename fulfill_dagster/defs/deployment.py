@@ -91,10 +91,11 @@ class Deployment:
         return find_project(launchpad.get("config"), handed | with_secrets(overrides, handed))
 
     def settings_at_loading(self) -> Settings:
+        """A mistake must not move or stop the night that will report it."""
         try:
-            return self.project().settings()
+            return self.project().sound_settings("schedule_hour", "timezone", "plan_on_refresh")
         except InputError:
-            return Settings()  # the definitions must still load, so that the night can report the mistake
+            return Settings()
 
     def launched_with(self, run_config: Mapping[str, Any]) -> Mapping[str, Any]:
         return run_config.get("resources", {}).get(self.resource, {}).get("config", {})

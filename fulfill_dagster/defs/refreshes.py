@@ -9,10 +9,10 @@ from fulfill_dagster.defs.deployment import Deployment
 from fulfill_dagster.defs.jobs import Job
 from fulfill_dagster.defs.nights import tonight
 from fulfill_dagster.defs.runs import UNDER_WAY, WAITING
+from fulfill_dagster.defs.upstream import upstream_of
 
 
 def refresh_sensor(deployment: Deployment, plan: Job) -> dg.SensorDefinition:
-    keys = sorted({key for keys in deployment.upstream.values() for key in keys})
     is_on = deployment.settings_at_loading().plan_on_refresh
 
     @dg.sensor(
@@ -23,19 +23,13 @@ def refresh_sensor(deployment: Deployment, plan: Job) -> dg.SensorDefinition:
     )
     def inputs_refreshed(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
         instance, newest = context.instance, {}
-        for record in instance.get_asset_records(keys):
-            entry, name = record.asset_entry, record.asset_entry.asset_key.to_user_string()
-            made, planned = (
-                entry.last_materialization_record,
-                instance.get_latest_planned_materialization_info(entry.asset_key),
-            )
-            if planned and (run := instance.get_run_by_id(planned.run_id)):
-                if not run.is_finished:
-                    return dg.SkipReason(f"{name} is being made.")
-                if not run.is_success and (made is None or made.storage_id < planned.storage_id):
-                    return dg.SkipReason(f"{name} failed, so the inputs may not fit together.")
-            if made:
-                newest[name] = made.storage_id
+        for asset in upstream_of(deployment, instance):
+            if asset.is_due:
+                return dg.SkipReason(f"{asset.name} is being made.")
+            if asset.has_failed:
+                return dg.SkipReason(f"{asset.name} failed, so the inputs may not fit together.")
+            if asset.version is not None:
+                newest[asset.name] = asset.version
         cursor = json.dumps(newest, sort_keys=True)
         if not newest or cursor == context.cursor:
             return dg.SkipReason("Nothing is new.")

@@ -16,6 +16,7 @@ from fulfill_dagster.support.processes import this_process
 DRAFT_PREFIX = ".draft-"
 ROWS_PER_BATCH = 500_000
 ROWS_PER_PAGE = 1 << 16  # tuned on plan_demand, which takes 40% longer to write in Arrow's small pages
+PAGE_LIMIT = {"max_rows_per_page": ROWS_PER_PAGE} if int(pa.__version__.split(".")[0]) >= 23 else {}
 SORTED_BY = ("scenario", "period", "run_id", "product_id")  # no other column's range lets a query skip a batch
 
 
@@ -58,7 +59,7 @@ def write_table(path: Path, table: pa.Table, shaped: Callable[[pa.Table], pa.Tab
         write_statistics=len(table) <= ROWS_PER_BATCH or list(SORTED_BY),
         store_schema=False,
         write_batch_size=ROWS_PER_PAGE,
-        max_rows_per_page=ROWS_PER_PAGE,
+        **PAGE_LIMIT,
     ) as writer:
         for batch in chain([first], batches):
             writer.write_table(pa.table([_own_words(column) for column in batch.columns], schema=first.schema))

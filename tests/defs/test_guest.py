@@ -1,6 +1,8 @@
 """`build_definitions`, beside a host's own assets."""
 
+import time
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import dagster as dg
 import pytest
@@ -8,7 +10,7 @@ from dagster._core.execution.retries import RetryMode
 
 from fulfill_dagster import InputError, build_definitions
 from fulfill_dagster.definitions import defs as standalone
-from fulfill_dagster.defs import assets, steps
+from fulfill_dagster.defs import assets, steps, upstream
 from fulfill_dagster.defs.runs import PROCESS_TAG, failure_of
 from fulfill_dagster.support.processes import this_process
 from tests.steady_shop import solve_here
@@ -137,6 +139,40 @@ def test_it_plans_when_upstream_is_new_and_sound(host, instance):
     assert asked() == []
     dg.materialize([their_products], instance=instance)
     assert asked() == [PERIOD]
+
+
+def test_a_night_does_not_plan_on_inputs_whose_making_failed(host, instance, tmp_path):
+    dg.materialize([their_products, their_forecast], instance=instance, raise_on_error=False, tags={"broken": ""})
+    refused = night(host, instance, "fulfill_eu")
+    assert "making products failed" in str(failure_of(instance, refused.run_id))
+    assert not (tmp_path / "eu/out/warehouse.duckdb").exists()
+    by_hand = host.resolve_job_def("fulfill_eu_plan").execute_in_process(instance=instance, partition_key=PERIOD)
+    assert by_hand.success
+
+
+def test_a_night_waits_for_inputs_that_are_being_made(host, instance, tmp_path, monkeypatch):
+    loading = instance.create_run_for_job(host.resolve_job_def("plan"), status=dg.DagsterRunStatus.STARTED)
+    with monkeypatch.context() as patch:
+        patch.setattr(upstream, "LONGEST_WAIT", 0)
+        assert "gave up waiting for products" in str(failure_of(instance, night(host, instance, "fulfill_eu").run_id))
+
+    def finish_loading(_seconds):
+        write_tables(tiny(130), tmp_path / "eu/inputs")
+        instance.report_runless_asset_event(dg.AssetMaterialization(their_products.key))
+        instance.report_run_canceled(loading)
+
+    monkeypatch.setattr(upstream, "time", SimpleNamespace(monotonic=time.monotonic, sleep=finish_loading))
+    assert night(host, instance, "fulfill_eu").success
+    assert rows(tmp_path / "eu/out", "select stock from plan_stock") == [(130,)]
+
+
+@pytest.mark.parametrize("mistake", ["service_levl = 0.9", "service_level = 95"])
+def test_a_mistake_in_the_settings_does_not_move_or_stop_the_night_that_reports_it(tmp_path, mistake):
+    config = f'plan_on_refresh = true\nschedule_hour = 6\ntimezone = "America/New_York"\n{mistake}'
+    defs = build_definitions(write_project(tmp_path, 50, config), deps={"products": their_products})
+    schedule = defs.resolve_schedule_def("fulfill_nightly")
+    assert (schedule.cron_schedule, schedule.execution_timezone) == ("0 6 * * *", "America/New_York")
+    assert defs.resolve_sensor_def("fulfill_inputs_refreshed").default_status == dg.DefaultSensorStatus.RUNNING
 
 
 def test_a_guest_never_plans_the_example(tmp_path, instance):

@@ -132,3 +132,23 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "adbc_driver_postgresql.dbapi", None)
     with pytest.raises(InputError, match=r"pip install '\.\[postgres\]'"):
         load_inputs("postgresql://127.0.0.1:1/shop")
+
+
+def test_a_table_off_the_search_path_is_named(database):
+    database.load(steady_shop())
+    database.sql("create schema erp; alter table open_orders set schema erp; create table erp.products (id int)")
+
+    def said(**changes):
+        return [note for note in map(str, load_inputs(database.url, settings(**changes)).warnings) if "erp." in note]
+
+    (warning,) = said()
+    assert "erp.open_orders is not read" in warning
+    assert said(ignore=["erp.open_orders"]) == said(tables={"open_orders": "erp.open_orders"}) == []
+
+
+def test_rows_that_a_policy_may_hide_are_warned_of(database):
+    database.load(steady_shop())
+    database.sql("create role reader login password 'made-up'; grant select on all tables in schema public to reader")
+    database.sql("alter table open_orders enable row level security")
+    for url, count in ((database.url, 0), (database.bare_url.replace("planner", "reader:made-up"), 1)):
+        assert str(load_inputs(url).warnings).count("row-level security is on for public.open_orders") == count

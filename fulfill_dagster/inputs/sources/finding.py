@@ -89,7 +89,7 @@ def _candidates(
     if not (scheme := scheme_of(source)):
         return candidates_in(Path(source), settings, findings, open_files)
     if scheme in POSTGRES:
-        return open_files.enter_context(postgres_tables(str(source), settings))
+        return open_files.enter_context(postgres_tables(str(source), settings, findings))
     return open_files.enter_context(s3_tables(str(source), settings, findings))
 
 

@@ -1,19 +1,20 @@
 """The tables and views of a PostgreSQL database, as of one snapshot."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 
 import pyarrow as pa
 
+from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import Table
-from fulfill_dagster.inputs.sources.candidates import Candidate
+from fulfill_dagster.inputs.sources.candidates import Candidate, table_of
 from fulfill_dagster.inputs.sources.remote.batches import read_batches
 from fulfill_dagster.inputs.sources.remote.postgres_session import Session, postgres_session, quoted
 from fulfill_dagster.settings import Settings
-from fulfill_dagster.support.errors import BusyError, InputError
+from fulfill_dagster.support.errors import BusyError, Finding, InputError
 from fulfill_dagster.support.queries import query
 
 AS_THEY_ARE = {
@@ -29,7 +30,7 @@ ANY_DECIMAL = pa.decimal256(76, 30)
 
 
 @contextmanager
-def postgres_tables(url: str, settings: Settings) -> Iterator[list[Candidate]]:
+def postgres_tables(url: str, settings: Settings, findings: Findings) -> Iterator[list[Candidate]]:
     """Those on the search path, and those that `tables` names with their schema."""
     with postgres_session(url) as session:
         session.run(
@@ -38,16 +39,35 @@ def postgres_tables(url: str, settings: Settings) -> Iterator[list[Candidate]]:
             "set local timezone = 'UTC'",  # for views that turn moments into days
             "set local synchronize_seqscans = off",  # rows come in their stored order
         )
-        found = []
-        for number, schema, name, is_on_path in session.rows(query("postgres/relations")):
+        found, elsewhere = [], []
+        for number, schema, name, is_on_path, hides_rows in session.rows(query("postgres/relations")):
             shown, read = f"{schema}.{name}", partial(_read, session, number, quoted(schema, name), settings)
+            if hides_rows:
+                read = partial(_read_some, read, shown, findings)
             if is_on_path:
                 found.append(Candidate(name, shown, read, (shown, name), "database"))
             elif shown in settings.tables.values():
                 found.append(Candidate("", shown, read, (shown,), "database"))
+            elif (table := table_of(name)) and shown not in settings.ignore:
+                elsewhere.append((table, shown))
+        given = {table_of(candidate.name) for candidate in found} | settings.tables.keys()
+        findings.warnings += [
+            Finding(
+                f"{shown} is not read, since its schema is not on the search path or may not be used; "
+                f"if it holds {table}, set tables.{table}, or else list it in ignore"
+            )
+            for table, shown in elsewhere
+            if table not in given
+        ]
         yield found
         if session.rows(query("postgres/replaced")):
             raise BusyError("a table was truncated or replaced while they were being read")
+
+
+def _read_some(read: Callable[[Table], RawTable], shown: str, findings: Findings, table: Table) -> RawTable:
+    cause = f"row-level security is on for {shown}, so rows that its policies hide from this role are not planned for"
+    findings.warnings.append(Finding(cause, table.name))
+    return read(table)
 
 
 def _read(session: Session, number: int, relation: str, settings: Settings, table: Table) -> RawTable:
