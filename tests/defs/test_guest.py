@@ -113,6 +113,7 @@ def test_only_its_own_failures_are_posted(host, instance, webhook, tmp_path):
     theirs = host.resolve_job_def("plan").execute_in_process(
         instance=instance, raise_on_error=False, tags={"broken": ""}
     )
+    dg.materialize([their_products], instance=instance)
     assert [tell(theirs), tell(night(host, instance, "fulfill")), tell(night(host, instance, "fulfill_eu"))] == [
         0,
         0,
