@@ -132,9 +132,7 @@ def solution(this: Stage) -> Events:
     run = this.context.run
     if earlier := this.steps.opens_from():
         wait_for_earlier_runs(this.deployment, this.context.instance, run.run_id, partition_key(earlier, this.scenario))
-    solved = this.result(
-        lambda: this.steps.solve(lambda request: solve_apart(request, this.report), run.tags.get(NIGHT_TAG))
-    )
+    solved = this.result(lambda: this.steps.solve(solve_apart, this.report, run.tags.get(NIGHT_TAG)))
     found = solved.solution
     this.report(f"solved with {found.solver} in {found.seconds:.1f} s: {solved.status}")
     yield made("solution", profit=solved.profit, gap=solved.gap, solve_seconds=found.seconds, status=solved.status)

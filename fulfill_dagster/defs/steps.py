@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
@@ -64,9 +64,7 @@ class Stage(Step):
 
     @cached_property
     def steps(self) -> Steps:
-        return steps_for(self.settings)(
-            self.settings, self.scenario, self.period, self.store, cache(self.workspace.load)
-        )
+        return steps_for(self.settings)(self.settings, self.scenario, self.period, self.store, self.workspace.load)
 
     def save(self, value: Any) -> None:
         self.workspace.save(self.name, self.settings, value)

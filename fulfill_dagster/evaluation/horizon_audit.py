@@ -24,7 +24,7 @@ def audit(plan: Statement) -> list[str]:
         (
             *(_dates, _order_sizes, buying_audit.firm_orders_stand, buying_audit.minimums, buying_audit.budgets),
             *(buying_audit.transfers, buying_audit.transfer_lines, _order_lines),
-            *(_stock, _flows, _demand, _served_shares, _projection, _claims),
+            *(_stock, _flows, _forecasts, _demand, _served_shares, _projection, _claims),
         ),
         (audit_by_replay,),
     )
@@ -132,13 +132,16 @@ def _flows(plan: Statement, faults: Faults) -> None:
     faults.forbid("there is excess", over(plan.demand("excess"), 0), *IN_REGION)
 
 
-def _demand(plan: Statement, faults: Faults) -> None:
+def _forecasts(plan: Statement, faults: Faults) -> None:
     for column in ("mean", "variance"):
         given = np.stack([_forecast(plan, ledger, at, column) for at, ledger in enumerate(plan.ledgers)], axis=-1)
-        said, is_listed = plan.demand(column), (column == "mean") | (plan.demand("mean") > 0)
-        faults.equal(
-            f"{column} is not the forecast", said, np.where(np.isnan(given) | ~is_listed, said, given), *IN_REGION
-        )
+        said, is_open = plan.demand(column), np.isnan(given)
+        if column == "variance":
+            is_open |= ~(plan.demand("mean") > 0)
+        faults.equal(f"{column} is not the forecast", said, np.where(is_open, said, given), *IN_REGION)
+
+
+def _demand(plan: Statement, faults: Faults) -> None:
     wanted, inflow, shortage = map(plan.demand, ("expected_demand", "substituted_in", "shortage"))
     faults.equal(
         "sales are not demand + inflow - shortage", plan.demand("sales") + shortage, wanted + inflow, *IN_REGION
@@ -165,7 +168,7 @@ def _served_shares(plan: Statement, faults: Faults) -> None:
 
     def by_category(column: str) -> Floats:
         totals = np.zeros((len(names) + 1, len(plan.tables)))
-        np.add.at(totals, codes(products, "category"), plan.demand(column).sum(1) * counts)
+        np.add.at(totals, codes(products, "category"), plan.total_demand(column) * counts)
         return totals[:-1]
 
     owed = share[:, None] * by_category("expected_demand")
@@ -193,7 +196,7 @@ def _projection(plan: Statement, faults: Faults) -> None:
 
 def _claims(plan: Statement, faults: Faults) -> None:
     said, profit = np.array([claims.profit for claims in plan.claims]), plan.profit.sum(0)
-    turnover = (plan.price * plan.demand("sales").sum(1)).sum(0) + plan.terms.unit_cost @ plan.handled.sum(1)
+    turnover = (plan.price * plan.total_demand("sales")).sum(0) + plan.terms.unit_cost @ plan.handled.sum(1)
     wrong = ~(np.abs(said - profit) <= 1e-3 + RELATIVE * np.maximum(np.abs(profit), turnover))
     faults.forbid("the profit is not what the tables add up to", wrong, "period", said=said, found=profit)
     relaxed = np.array([claims.status == "relaxed" for claims in plan.claims])

@@ -31,9 +31,9 @@ class Comparison:
 
 
 def audit_by_replay(plan: Statement, faults: Faults) -> None:
+    _expected_demand(plan, faults)
     course, played = plan.course(), plan.replayed
     tolerance = tolerance_for(course, plan.samples, played.samples)
-    _expected_demand(plan, faults)
     _products(plan, course, played, faults)
     _total_profit(plan, played, tolerance, faults)
     audit_space(plan, course, played, tolerance, faults)
@@ -41,16 +41,16 @@ def audit_by_replay(plan: Statement, faults: Faults) -> None:
 
 def _expected_demand(plan: Statement, faults: Faults) -> None:
     """The mean of the plan's samples is the forecast for the days that are left, within its own sampling error."""
-    outlook, periods, share = plan.outlook, len(plan.tables), plan.selling_share[:, None, :]
-    mean, variance, kind = (
-        values[:, :periods].transpose(0, 2, 1) for values in (outlook.mean, outlook.variance, outlook.kind)
-    )
-    said, found, spread = plan.demand("expected_demand"), mean * share, np.sqrt(variance * share)
-    allowed = np.sqrt(2 * SURPRISE / plan.samples) * spread + SURPRISE / plan.samples * ratio(variance, mean) * (
-        share > 0
-    )
-    cut_off = spread * (kind == NORMAL) * (spread * 3 > found)  # what cutting a wide normal off at 0 may add
-    wrong = over(said, found + allowed + cut_off) | over(found, said + allowed)
+    outlook, said = plan.outlook, plan.demand("expected_demand")
+    found, wrong = np.zeros_like(said), np.zeros(said.shape, bool)
+    for period, share in enumerate(plan.selling_share.T[:, :, None]):
+        mean, variance, kind = (values[:, period] for values in (outlook.mean, outlook.variance, outlook.kind))
+        claimed, left, spread = said[:, :, period], mean * share, np.sqrt(variance * share)
+        lumps = SURPRISE / plan.samples * ratio(variance, mean) * (share > 0)
+        allowed = np.sqrt(2 * SURPRISE / plan.samples) * spread + lumps
+        cut_off = spread * (kind == NORMAL) * (spread * 3 > left)  # what cutting a wide normal off at 0 may add
+        found[:, :, period] = left
+        wrong[:, :, period] = over(claimed, left + allowed + cut_off) | over(left, claimed + allowed)
     rule = "expected_demand is not the forecast for the days left"
     faults.forbid(rule, wrong, "product", "region", "period", said=said, found=found)
 
@@ -91,7 +91,7 @@ def _comparisons(plan: Statement, products: Ints, course: Course, played: Replay
     held = np.maximum(figures.held, course.listed.transpose(1, 2, 0))
     shelves = (course.terms.assortment_cost[:, :, None] * np.abs(plan.stock("held")[products] - held)).sum(1)
     profit = tolerance.sampling(played.profit[1]) + _money_per_unit(plan)[products] * units + shelves + 1e-3
-    said_sales, said_closing = plan.demand("sales")[products].sum(1), plan.stock("closing_stock")[products]
+    said_sales, said_closing = plan.total_demand("sales")[products], plan.stock("closing_stock")[products]
     return [
         Comparison(
             "closing_stock is not what a replay leaves", at_center, said_closing, figures.closing_stock[0], closing
@@ -105,7 +105,7 @@ def _comparisons(plan: Statement, products: Ints, course: Course, played: Replay
 
 def _units_allowed(plan: Statement, products: Ints, tolerance: Tolerance) -> Floats:
     """Product x period."""
-    in_play = plan.handled[products].sum(1) + plan.demand("expected_demand")[products].sum(1)
+    in_play = plan.handled[products].sum(1) + plan.total_demand("expected_demand")[products]
     return np.asarray(tolerance.by_period() + CLOSE * (1 + in_play))
 
 

@@ -44,7 +44,8 @@ class Statement:
     schedule: pd.DataFrame
     moves: pd.DataFrame
     samples: int
-    _grids: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    _stock: dict[str, Floats] = field(default_factory=dict)
+    _totals: dict[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def terms(self) -> Terms:
@@ -114,17 +115,22 @@ class Statement:
         return np.asarray(days.clip(0) / np.diff(self.calendar.bounds)[: len(self.tables)])
 
     def stock(self, column: str) -> Floats:
-        return self.grid("plan_stock", "center_id", column)
+        if column not in self._stock:
+            self._stock[column] = self.grid("plan_stock", "center_id", column)
+        return self._stock[column]
 
     def demand(self, column: str) -> Floats:
+        """Made anew each time, since a large catalog's columns would take gigabytes to keep."""
         return self.grid("plan_demand", "region_id", column)
 
+    def total_demand(self, column: str) -> Floats:
+        """Product x period."""
+        if column not in self._totals:
+            self._totals[column] = self.demand(column).sum(1)
+        return self._totals[column]
+
     def grid(self, table: str, across: str, column: str) -> Floats:
-        key = f"{table}.{column}", across
-        if key not in self._grids:
-            grids = [ledger.grid(ledger.tables[table], across, column) for ledger in self.ledgers]
-            self._grids[key] = np.stack(grids, axis=-1)
-        return self._grids[key]
+        return np.stack([ledger.grid(ledger.tables[table], across, column) for ledger in self.ledgers], axis=-1)
 
     def shortfalls(self, promise: str, across: str) -> Floats:
         listed = ((ledger, ledger.tables["plan_shortfalls"]) for ledger in self.ledgers)
@@ -164,7 +170,7 @@ class Statement:
         cost, salvage = terms.unit_cost[:, None], terms.salvage_value[:, None]
         opens_ended = terms.selling_days[:, None] <= self.first_days
         return np.asarray(
-            self.price * self.demand("sales").sum(1)
+            self.price * self.total_demand("sales")
             - cost * (self.handled - self.stock("on_hand") - self.stock("moved_out")).sum(1)
             - self.charges
             - np.stack([self._delivery_costs(ledger) for ledger in self.ledgers], axis=-1)

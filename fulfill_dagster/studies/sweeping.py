@@ -1,6 +1,6 @@
 """Plan a period, or a horizon, again and again while one parameter varies."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -13,8 +13,8 @@ from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.horizon.planner import plan_whole
 from fulfill_dagster.pipeline.night.choice import steps_for
-from fulfill_dagster.pipeline.night.steps import Solver, stacked
-from fulfill_dagster.pipeline.night.whole_horizon import check_in_horizon, with_published_plans
+from fulfill_dagster.pipeline.night.steps import stacked
+from fulfill_dagster.pipeline.night.whole_horizon import check_in_horizon, published_plans
 from fulfill_dagster.pipeline.period.case import Case
 from fulfill_dagster.pipeline.period.opening import published_opening
 from fulfill_dagster.pipeline.period.planner import plan_case
@@ -22,6 +22,7 @@ from fulfill_dagster.settings import Settings, override
 from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.warehouse.store import Store
 
+Solver = Callable[[Any], Any]
 CHANNELS = ("local", "neighbor", "dropship")
 USUAL_VALUES = {
     "service_level": (0.8, 0.85, 0.9, 0.95, 0.99),  # the paper's Table 8
@@ -46,7 +47,7 @@ def case_to_sweep(store: Store, inputs: Inputs, scenario: str, period: date, set
         return Case.fitted(inputs, period, settings, opening, judged=False)
     case = fit_horizon(inputs, settings, judged=False)
     check_in_horizon([period], case.calendar.periods, case.calendar.today)
-    return with_published_plans(case, store, scenario)
+    return replace(case, previous=published_plans(case, store, scenario))
 
 
 def sweep(case: Case | HorizonCase, parameter: str, values: Sequence[float] | None, solver: Solver) -> pd.DataFrame:

@@ -67,7 +67,7 @@ def _tables(case: HorizonCase, plan: Statement, played: Replay) -> dict[date, di
 
 def _period_tables(case: HorizonCase, plan: Statement, played: Replay, period: int) -> dict[str, pd.DataFrame]:
     reachable = plan.terms.reachable(range(plan.first_days[period], plan.ends[period]))
-    dropped = plan.demand("dropped")[:, :, period].sum(1) > 0
+    dropped = plan.total_demand("dropped")[:, period] > 0
     promises = reachable & (case.outlook.mean[:, period] > 0) & ~dropped[:, None]
     mean, deviation, low, high = played.profit[:, :, period]
     products = {

@@ -16,6 +16,7 @@ from fulfill_dagster.pipeline.period.planner import Draft, audit_draft, draft_pl
 from fulfill_dagster.pipeline.period.simulating import simulation_tables
 from fulfill_dagster.pipeline.period.targets import fit_targets
 from fulfill_dagster.pipeline.scenario.shutdown import net_of_shutdown
+from fulfill_dagster.planning.request import Report
 from fulfill_dagster.settings import today
 from fulfill_dagster.support.memory import release_freed_memory
 from fulfill_dagster.warehouse.store import Slot
@@ -41,10 +42,10 @@ class PeriodSteps(Steps):
             return None
         return max((day for day in self.inputs.periods if day < self.period), default=None)
 
-    def solve(self, solver: Solver, not_before: str | None) -> Solved:
+    def solve(self, solver: Solver, report: Report, not_before: str | None) -> Solved:
         opening = published_opening(self.store, self.inputs, self.scenario, self.period, self.settings)
         check_opened_since(opening, not_before)
-        found = solver(self._case(opening).request())
+        found = solver(self._case(opening).request(), report)
         return Solved(opening, found, found.status(self.settings.gap), found.score.profit, found.gap)
 
     def audited_draft(self) -> Draft:

@@ -33,7 +33,7 @@ def solve_apart(request: HorizonRequest, report: Report) -> HorizonSolution: ...
 def solve_apart(request: Request | HorizonRequest, report: Report) -> Solution | HorizonSolution:
     if _cluster_of(request):
         free_this_thread()
-    started = time.monotonic()
+    started, time_limit = time.monotonic(), request.time_limit
     messages: queue.Queue[Any] = queue.Queue()
     with subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
@@ -47,13 +47,13 @@ def solve_apart(request: Request | HorizonRequest, report: Report) -> Solution |
         try:
             pickle.dump(request, child.stdin, protocol=5)
             child.stdin.flush()
-            while (waited := time.monotonic() - started) < 2 * request.time_limit + HUNG_AFTER:
+            del request  # the child has its own copy
+            release_freed_memory()
+            while (waited := time.monotonic() - started) < 2 * time_limit + HUNG_AFTER:
                 try:
                     message = messages.get(timeout=HEARTBEAT_SECONDS)
                 except queue.Empty:
-                    message = (
-                        f"still solving after {waited + HEARTBEAT_SECONDS:.0f} s of at most {request.time_limit:g} s"
-                    )
+                    message = f"still solving after {waited + HEARTBEAT_SECONDS:.0f} s of at most {time_limit:g} s"
                 if isinstance(message, Solution | HorizonSolution):
                     return message
                 if isinstance(message, Exception):

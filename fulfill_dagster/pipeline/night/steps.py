@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -16,11 +17,12 @@ from fulfill_dagster.pipeline.owed import settled
 from fulfill_dagster.pipeline.owed_tables import with_owed_and_set_aside
 from fulfill_dagster.pipeline.period.planner import Draft
 from fulfill_dagster.pipeline.scenario.changes import with_kept_forecasts
+from fulfill_dagster.planning.request import Report
 from fulfill_dagster.settings import BASE, Settings
 from fulfill_dagster.warehouse.store import Store
 
 ByPeriod = Mapping[date, Mapping[str, pd.DataFrame]]
-Solver = Callable[[Any], Any]
+Solver = Callable[[Any, Report], Any]
 
 
 @dataclass(frozen=True)
@@ -46,15 +48,20 @@ class Solved:
 
 @dataclass(frozen=True)
 class Steps(ABC):
-    """One run, asked for `period`. `load` gives the result of an earlier stage by its name."""
+    """One run, asked for `period`. `read` gives the result of an earlier stage by its name."""
 
     settings: Settings
     scenario: str
     period: date
     store: Store
-    load: Callable[[str], Any]
+    read: Callable[[str], Any]
 
     plans_together: ClassVar[bool]  # whether one run plans the whole horizon
+
+    @cached_property
+    def load(self) -> Callable[[str], Any]:
+        """As `read`, but what it gives stays in memory until the step ends."""
+        return cache(self.read)
 
     @staticmethod
     @abstractmethod
@@ -90,7 +97,7 @@ class Steps(ABC):
         """The period whose own run must be over before this one is solved."""
 
     @abstractmethod
-    def solve(self, solver: Solver, not_before: str | None) -> Solved:
+    def solve(self, solver: Solver, report: Report, not_before: str | None) -> Solved:
         """A plan that is opened from must have been published since `not_before`."""
 
     @abstractmethod

@@ -1,6 +1,6 @@
 """The steps of `replenish`, which plans all the horizon's periods in one run."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cache
@@ -27,9 +27,11 @@ from fulfill_dagster.pipeline.period.opening import EarlierPlan
 from fulfill_dagster.pipeline.period.planner import Draft
 from fulfill_dagster.pipeline.scenario.changes import with_kept_forecasts
 from fulfill_dagster.pipeline.scenario.shutdown import net_of_shutdown
+from fulfill_dagster.planning.request import Report
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.settings import today
 from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.memory import release_freed_memory
 from fulfill_dagster.warehouse.store import Slot, Store
 
 PAST_PERIODS_KEPT = 26
@@ -53,17 +55,25 @@ class HorizonSteps(Steps):
     def opens_from(self) -> date | None:
         return None
 
-    def solve(self, solver: Solver, not_before: str | None) -> Solved:
-        case = self.load("targets").value
+    def solve(self, solver: Solver, report: Report, not_before: str | None) -> Solved:
+        case = self._case_reader()
+        found = solver(horizon_request(case()), report)  # neither is held here while the solver needs the memory
+        return Solved(case(), found, found.status, found.profit, None)
+
+    def _case_reader(self) -> Callable[[], HorizonCase]:
+        case, refitted = self.read("targets").value, None
         if case.settings != storable(self.settings):  # a rerun from here may set `correlation`, which the outlook holds
-            case = self._fit(self.inputs, with_kept_forecasts(self.inputs, self.settings, self.scenario)[0]).value
-        case = with_published_plans(self._asked(case), self.store, self.scenario)
-        found = solver(horizon_request(case))
-        return Solved(case, found, found.status, found.profit, None)
+            with_record = with_kept_forecasts(self.inputs, self.settings, self.scenario)[0]
+            case = refitted = self._fit(self.inputs, with_record).value
+        previous = published_plans(self._asked(case), self.store, self.scenario)
+        return lambda: replace(refitted or self.read("targets").value, previous=previous)
 
     def audited_draft(self) -> HorizonDraft:
-        case = self._case()
-        draft = draft_horizon(case, self.load("solution").solution)
+        solved = self.read("solution")
+        case = self._case(solved)
+        draft = draft_horizon(case, solved.solution)
+        del solved
+        release_freed_memory()
         audit_horizon(case, draft)
         return draft
 
@@ -89,8 +99,8 @@ class HorizonSteps(Steps):
         slots = {Slot("plan", self.scenario, day): found for day, found in files.items()}
         self.store.publish_together(run_id, slots, replaces_from=first)
 
-    def _case(self) -> HorizonCase:
-        return self._asked(replace(self.load("solution").start, settings=self.settings))
+    def _case(self, solved: Solved | None = None) -> HorizonCase:
+        return self._asked(replace((solved or self.read("solution")).start, settings=self.settings))
 
     def _asked(self, case: HorizonCase) -> HorizonCase:
         check_in_horizon([self.period], case.calendar.periods, case.calendar.today)
@@ -106,7 +116,7 @@ def check_in_horizon(asked: Iterable[date], horizon: Sequence[date], day: date) 
             )
 
 
-def with_published_plans(case: HorizonCase, store: Store, scenario: str) -> HorizonCase:
+def published_plans(case: HorizonCase, store: Store, scenario: str) -> dict[date, EarlierPlan]:
     """Each period is compared with its own last plan or, failing that, with the nearest earlier period's."""
     plans = store.current_plans(scenario)
 
@@ -116,7 +126,7 @@ def with_published_plans(case: HorizonCase, store: Store, scenario: str) -> Hori
         return EarlierPlan(day, store.read(plans[day], "plan_stock").to_pandas(), run["run_id"], run["published_at"])
 
     earlier = {period: [day for day in plans if day <= period] for period in case.calendar.periods}
-    return replace(case, previous={period: published(days[-1]) for period, days in earlier.items() if days})
+    return {period: published(days[-1]) for period, days in earlier.items() if days}
 
 
 def _position(case: HorizonCase) -> dict[str, pd.DataFrame]:

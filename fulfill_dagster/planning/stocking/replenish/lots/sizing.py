@@ -18,6 +18,7 @@ from fulfill_dagster.planning.stocking.replenish.lots.wanted import Wanted, want
 from fulfill_dagster.planning.stocking.replenish.lots.windows import Shelves
 from fulfill_dagster.planning.stocking.replenish.money import PurchaseOrders
 from fulfill_dagster.support.arrays import Bools, Floats, ratio
+from fulfill_dagster.support.memory import release_freed_memory
 
 # Effort falls with the number of shelves.
 TRIAL_WORK, FEWEST_TRIALS, MOST_TRIALS = 20_000, 3, 60
@@ -74,9 +75,11 @@ class Sizing:
         if self.shelves is None:
             return Sized(filled, self.hindered, excused, self.money, self.space_price)
         catalog, problem, row = self.limits.catalog, self.limits.catalog.problem, self.shelves.wanted.row
+        release_freed_memory()
         sizer = Sizer(self.shelves.lots(catalog.penalty, ~self.hindered[np.argsort(catalog.order)]), problem.days)
         self._place = row, self.shelves.wanted.center
         self._is_simulated, self.shelves = self.shelves.is_simulated, None  # the lots now hold what the shelves did
+        release_freed_memory()
         space = Space(sizer, self.limits, self.lot_for_lot)
         space.correct(self.others)
         self._steer(sizer, space, go_on)
