@@ -59,7 +59,7 @@ class Formulation:
         self._dropped_get_nothing()
         self._no_phantom_shortage()
         self._steps_of_shortfall()
-        self.category_rows = self._served_shares()
+        self._served_shares()
 
         self.model = self._builder.build()
         if assortment is not None:
@@ -280,7 +280,7 @@ class Formulation:
         missed = (1, self.safety_missed[:, :, None]), (1, self.demand_missed[:, :, None])
         self._builder.rows(where, *missed, (-1, self.missed_beyond), upper=self._depths)
 
-    def _served_shares(self) -> Ints:
+    def _served_shares(self) -> None:
         """sum of a category's sales >= min_served_share * its mean demand"""
         problem, links = self.problem, self._links
         binding = problem.min_sales > 0
@@ -290,4 +290,3 @@ class Formulation:
         row_of_product = np.append(rows, -1)[problem.category][:, None]
         self._builder.add(row_of_product, -1, self.shortage)
         self._builder.add(row_of_product[links.col], links.data[:, None], self.shortage[links.row])
-        return rows
