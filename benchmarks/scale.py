@@ -106,7 +106,7 @@ def awkward(folder: Path) -> Iterator[Row]:
 
 def live(folder: Path) -> Iterator[Row]:
     inputs = write_network(network((100_000, 12, 50), ""), folder / "large")
-    runs = {"chance, no simulation": {"simulations": 0}, "chance": {}}
+    runs = {"chance, no simulation": {"simulations": 0}, "chance": {}, "pooled": {"model": "pooled"}}
     first = None
     for name, changes in runs.items():
         run = measure_run(inputs, **changes)
