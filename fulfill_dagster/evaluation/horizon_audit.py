@@ -24,7 +24,7 @@ def audit(plan: Statement) -> list[str]:
         (
             *(_dates, _order_sizes, buying_audit.firm_orders_stand, buying_audit.minimums, buying_audit.budgets),
             *(buying_audit.transfers, buying_audit.transfer_lines, _order_lines),
-            *(_stock, _flows, _forecasts, _demand, _served_shares, _projection, _claims),
+            *(_stock, _flows, _forecasts, _demand, _substitution, _served_shares, _projection, _claims),
         ),
         (audit_by_replay,),
     )
@@ -142,15 +142,20 @@ def _forecasts(plan: Statement, faults: Faults) -> None:
 
 
 def _demand(plan: Statement, faults: Faults) -> None:
-    wanted, inflow, shortage = map(plan.demand, ("expected_demand", "substituted_in", "shortage"))
+    wanted = plan.demand("expected_demand") + plan.demand("substituted_in")
     faults.equal(
-        "sales are not demand + inflow - shortage", plan.demand("sales") + shortage, wanted + inflow, *IN_REGION
+        "sales are not demand + inflow - shortage", plan.demand("sales") + plan.demand("shortage"), wanted, *IN_REGION
     )
-    moved = (plan.terms.substitution.T @ shortage.reshape(len(shortage), -1)).reshape(shortage.shape)
+
+
+def _substitution(plan: Statement, faults: Faults) -> None:
+    inflow = plan.demand("substituted_in")
+    moved = (plan.terms.substitution.T @ plan.demand("shortage").reshape(len(inflow), -1)).reshape(inflow.shape)
     # A product takes over demand only while it sells, and the tables do not say when in a period a shortage falls.
     selling_days = plan.terms.selling_days[:, None, None]
-    least, most = moved * (selling_days >= plan.ends), moved * (selling_days > plan.first_days)
-    faults.equal("substituted_in does not follow from shortage", inflow, inflow.clip(least, most), *IN_REGION)
+    moved *= selling_days > plan.first_days
+    allowed = inflow.clip(moved * (selling_days >= plan.ends), moved, out=moved)
+    faults.equal("substituted_in does not follow from shortage", inflow, allowed, *IN_REGION)
 
 
 def _forecast(plan: Statement, ledger: Ledger, period: int, column: str) -> Floats:

@@ -94,10 +94,12 @@ def replay(course: Course, samples: int, seed: int, with_luck: bool = False) -> 
         luck = DailyLuck.drawn(shared[: course.periods], course.bounds, samples, random)
     batches = _batches(course.terms.family, NUMBERS_AT_ONCE // (course.terms.dropship.shape[1] * samples))
     parts = on_all_cores(lambda rows: _replay_batch(course.subset(rows), samples, [seed, rows[0]], luck), batches)
-    back = np.argsort(np.concatenate(batches))
 
     def joined(arrays: list[Floats], axis: int) -> Floats:
-        return np.concatenate(arrays, axis).take(back, axis)
+        whole = np.empty((*arrays[0].shape[:axis], len(course.on_hand), *arrays[0].shape[axis + 1 :]))
+        for rows, array in zip(batches, arrays, strict=True):
+            whole.swapaxes(0, axis)[rows] = array.swapaxes(0, axis)
+        return whole
 
     with_squares = ("sales", "closing_stock", "before_arrival")
     figures = {

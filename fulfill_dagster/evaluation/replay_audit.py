@@ -112,8 +112,8 @@ def _units_allowed(plan: Statement, products: Ints, tolerance: Tolerance) -> Flo
 def _money_per_unit(plan: Statement) -> Floats:
     """Product x period: the most that one more unit of demand changes profit by."""
     terms = plan.terms
-    dearest = [np.where(np.isfinite(costs), costs, 0) for costs in (terms.shipping, terms.dropship)]
-    shipping, dropship = dearest[0].max((1, 2))[:, None], dearest[1].max(1)[:, None]
+    shipping = terms.shipping.max((1, 2), where=terms.has_lane, initial=0)[:, None]
+    dropship = terms.dropship.max(1, where=np.isfinite(terms.dropship), initial=0)[:, None]
     price, worth = plan.price, np.where(plan.ended, terms.salvage_value[:, None], terms.unit_cost[:, None])
     margin = np.maximum(np.abs(price - worth), np.abs(price - worth - shipping)) + terms.holding_cost[:, None]
     return np.asarray(

@@ -20,6 +20,7 @@ from fulfill_dagster.settings import Settings
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 ABSOLUTE, RELATIVE = 1e-5, 1e-7  # rounding, with a margin
+AT_ONCE = 1_000_000  # numbers; comparing takes three times their memory
 
 
 def over(value: Floats, limit: Floats | float) -> Bools:
@@ -232,7 +233,8 @@ class Faults(list[str]):
         self.append(f"{rule} ({np.count_nonzero(wrong):,} found{where}{figures})")
 
     def equal(self, rule: str, said: Floats, found: Floats, *axes: str) -> None:
-        self.forbid(rule, differs(said, found), *axes, said=said, found=found)
+        pieces = zip(*(np.array_split(side, 1 + said.size // AT_ONCE) for side in (said, found)), strict=True)
+        self.forbid(rule, np.concatenate([differs(*piece) for piece in pieces]), *axes, said=said, found=found)
 
     def forbid_orders(self, rule: str, orders: pd.DataFrame, wrong: Bools) -> None:
         counts = np.zeros((len(self.names["product"]), len(self.names["center"])), bool)
