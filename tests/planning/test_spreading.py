@@ -7,7 +7,7 @@ from pytest import approx
 
 from benchmarks.make_network import make_network, with_suppliers
 from fulfill_dagster import Settings, load_inputs, plan_horizon
-from fulfill_dagster.planning.stocking.replenish import attempt, catalog, effort
+from fulfill_dagster.planning.stocking.replenish import attempt, catalog, effort, pricing
 from fulfill_dagster.planning.stocking.replenish.lots import windows
 from fulfill_dagster.support.workers import lending
 
@@ -41,3 +41,17 @@ def test_prices_from_a_sample_earn_about_as_much_in_tight_space(monkeypatch):
     careful = planned(monkeypatch, 0.6)
     monkeypatch.setattr(attempt, "SAMPLED_CARE_ABOVE", 0)
     assert planned(monkeypatch, 0.6).profit == approx(careful.profit, rel=0.01)
+
+
+def test_progress_counts_the_steps_and_the_passes_over_the_whole_catalog(monkeypatch):
+    monkeypatch.setattr(attempt, "SAMPLED_CARE_ABOVE", 0)
+    monkeypatch.setattr(catalog, "BATCHES_AT_ONCE", 3)
+    monkeypatch.setattr(catalog, "BATCH_PRODUCTS", 4)
+    monkeypatch.setattr(pricing, "STEERED_BY", 6)
+    monkeypatch.setattr(pricing, "CONTESTED", 3)
+    said = []
+    monkeypatch.setattr(attempt.Clock, "tell", lambda _, progress: said.append(progress))
+    planned(monkeypatch, 0.6)
+    assert said[:2] == ["pricing space, step 1 of 38", "pricing space, step 2 of 38"]
+    assert "pass 1 over the catalog, planning orders: 50%" in said
+    assert len(set(said)) == len(said)

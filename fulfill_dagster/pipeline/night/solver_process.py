@@ -21,7 +21,7 @@ from fulfill_dagster.support.errors import FulfillError, SolverError
 from fulfill_dagster.support.memory import release_freed_memory
 
 HEARTBEAT_SECONDS = 15
-HUNG_AFTER = 600  # seconds beyond twice the time limit
+HUNG_AFTER = 600  # seconds without a word, beyond twice the time limit: a large catalog's last passes cannot be cut
 # The solvers keep all cores busy themselves, and idle BLAS threads spin on them.
 ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 
@@ -49,11 +49,13 @@ def solve_apart(request: Request | HorizonRequest, report: Report) -> Solution |
             child.stdin.flush()
             del request  # the child has its own copy
             release_freed_memory()
-            while (waited := time.monotonic() - started) < 2 * time_limit + HUNG_AFTER:
+            due = started + 2 * time_limit
+            while time.monotonic() < due + HUNG_AFTER:
                 try:
                     message = messages.get(timeout=HEARTBEAT_SECONDS)
+                    due = max(due, time.monotonic())
                 except queue.Empty:
-                    message = f"still solving after {waited + HEARTBEAT_SECONDS:.0f} s of at most {time_limit:g} s"
+                    message = f"still solving after {time.monotonic() - started:.0f} s (time_limit is {time_limit:g} s)"
                 if isinstance(message, Solution | HorizonSolution):
                     return message
                 if isinstance(message, Exception):

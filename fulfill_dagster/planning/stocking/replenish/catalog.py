@@ -33,7 +33,7 @@ class Catalog:
     """Arrays by product are in the order of `families.order`."""
 
     def __init__(self, problem: HorizonProblem, seed: int, progress: Callable[[str], object] = str) -> None:
-        self._progress = progress
+        self._progress, self._long_passes = progress, 0
         self.problem, self.seed, self.penalty = problem, seed, problem.goods.shortfall_penalty()
         families = live_families(problem.goods)
         uncertain: Bools = problem.outlook.variance.any((1, 2))
@@ -111,11 +111,12 @@ class Catalog:
 
         numbers = [number for number, families in enumerate(self.slices) if wanted[families].any()]
         is_kept = len(self.slices) <= KEPT_BATCHES or wanted.sum() <= 2 * KEPT_BATCHES  # a sample is played many times
+        is_long = int(self.families.sizes[wanted].sum()) > BATCHES_AT_ONCE * BATCH_PRODUCTS
+        self._long_passes += is_long
         for first in range(0, len(numbers), BATCHES_AT_ONCE):
-            if len(numbers) > BATCHES_AT_ONCE:
-                self._progress(
-                    f"{'playing out' if effort.given else 'planning'} orders, {first / len(numbers):.0%} of a pass"
-                )
+            if is_long:
+                doing = "simulating" if effort.given else "planning"
+                self._progress(f"pass {self._long_passes} over the catalog, {doing} orders: {first / len(numbers):.0%}")
             some = numbers[first : first + BATCHES_AT_ONCE]
             tasks = [task_for(self._batch(number, is_kept)) for number in some]
             answers = on_all_workers(run_task, tasks[::-1])[::-1]  # the slowest are last in the catalog

@@ -43,6 +43,7 @@ class Pricing:
         self.rows, self.starts = limits.rows_of(self.contested)
         self.pool = Pool(Resources(limits.available.copy(), typical, typical))
         self.candidates: list[_Candidate] = []
+        self._steps = 0
 
     @property
     def prices(self) -> Floats:
@@ -57,7 +58,7 @@ class Pricing:
         self._remember(rough, np.zeros_like(self.prices))  # ordering nothing, so that some choice always fits
         for number, passes in enumerate(ROUGH_PASSES, 1):
             load = self._steer(rough, correction, passes, go_on)
-            is_last = number == len(ROUGH_PASSES) or not go_on(f"pricing space, round {number} of {len(ROUGH_PASSES)}")
+            is_last = number == len(ROUGH_PASSES) or not go_on("planning orders at these prices")
             terms = limits.terms(self.prices)
             catalog.play(outcome, terms, self.effort, sample if is_large and not is_last else None)
             self._remember(outcome, self.prices)
@@ -87,7 +88,8 @@ class Pricing:
             load = limits.load(rough, weight)
             if left < REMEMBERED and len(self.weight) <= STEERED_BY:
                 self._remember(rough, self.prices)
-            if not left or not go_on(""):
+            self._steps += 1
+            if not left or not go_on(f"pricing space, step {self._steps} of {sum(ROUGH_PASSES)}"):
                 break
             self.steering.answer(ratio(limits.overuse(rough, load + correction), np.abs(limits.available) + 1e-9))
         return load

@@ -131,7 +131,7 @@ class Sizing:
             anew = number % NEW_TURNS_EVERY == 1 and number <= rounds // 2 + 1
             sizer.plan(self._prices(), 0 if anew else SAME_TURNS, 0, weight > 0)
             over = np.append(space.crowding(weight), self._overspending(sizer, weight, number < rounds // 2))
-            if not go_on("sizing lots"):
+            if not go_on(f"sizing lots, step {number + 1} of {rounds}"):
                 break
             steering.answer(over)
             self.space_price, self.money = usual + steering.prices[:centers, None], steering.prices[centers:]
