@@ -7,7 +7,7 @@ import pandas as pd
 
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from, rows_of
-from fulfill_dagster.pipeline.period.assembly import by_product_and_center, shipping_of
+from fulfill_dagster.pipeline.period.assembly import by_product_and_center, dropship_costs, shipping_of
 from fulfill_dagster.pipeline.period.opening import check_counted_once
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.support.arrays import Floats, Ints, ratio
@@ -78,7 +78,7 @@ def _center_prices(inputs: Inputs, calendar: Calendar, stock: Floats, mean: Floa
 def _sell(inputs: Inputs, stock: Floats, center_prices: Floats, demand: Floats) -> Floats:
     """What is left once the demand has taken its cheapest sources, and what found none has tried its substitutes."""
     shipping, links = shipping_of(inputs), inputs["substitutions"]
-    prices = np.column_stack([center_prices, inputs["products"]["dropship_cost"].fillna(np.inf)])
+    prices = np.column_stack([center_prices, dropship_costs(inputs)])
     sources = np.column_stack([stock, np.full(len(stock), np.inf)])
     batch = max(1, BATCH_NUMBERS // shipping.per_unit.size)
     for _ in range(SUBSTITUTION_ROUNDS):

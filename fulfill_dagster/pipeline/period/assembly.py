@@ -33,12 +33,12 @@ def assemble(inputs: Inputs, targets: Targets, opening: Opening, settings: Setti
     links = inputs["substitutions"][inputs["substitutions"]["share"] > 0]
     pairs = codes(links, "from_product_id"), codes(links, "to_product_id")
     has_targets = settings.model != "deterministic"
-    shipping = shipping_of(inputs)
-    may_miss_targets = products["dropship_cost"].isna().any() or np.isinf(shipping.per_unit[:, -1]).any()
+    shipping, dropship_cost = shipping_of(inputs), dropship_costs(inputs)
+    may_miss_targets = np.isinf(dropship_cost).any() or np.isinf(shipping.per_unit[:, -1]).any()
     return Problem(
         price=column("price"),
         unit_cost=column("unit_cost"),
-        dropship_cost=column("dropship_cost", np.inf),
+        dropship_cost=dropship_cost,
         volume=column("volume"),
         holding_cost=column("holding_cost"),
         salvage_value=column("salvage_value"),
@@ -100,6 +100,11 @@ def local_centers(inputs: Inputs, shipping: Shipping) -> Ints:
     given = inputs["regions"].dropna(subset="local_center_id")
     local[codes(given, "region_id")] = codes(given, "local_center_id")
     return local
+
+
+def dropship_costs(inputs: Inputs) -> Floats:
+    """Infinite where a product cannot be drop-shipped. Every planner asks here."""
+    return inputs["products"]["dropship_cost"].fillna(np.inf).to_numpy(float, copy=True)
 
 
 def shipping_of(inputs: Inputs) -> Shipping:
