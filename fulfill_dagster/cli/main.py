@@ -76,7 +76,10 @@ def _add_studies(command: NewCommand) -> None:
         "backtest", "plan past periods anew, and replay their actuals", "inputs", "out", "periods", "scenario"
     )
     backtest.add_argument(
-        "--model", action="append", choices=("deterministic", "chance", "pooled", "replenish"), help="default: all"
+        "--model",
+        action="append",
+        choices=("deterministic", "chance", "pooled", "replenish"),
+        help="default: the three one-period models; replenish means --rolling",
     )
     backtest.add_argument(
         "--rolling", action="store_true", help="replay history in order, with stock and open orders carried along"

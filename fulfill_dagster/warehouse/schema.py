@@ -86,9 +86,9 @@ OUTPUTS = {
             CENTER,
             ("on_hand", NUMBER, "Units there when the period opens"),
             ("purchase", NUMBER, "Units to buy; in `replenish`, what newly planned orders bring in the period"),
-            ("stock", NUMBER, "On hand plus purchase plus incoming, plus moved in less moved out"),
+            ("stock", NUMBER, "On hand plus purchase; in `replenish` also plus incoming and moved in, less moved out"),
             ("closing_stock", NUMBER, "Units left at the end: idle stock and its part of each region's excess"),
-            ("incoming", NUMBER, "Units that open orders bring in the period, in `replenish`"),
+            ("incoming", NUMBER, "Units that open orders bring in the period"),
             ("moved_in", NUMBER, "Units that transfers bring in the period"),
             ("moved_out", NUMBER, "Units that transfers take away in the period"),
         ),
@@ -123,7 +123,7 @@ OUTPUTS = {
         ),
     ),
     "plan_exceptions": Output(
-        "What needs a person, in `replenish`: all in the horizon's first period",
+        "What needs a person: in `replenish`, all in the horizon's first period",
         (
             ("kind", TEXT, "Such as `stockout_before_arrival`, `overdue` or `forecast_extended`"),
             PRODUCT,
