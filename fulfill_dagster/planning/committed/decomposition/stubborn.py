@@ -5,6 +5,7 @@ The compiled search takes substitutes one at a time, so for a family of slow mov
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -18,11 +19,12 @@ from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.sharing.pool import Response
 from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
 
-# Tuned on the slow movers of `benchmarks.scale awkward`, at 1,000 products.
+# Tuned on the slow movers of `benchmarks.scale awkward`, at 1,000 and 10,000 products.
 MOST_FLOWS = 4_000  # of a family
-NODES, AT_A_TIME = 100, 8
+NODES, AT_A_TIME = (100, 1_000), 8  # the nodes of each round
 LEFT_OPEN = 0.05  # of a family's gap
 PROGRESS = 0.2  # the least part of their gap that the latest families must close, for the next to be tried
+JUDGED = 32  # how many those are; they differ so much that fewer say little
 
 
 @dataclass(frozen=True)
@@ -43,28 +45,33 @@ def reopen(
     def left_open() -> Floats:
         return bounds - (value - penalty - usage @ prices)
 
-    def attempt(family: int) -> tuple[Problem, Plan | None, float]:
+    def attempt(nodes: int, gaps: Floats, family: int) -> tuple[Problem, Plan | None, float]:
         part = problem.subset(families.members(np.array([family]))[0])
-        effort = replace(limits, gap=0.0, absolute_gap=LEFT_OPEN * gaps[family], nodes=NODES, lean=True)
+        effort = replace(limits, gap=0.0, absolute_gap=LEFT_OPEN * gaps[family], nodes=nodes, lean=True)
         return part, *_best_at(part, prices, catalog.penalty, effort)
 
-    gaps = np.where(families.sizes * problem.shape[1] * problem.shape[2] <= MOST_FLOWS, left_open(), 0)
-    widest = np.argsort(-gaps, kind="stable")
-    for start in range(0, len(widest), AT_A_TIME):
-        if gaps[widest[start:]].sum() <= enough or limits.seconds_left <= 0:
-            break
-        turn = widest[start : start + AT_A_TIME]
-        turn = turn[gaps[turn] > 0]
-        for family, (part, plan, bound) in zip(turn.tolist(), on_all_cores(attempt, turn), strict=True):
+    def solve_again(turn: Ints, nodes: int, gaps: Floats) -> None:
+        found = on_all_cores(partial(attempt, nodes, gaps), turn)
+        for family, (part, plan, bound) in zip(turn.tolist(), found, strict=True):
             bounds[family] = min(bounds[family], bound)
             if plan is not None:
                 uses, earns, misses = _answer(part, plan, catalog.penalty)
                 if earns - misses - uses @ prices > value[family] - penalty[family] - usage[family] @ prices:
                     plans[family], usage[family], value[family], penalty[family] = plan, uses, earns, misses
-        if start % (10 * AT_A_TIME) == 0:
-            report(f"solved the {start + len(turn):,} hardest families again")
-        if left_open()[turn].sum() > (1 - PROGRESS) * gaps[turn].sum():
-            break
+
+    for number, nodes in enumerate(NODES, 1):
+        gaps = np.where(families.sizes * problem.shape[1] * problem.shape[2] <= MOST_FLOWS, left_open(), 0)
+        widest = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > 0)]
+        for start in range(0, len(widest), AT_A_TIME):
+            if gaps[widest[start:]].sum() <= enough or limits.seconds_left <= 0:
+                break
+            stop = min(start + AT_A_TIME, len(widest))
+            solve_again(widest[start:stop], nodes, gaps)
+            if start % (10 * AT_A_TIME) == 0:
+                report(f"solved the {stop:,} hardest families again, round {number} of {len(NODES)}")
+            latest = widest[:stop][-JUDGED:]
+            if len(latest) == JUDGED and left_open()[latest].sum() > (1 - PROGRESS) * gaps[latest].sum():
+                break
     bound = float((bounds - left_open().clip(max=0)).sum())
     return Reopened(Response(sparse.csr_array(usage), value, penalty, bound, first.work), plans)
 
