@@ -87,7 +87,7 @@ def _balance(cost: Floats, flow: Floats, source: Ints, node: Floats, noise: floa
     arc = np.empty((count, count))
     moved = np.empty((count, count), np.int64)
     link = np.empty(count, np.int64)
-    stale = np.ones(count, np.bool_)
+    stale, start = np.ones(count, np.bool_), -1
     for _ in range(50 * (len(flow) + count) * count):
         for a in range(count):
             if stale[a]:
@@ -100,10 +100,7 @@ def _balance(cost: Floats, flow: Floats, source: Ints, node: Floats, noise: floa
                             extra = cost[t, source[b]] - cost[t, source[a]]
                             if extra < arc[a, b]:
                                 arc[a, b], moved[a, b] = extra, t
-        start, excess = -1, 0.0
-        for n in range(count - 1):
-            if abs(node[n, LOAD] - node[n, USED]) > max(abs(excess), DUST + 1e-14 * node[n, USED]):
-                start, excess = n, node[n, LOAD] - node[n, USED]
+        start, excess = _next_to_settle(node[: count - 1], start)
         shedding = excess > 0
         _shortest_paths(arc, node, link, shedding, noise)
         if start < 0:
@@ -134,6 +131,23 @@ def _balance(cost: Floats, flow: Floats, source: Ints, node: Floats, noise: floa
             stale[a] = stale[b] = True
             at = link[at]
     return False
+
+
+@compiled
+def _next_to_settle(node: Floats, current: int) -> tuple[int, float]:
+    """A center whose load is not the stock that it uses, and by how much; -1 if there is none.
+
+    One is finished before the next begins. Two that took turns could pass the same crumb to and fro without end.
+    """
+    start, excess = -1, 0.0
+    for n in range(len(node)):
+        off = node[n, LOAD] - node[n, USED]
+        if abs(off) > DUST + 1e-14 * node[n, USED]:
+            if n == current:
+                return n, off
+            if abs(off) > abs(excess):
+                start, excess = n, off
+    return start, excess
 
 
 @compiled
