@@ -120,8 +120,9 @@ class Network:
         lp.equal(inflow | {("shortage", i, j): -1, ("sales", i, j): -1}, -mean)
         if self.chance and not is_dropped:
             lp.variable(("short", i, j), 0, 0, 0 if cost == cost else None)
-            q80, q50, q20 = (min(self.quantile(i, j, level), self.target(i, j)) for level in (0.8, 0.5, 0.2))
-            steps = {0.1: self.target(i, j) - q80, 0.35: q80 - q50, 0.65: q50 - q20, 1: None}
+            levels, top = (0.99, 0.95, 0.8, 0.5, 0.2), self.target(i, j)
+            q99, q95, q80, q50, q20 = (min(self.quantile(i, j, level), top) for level in levels)
+            steps = {0.005: top - q99, 0.03: q99 - q95, 0.1: q95 - q80, 0.35: q80 - q50, 0.65: q50 - q20, 1: None}
             for chance, units in steps.items():
                 lp.variable(("step", i, j, chance), 0, 0, units, missed=product["price"] * chance)
             lp.equal({("step", i, j, chance): 1 for chance in steps} | {("short", i, j): -1}, 0)

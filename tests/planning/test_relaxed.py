@@ -32,3 +32,11 @@ def test_a_dear_product_is_stocked_while_its_likely_sales_are_worth_more(solver,
     tables = two_products(95, 30, 30**2 / 2, price)
     result = plan(tables, distribution="gamma", whole_units=False, solver=solver)
     assert bought(result, product_id="lumpy") == approx(gamma.ppf(level, 2, scale=15), abs=1e-3)
+
+
+@pytest.mark.parametrize(("price", "level"), [(300, 0.95), (1000, 0.99), (5000, 0.999)])
+def test_the_far_end_of_a_high_promise_weighs_little(solver, price, level):
+    """Beyond 95% a unit is worth 0.03 times the price, and beyond 99% 0.005 times."""
+    tables = two_products(150, 30, 30**2 / 2, price)
+    result = plan(tables, distribution="gamma", whole_units=False, solver=solver, service_level=0.999)
+    assert bought(result, product_id="lumpy") == approx(gamma.ppf(level, 2, scale=15), abs=1e-3)
