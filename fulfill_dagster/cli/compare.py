@@ -65,8 +65,8 @@ def main(options: argparse.Namespace) -> None:
         print(f"\nProducts carried, and what {options.second} adds and removes")
         print_table(rows("assortment", **names, periods=periods))
         if is_one_model or is_simulated:
-            products = rows("products", **names, periods=periods, simulated=not is_one_model)
-            title = "Products that matter most" + ("" if is_one_model else ", by simulated profit")
+            products = rows("products", **names, periods=periods, simulated=bool(is_simulated))
+            title = f"Products that matter most, by {'simulated' if is_simulated else 'planned'} profit"
             _print_differences(products, title, "No product's profit differs.")
     made = sorted(commit.milliseconds for commit in (first, second))
     if made[1] - made[0] > 12 * 3600 * 1000:

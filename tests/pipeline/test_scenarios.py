@@ -78,6 +78,15 @@ def test_a_scenario_lands_beside_base_and_can_be_compared(fulfill, tmp_path):
     assert "did you mean 'sure'" in fulfill("compare", "base", "shure", code=2).err
 
 
+def test_within_one_model_products_are_ranked_by_simulated_profit_too(fulfill):
+    fulfill("run")
+    fulfill("run", "--scenario", "low", "--set", "service_level=0.6")
+    said = fulfill("compare", "base", "low").out
+    gains = "select sum(if(scenario = 'low', 1, -1) * profit_mean) from kpi_simulation_products group by product_id"
+    assert "matter most, by simulated profit" in said
+    assert f"{max((gain for (gain,) in rows('out', gains)), key=abs):+,.2f}" in said
+
+
 def test_the_papers_table_8(fulfill):
     assert "19,643.47" in fulfill("sweep", "service_level").out
     levels, profits, excess = zip(
