@@ -93,7 +93,7 @@ def _centers(family: Family) -> pd.DataFrame:
         "at max_stock": (problem.max_purchase[i] > 0) & (family.plan.purchase[i] >= problem.max_purchase[i] - NOISE),
         "has a min_stock": problem.min_purchase[i] > 0,
         "overfull, buys nothing": family.utilization > 1 + NOISE,
-        "space goes to promises first": np.isnan(family.space_price),
+        "space goes to promises first": np.isnan(family.space_price) & family.is_relaxed,
     }
     return pd.DataFrame(
         {

@@ -36,7 +36,8 @@ class Family:
     problem: Problem
     plan: Plan
     product: int
-    space_price: Floats  # not a number where space would go to a shortfall
+    space_price: Floats  # not a number where space would go to a shortfall, or was not measured in time
+    is_relaxed: bool
     utilization: Floats
     shortfalls: pd.DataFrame
 
@@ -78,6 +79,7 @@ def published_family(store: Store, commit: Commit, product_id: str) -> Family:
         plan=_plan(inputs, stock, flows, grid("shortage"), dropped),
         product=inputs.product_ids.get_loc(product_id),
         space_price=centers["space_price"].to_numpy(),
+        is_relaxed=store.read(commit, "kpi_summary")["status"][0].as_py() == "relaxed",
         utilization=centers["utilization"].to_numpy(),
         shortfalls=shortfalls[shortfalls["product_id"] == product_id],
     )

@@ -6,9 +6,10 @@ import pytest
 from pytest import approx
 from scipy.stats import norm
 
+from benchmarks.make_network import make_network
 from benchmarks.pooling import compare
 from fulfill_dagster.planning.backends import Limits
-from fulfill_dagster.planning.stocking.pooled import catalog, clock
+from fulfill_dagster.planning.stocking.pooled import catalog, clock, space_price
 from fulfill_dagster.planning.stocking.pooled.solve import _Search
 from tests.support import case_of, frame, plan, random_network, tiny
 
@@ -162,6 +163,25 @@ def test_a_pass_that_is_out_of_time_gives_each_product_its_first_guess_and_no_se
     )
     assert late == approx(norm.ppf(0.9, 100, 20), abs=1.5)  # as if it had no substitute
     assert in_time.sum() > late.sum() + 0.5
+
+
+def test_prices_that_the_search_had_no_time_for_are_settled_by_first_guesses(monkeypatch):
+    tables = make_network(120, 4, 6, features=frozenset({"no_dropship"}))
+    in_time = pooled(tables, time_limit=15)
+    monkeypatch.setattr(_Search, "has_time", lambda search: setattr(search, "timed_out", True))
+    late = pooled(tables, time_limit=30)
+    assert "stopped at time_limit" in " ".join(late.warnings)
+    assert (late.status, late.profit) == ("feasible", approx(in_time.profit, rel=0.01))
+    assert late.tables["kpi_centers"]["utilization"].min() > 0.95
+
+
+def test_with_no_time_to_measure_an_idle_center_has_no_price_and_a_full_one_an_unknown_price():
+    tables = tiny(capacity=50)
+    tables["centers"] = frame("center_id capacity", ("C", 50), ("idle", 1000))
+    case = case_of(tables, model="pooled")
+    sampled = catalog.SampledCatalog(case.problem(), case.uncertainty(), 1e4, 1)
+    found = space_price.space_prices(sampled, np.array([[50.0, 0]]), np.array([0, 3.0]), np.zeros(0), Limits(0, 0))
+    assert found == approx([np.nan, 0], nan_ok=True)
 
 
 def test_the_alarm_rings_by_itself():

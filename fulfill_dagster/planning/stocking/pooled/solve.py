@@ -32,6 +32,8 @@ PASS_WORK, ALL_PASSES_WORK = 3e8, 5e10
 # Tuned on the networks with substitutes in benchmarks/pooling.py. Gains under this gap are within sampling error.
 REFINED_GAP, THOROUGH_EVERY, PATIENCE_WITH_SUBSTITUTES = 2e-4, 5, 2
 SEARCH_TIME = 0.85  # of the limit; the rest is for the price of space and the estimate
+PASS_TIME = 0.5  # of what is left, so that first guesses can still settle the prices
+SETTLED_AFTER, MOST_GUESSES = 15, 40  # passes
 REFINED_UP_TO = 100  # families
 REFINEMENTS = (0.5, 0.25, 0.12, 0.05)  # by how much prices are varied, to learn each family's neighborhood
 FINE_PACKS, NEIGHBORS, OTHER_CENTERS = 15, 500, 4
@@ -99,7 +101,22 @@ class _Search:
             np.clip(ALL_PASSES_WORK / (self.catalog.work * self.effort.trials * (1 + self.effort.sets)), 4, 40)
         )
         gap = REFINED_GAP if self.is_refined else PRICE_GAP
-        return self.prices.converge(self.respond, gap, passes, self.has_time)
+        mix = self.prices.converge(self.respond, gap, passes, self.has_time)
+        return self._price_by_guesses(start, gap) if self.timed_out and self._passes < SETTLED_AFTER else mix
+
+    def _price_by_guesses(self, start: Floats | None, gap: float) -> Mix:
+        """Answers to unsettled prices crowd into some centers and leave others empty. First guesses are quick."""
+
+        def guess(prices: Floats) -> Response:
+            self._seconds = 0
+            return self._respond(prices, self.purchases(self.pool.best(self.pool.gains(prices))), self.effort, part=0)
+
+        def has_time() -> bool:
+            return self.limits.seconds_left > self._seconds
+
+        self.prices = PriceSearch(self.pool, start)
+        self.prices.begin(guess, has_time)
+        return self.prices.converge(guess, gap, MOST_GUESSES, has_time)
 
     def respond(self, prices: Floats) -> Response:
         effort = replace(self.effort, is_thorough=self._passes % THOROUGH_EVERY == 0 or not self.is_refined)
@@ -152,7 +169,7 @@ class _Search:
         return purchase
 
     def has_time(self) -> bool:
-        self.timed_out |= self.limits.seconds_left < 1.5 * self._seconds
+        self.timed_out |= PASS_TIME * self.limits.seconds_left < self._seconds
         return not self.timed_out
 
     def _other_centers(self, purchase: Floats) -> Iterator[Floats]:
@@ -202,10 +219,13 @@ class _Search:
         if not self.timed_out:
             self.pool.add(self._respond(prices, start, effort, rooms))
 
-    def _respond(self, prices: Floats, start: Floats, effort: Effort, rooms: Floats | None = None) -> Response:
-        started = time.monotonic()
-        response, purchase = self.catalog.respond(prices, start, effort, rooms, self.limits.seconds_left)
-        self.timed_out |= self.limits.seconds_left <= 0
+    def _respond(
+        self, prices: Floats, start: Floats, effort: Effort, rooms: Floats | None = None, part: float = PASS_TIME
+    ) -> Response:
+        """The search gets this `part` of the time that is left."""
+        started, seconds = time.monotonic(), part and part * self.limits.seconds_left
+        response, purchase = self.catalog.respond(prices, start, effort, rooms, seconds)
+        self.timed_out |= time.monotonic() - started >= seconds
         self._answers.append(purchase)
         self._seconds = max(time.monotonic() - started, 0.5 * self._seconds)
         if self._seconds > 2:

@@ -17,15 +17,18 @@ from fulfill_dagster.support.arrays import Bools, Floats, Ints
 STEPS = (0.03, 0.25)  # of the spread of demand: one for the slope, and one that outreaches what the search left undone
 MOST_WORK = 1e9  # simulated samples x regions, a few passes of the search
 MEASURED_UP_TO = 100  # families
-FULL = 0.99  # of the room
+FULL, IN_DEMAND = 0.99, 0.8  # of the room; under the second, a steering price only shows that the search was cut short
 
 
 def space_prices(catalog: SampledCatalog, purchase: Floats, steering: Floats, owed: Floats, limits: Limits) -> Floats:
     """Per center, with the assortment fixed. `steering` are the search's prices, which stand where many families bid,
     or where there is no time to measure. `owed` is what `Resources.available` holds for the served shares."""
     problem, families = catalog.problem, catalog.families
-    is_full = problem.volume[families.order] @ purchase >= FULL * problem.room
-    in_doubt = (len(families) <= MEASURED_UP_TO) | (is_full & (steering == 0) & (problem.room > 0))
+    used = problem.volume[families.order] @ purchase
+    steering = np.where(used >= IN_DEMAND * problem.room, steering, 0)
+    is_unknown = (used >= FULL * problem.room) & (steering == 0) & (problem.room > 0)
+    in_doubt = (len(families) <= MEASURED_UP_TO) | is_unknown
+    unmeasured = np.where(is_unknown, np.nan, steering)
     if not in_doubt.any():
         return steering
     unpriced, unbounded = np.zeros(len(steering) + len(owed)), np.full((len(families), len(steering)), np.inf)
@@ -33,7 +36,7 @@ def space_prices(catalog: SampledCatalog, purchase: Floats, steering: Floats, ow
     products, gains, usages = [], [], []
     for count, (moved, changed) in enumerate(_small_changes(catalog, purchase, in_doubt)):
         if limits.seconds_left <= 0 or count * catalog.work > MOST_WORK:
-            return steering
+            return unmeasured
         then = catalog.respond(unpriced, changed, NO_SEARCH, unbounded)[0]
         family = np.searchsorted(families.starts, moved, "right") - 1
         keeps_promises = then.penalty[family] <= now.penalty[family] * (1 + 1e-9)
@@ -45,7 +48,7 @@ def space_prices(catalog: SampledCatalog, purchase: Floats, steering: Floats, ow
     free = (np.append(problem.room, owed) - now.usage.sum(0)).clip(0)
     free[: len(steering)] += 1e-7 * problem.room + 1e-4  # the price of more space, not of less
     duals = _duals(np.concatenate(products), np.concatenate(gains), sparse.vstack(usages), free, limits)
-    return np.where(in_doubt, duals[: len(steering)].clip(0), steering) if len(duals) else steering
+    return np.where(in_doubt, duals[: len(steering)].clip(0), steering) if len(duals) else unmeasured
 
 
 def _small_changes(catalog: SampledCatalog, purchase: Floats, centers: Bools) -> Iterator[tuple[Ints, Floats]]:
