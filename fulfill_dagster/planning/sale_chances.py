@@ -10,9 +10,7 @@ from fulfill_dagster.demand.distributions import Demand
 from fulfill_dagster.support.arrays import Floats
 
 LEVELS = np.array([0.99, 0.95, 0.8, 0.5, 0.2])  # the quantiles of demand at which one step ends and the next begins
-CHANCES = np.array(
-    [0.005, 0.03, 0.1, 0.35, 0.65, 1.0]
-)  # about the middle of each; the last is as sure as known demand
+CHANCES = np.array([0.005, 0.03, 0.1, 0.35, 0.65, 1.0])  # about the middle of each; the last is as sure as known demand
 
 
 def step_depths(demand: Demand, target: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """What is done about a plan that is far from its bound."""
 
+import itertools
 import time
 from dataclasses import replace
 
@@ -15,11 +16,15 @@ from fulfill_dagster.pipeline.period.planner import audit_draft, draft_plan
 from fulfill_dagster.planning import backends
 from fulfill_dagster.planning import solve as choosing
 from fulfill_dagster.planning.committed import whole_model
+from fulfill_dagster.planning.committed.decomposition import stubborn
 from fulfill_dagster.planning.committed.decomposition.catalog import Catalog
 from fulfill_dagster.planning.committed.decomposition.solve import solve_by_decomposition
 from fulfill_dagster.planning.committed.decomposition.stubborn import reopen, with_reopened
 from fulfill_dagster.planning.committed.prospects import prospects_of
 from fulfill_dagster.planning.plan import score_of
+from fulfill_dagster.planning.sharing.exact import rechosen
+from fulfill_dagster.planning.sharing.master import Mix
+from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
 from tests.planning.test_decomposition import limits, random_case, with_earlier_plan
 from tests.support import case_of
 
@@ -97,3 +102,31 @@ def test_a_solver_that_is_cut_off_publishes_no_less_than_the_fallback(solver, mo
     found = choosing.solve(request)
     assert poor.score.profit < fallback.score.profit == approx(found.score.profit)
     assert (found.solver, found.timed_out) == ("decomposition", True)
+
+
+def test_a_few_families_that_do_not_yield_do_not_end_the_search(monkeypatch):
+    features = frozenset({"substitution", "packs"})
+    problem = case_of(make_network(400, 3, 4, seed=1, features=features, typical_demand=5, space=50)).problem()
+    tried, best_at = [], stubborn._best_at
+
+    def unlucky(*arguments):
+        tried.append(arguments[-1].nodes)
+        return (None, np.inf) if len(tried) <= stubborn.AT_A_TIME else best_at(*arguments)
+
+    monkeypatch.setattr(stubborn, "_best_at", unlucky)
+    catalog, terms = Catalog(problem, 30), np.append(np.zeros(3), [0, 1, 0, 1, 1])
+    first, found = catalog.respond(terms), reopen(catalog, terms, np.zeros(3), 0, limits(), lambda _: None)
+    assert tried.count(stubborn.NODES[0]) > stubborn.JUDGED
+    assert found.response.bound - found.response.value.sum() < 0.1 * (first.bound - first.value.sum())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_choosing_again_finds_the_best_answers_that_fit(seed):
+    random, room = np.random.default_rng(seed), np.array([14.0, 11.0])
+    pool = Pool(Resources(room, np.full(2, np.inf), np.ones(2)))
+    for size in (0, 4, 9):
+        usage = random.uniform(0, size, (6, 2))
+        pool.add(Response(sparse.csr_array(usage), usage.sum(1) * random.uniform(1, 2, 6), np.zeros(6)))
+    choices = [np.array(choice) for choice in itertools.product(*np.arange(18).reshape(6, 3))]
+    found = rechosen(pool, Mix(np.ones(2), np.zeros(18)), choices[0], limits())
+    assert pool.worth(found) == approx(max(map(pool.worth, choices)))

@@ -6,10 +6,32 @@ import numpy as np
 
 from fulfill_dagster.planning.backends import Limits, solve_model
 from fulfill_dagster.planning.linear import ModelBuilder
+from fulfill_dagster.planning.sharing.master import Mix
 from fulfill_dagster.planning.sharing.pool import Pool
 from fulfill_dagster.support.arrays import Floats, Ints
 
 GAP, NODES = 2e-5, 200
+RECHOSEN, RECHOOSING_NODES = 600, 30  # options; tuned on the tight space of `benchmarks.scale awkward`
+
+
+def rechosen(pool: Pool, mix: Mix, chosen: Ints, limits: Limits) -> Ints:
+    """No worse than `chosen`. Rounding switches one family at a time, and a bulky one needs several to make way."""
+    gains = pool.gains(mix.prices)
+    regret = gains[pool.best(gains)][pool.family] - gains
+    moved = abs(pool.usage - pool.usage[chosen[pool.family]]) @ (mix.prices + 0.01 * pool.resources.typical_price)
+    others = np.flatnonzero(moved > 0)
+    nearest = others[np.argsort((regret[others] + 1e-9) / moved[others], kind="stable")[:RECHOSEN]]
+    families = np.unique(pool.family[nearest])
+    if not len(families):
+        return chosen
+    options, settled = np.union1d(nearest, chosen[families]), np.delete(chosen, families)
+    part = Pool(replace(pool.resources, available=pool.resources.available - pool.usage[settled].sum(0)))
+    part.usage, part.value, part.penalty = pool.usage[options], pool.value[options], pool.penalty[options]
+    part.family = np.searchsorted(families, pool.family[options])
+    part.starts = np.searchsorted(part.family, np.arange(len(families) + 1))
+    start, better = np.searchsorted(options, chosen[families]), chosen.copy()
+    better[families] = options[part.best(best_weights(part, np.arange(len(options)), start, limits, RECHOOSING_NODES))]
+    return max(chosen, better, key=pool.worth)
 
 
 def best_weights(pool: Pool, group: Ints, start: Ints, limits: Limits, nodes: int = NODES) -> Floats:

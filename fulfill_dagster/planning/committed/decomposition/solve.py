@@ -14,6 +14,7 @@ from fulfill_dagster.planning.committed.decomposition.stubborn import reopen, wi
 from fulfill_dagster.planning.plan import Plan, Solution, score_of
 from fulfill_dagster.planning.problem import MILDNESS, Problem
 from fulfill_dagster.planning.request import Report
+from fulfill_dagster.planning.sharing.exact import rechosen
 from fulfill_dagster.planning.sharing.master import Mix
 from fulfill_dagster.planning.sharing.pool import Pool, Resources, Response
 from fulfill_dagster.planning.sharing.rounding import choose
@@ -31,6 +32,7 @@ STRICTNESS = 1e5  # a multiple of the penalty on shortfall
 DROWNED_GAP = 0.02
 ALWAYS_DROWNED = 1_000  # products in packs; tuned on the tight space of `benchmarks.scale awkward`
 WIDE_GAP = 0.005  # worth minutes more; ordinary catalogs with packs and substitutes end below 0.2%
+WIDE_ROUNDING = 0.001  # lost by rounding, and worth seconds more
 # Effort is counted, not timed, so that the same inputs give the same plan.
 PASS_WORK = 2e8  # branch-and-bound nodes x regions x centers
 FIRST_NODES, MOST_NODES = 6, 5_000  # per product
@@ -137,6 +139,9 @@ def _solve(problem: Problem, penalty: float, limits: Limits, report: Report, sta
     mix = passes.insist_on_promises(mix, gap)
     tolerance = max(gap * passes.search.scale, passes.search.unproven)
     chosen = choose(passes.pool, mix, 0.5 * tolerance, passes.time_for_another)
+    lost = passes.pool.estimate(mix.prices) - passes.pool.worth(chosen)
+    if passes.is_short_of_space() and lost > max(gap, WIDE_ROUNDING) * passes.search.scale and passes.time_for(2):
+        chosen = rechosen(passes.pool, mix, chosen, limits.share(0.3))
     solution = passes.solution(passes.plan(chosen))
     margins = Margins(passes.catalog.families, passes.pool, mix, chosen, len(problem.room))
     solution = _settle(solution, passes, margins, limits, report)
@@ -164,7 +169,7 @@ def _settle(solution: Solution, passes: "_Passes", margins: Margins, limits: Lim
             step = replace(limits.share(0.5), gap=0.0, absolute_gap=enough, nodes=SETTLE_NODES)
             if better := settle(problem, solution.plan, core, near, assortment, step):
                 solution = passes.solution(better)
-                report(f"settled {len(core):,} marginal products: gap {solution.gap:.4%}")
+                report(f"planned {len(core):,} borderline products again: gap {solution.gap:.4%}")
             if len(core) == products or (solution.gap or 0.0) > 0.85 * gap:
                 break
             size *= 3
@@ -211,7 +216,7 @@ class _Passes:
         wide = search.unproven > max(gap, WIDE_GAP) * search.scale
         if (
             not wide
-            or (self._is_short_of_space() and self.catalog.penalty > self.catalog.problem.mild_penalty())
+            or (self.is_short_of_space() and self.catalog.penalty > self.catalog.problem.mild_penalty())
             or not self.time_for(6)
         ):
             return False
@@ -232,7 +237,7 @@ class _Passes:
     def insist_on_promises(self, mix: Mix, gap: float) -> Mix:
         """A finite penalty lets a crumb of a promise go, to save a pack. Keep it, unless space is the cause."""
         pool, center = self.pool, self.search.center
-        if self._is_short_of_space():
+        if self.is_short_of_space():
             return mix
         if pool.penalty @ (mix.weights > 0.01) > 0 and self.time_for(3):
             self.nodes, self.fee_rounds = FIRST_NODES, 0
@@ -273,7 +278,7 @@ class _Passes:
         tolerance = 0.2 * max(self.limits.gap, FINEST_GAP) * self.search.scale / self.catalog.problem.shape[0]
         return np.append(prices, [tolerance + 1e-9, self.nodes, self.fee_rounds, may_use_space, strictness])
 
-    def _is_short_of_space(self) -> bool:
+    def is_short_of_space(self) -> bool:
         dear = self.search.center > 0.01 * self.catalog.penalty * self.pool.resources.typical_price
         return bool(dear[: self.catalog.problem.shape[2]].any())
 

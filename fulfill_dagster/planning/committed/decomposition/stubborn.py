@@ -68,7 +68,7 @@ def reopen(
             stop = min(start + AT_A_TIME, len(widest))
             solve_again(widest[start:stop], nodes, gaps)
             if start % (10 * AT_A_TIME) == 0:
-                report(f"solved the {stop:,} hardest families again, round {number} of {len(NODES)}")
+                report(f"searched harder for {stop:,} products and their substitutes, round {number} of {len(NODES)}")
             latest = widest[:stop][-JUDGED:]
             if len(latest) == JUDGED and left_open()[latest].sum() > (1 - PROGRESS) * gaps[latest].sum():
                 break
