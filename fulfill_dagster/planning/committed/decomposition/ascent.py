@@ -38,60 +38,102 @@ def ascend(
 
     `slack` is by how much opening each undecided center would raise the bound.
     """
-    orders, centers = len(quantity), len(state)
-    fixed, bound, branch = np.empty(centers), 0.0, -1
-    ceiling = np.empty(orders)
-    for t in range(orders):
-        ceiling[t] = cost[t, centers]
-    for k in range(centers):
-        bound += purchase_cost(shelves, k, 0.0)
-        opened[k], slack[k] = False, 0.0
-        if state[k] != CLOSED:
-            fixed[k] = opening_cost(shelves, k, low[k], high[k], worth[k])
-            if state[k] == OPEN or fixed[k] <= 0:
-                opened[k] = True
-                bound += fixed[k]
-                branch = k if state[k] == UNDECIDED else branch
-                if shelves[k, ON_HAND] + high[k] > 0:
-                    for t in range(orders):
-                        ceiling[t] = min(ceiling[t], cost[t, k] + worth[k])
-
-    # A center that cannot save its own charge, even alone, never becomes tight.
-    rivals, count = np.empty(centers, np.int64), 0
-    for k in range(centers):
-        if state[k] == UNDECIDED and not opened[k]:
-            saving = 0.0
-            for t in range(orders):
-                saving += quantity[t] * max(0.0, ceiling[t] - cost[t, k] - worth[k])
-            slack[k] = fixed[k] - saving
-            if saving > fixed[k]:
-                rivals[count] = k
-                count += 1
-    offer, left = np.empty((orders, count)), np.empty(count)
-    for r in range(count):
+    fixed = np.empty(len(state))
+    ceiling, value, branch = _open_the_sure(cost, shelves, state, low, high, worth, fixed, opened)
+    rivals = _rivals(cost, quantity, state, worth, fixed, ceiling, opened, slack)
+    offer, left = np.empty((len(quantity), len(rivals))), np.empty(len(rivals))
+    for r in range(len(rivals)):
         left[r] = fixed[rivals[r]]
-        for t in range(orders):
+        for t in range(len(quantity)):
             offer[t, r] = cost[t, rivals[r]] + worth[rivals[r]]
-    level = _raise_levels(offer, quantity, ceiling, left)
-
-    value = bound
-    for t in range(orders):
+    level, bound = _raise_levels(offer, quantity, ceiling, left), value
+    for t in range(len(quantity)):
         bound += quantity[t] * level[t]
-    tight, size = np.empty(count, np.int64), 0
-    for r in range(count):
+    tight, size = np.empty(len(rivals), np.int64), 0
+    for r in range(len(rivals)):
         slack[rivals[r]] = left[r]
         if left[r] <= 1e-9 * fixed[rivals[r]]:
             tight[size] = r
             size += 1
         bound += min(0.0, left[r])
 
-    # Of the tight centers, drop the one that pays least until all pay.
-    gain = np.empty(size)
+    gain, strongest = np.empty(size), 0.0
+    size, serving = _keep_those_that_pay(offer, quantity, ceiling, fixed, rivals, tight, gain)
+    for s in range(size):
+        k = rivals[tight[s]]
+        opened[k] = True
+        value += fixed[k]
+        if gain[s] > strongest:
+            strongest, branch = gain[s], k
+    for r in range(len(rivals) if branch < 0 else 0):
+        if branch < 0 or left[r] < slack[branch]:
+            branch = rivals[r]
+    return bound, value + serving, branch
+
+
+@compiled
+def _open_the_sure(
+    cost: Floats, shelves: Floats, state: Ints, low: Floats, high: Floats, worth: Floats, fixed: Floats, opened: Bools
+) -> tuple[Floats, float, int]:
+    """Those that must be open, or cost nothing. Fills `fixed`, each center's opening cost.
+
+    Returns the most that each order then pays, the cost so far, and one that is opened though undecided, or -1.
+    """
+    orders, centers = len(cost), len(state)
+    ceiling, value, branch = np.empty(orders), 0.0, -1
+    for t in range(orders):
+        ceiling[t] = cost[t, centers]
+    for k in range(centers):
+        value += purchase_cost(shelves, k, 0.0)
+        opened[k] = False
+        if state[k] != CLOSED:
+            fixed[k] = opening_cost(shelves, k, low[k], high[k], worth[k])
+            if state[k] == OPEN or fixed[k] <= 0:
+                opened[k] = True
+                value += fixed[k]
+                branch = k if state[k] == UNDECIDED else branch
+                for t in range(orders if shelves[k, ON_HAND] + high[k] > 0 else 0):
+                    ceiling[t] = min(ceiling[t], cost[t, k] + worth[k])
+    return ceiling, value, branch
+
+
+@compiled
+def _rivals(
+    cost: Floats,
+    quantity: Floats,
+    state: Ints,
+    worth: Floats,
+    fixed: Floats,
+    ceiling: Floats,
+    opened: Bools,
+    slack: Floats,
+) -> Ints:
+    """The undecided centers that could save their own charge alone. The others never become tight."""
+    rivals, count = np.empty(len(state), np.int64), 0
+    for k in range(len(state)):
+        slack[k] = 0.0
+        if state[k] == UNDECIDED and not opened[k]:
+            saving = 0.0
+            for t in range(len(quantity)):
+                saving += quantity[t] * max(0.0, ceiling[t] - cost[t, k] - worth[k])
+            slack[k] = fixed[k] - saving
+            if saving > fixed[k]:
+                rivals[count] = k
+                count += 1
+    return rivals[:count]
+
+
+@compiled
+def _keep_those_that_pay(
+    offer: Floats, quantity: Floats, ceiling: Floats, fixed: Floats, rivals: Ints, tight: Ints, gain: Floats
+) -> tuple[int, float]:
+    """Drop from `tight` the one that pays least, until all pay. Fills `gain`; returns how many stay, and their cost."""
+    size = len(gain)
     while True:
         serving = 0.0
         for s in range(size):
             gain[s] = -fixed[rivals[tight[s]]]
-        for t in range(orders):
+        for t in range(len(quantity)):
             first, second, best = ceiling[t], ceiling[t], -1
             for s in range(size):
                 price = offer[t, tight[s]]
@@ -107,21 +149,9 @@ def ascend(
             if gain[s] <= 0 and (worst < 0 or gain[s] < gain[worst]):
                 worst = s
         if worst < 0:
-            break
+            return size, serving
         size -= 1
         tight[worst] = tight[size]
-    strongest = 0.0
-    for s in range(size):
-        k = rivals[tight[s]]
-        opened[k] = True
-        value += fixed[k]
-        if gain[s] > strongest:
-            strongest, branch = gain[s], k
-    if branch < 0:
-        for r in range(count):
-            if branch < 0 or left[r] < slack[branch]:
-                branch = rivals[r]
-    return bound, value + serving, branch
 
 
 @compiled

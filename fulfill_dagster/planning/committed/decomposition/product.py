@@ -11,6 +11,7 @@ from fulfill_dagster.support.arrays import Bools, Floats, Ints
 from fulfill_dagster.support.compiling import compiled
 
 NOTHING, PROMISED, EVERYTHING = range(3)  # how much of what the centers leave is drop-shipped
+REQUIRED, ALL = range(2)
 
 
 class Products(NamedTuple):
@@ -62,62 +63,25 @@ class Answer(NamedTuple):
     taken: Floats  # of the optional demand
 
 
+class _Orders(NamedTuple):
+    """Demand in pieces, each with one cost for a unit that no center serves. The optional ones come last."""
+
+    cost: Floats  # order x source, where the last is that cost
+    quantity: Floats
+    region: Ints
+    counts: Ints  # of those that are REQUIRED, and of ALL
+
+
 @compiled
 def solve_product(products: Products, i: int, offer: Offer, answer: Answer) -> tuple[float, bool, int]:
     """Fills `answer`. Returns an upper bound on the product's value, whether it is dropped, and the nodes visited."""
-    regions, centers = answer.flow.shape
-    steps = products.depths.shape[2]
-    most = (3 + steps) * regions
-    cost, quantity = np.empty((most, centers + 1)), np.empty(most)
-    region_of, first_optional, orders, gross = np.empty(most, np.int64), 0, 0, 0.0
-    penalty = offer.shelves[0, RELIEF] if products.has_targets else 0.0
-    for optional in (False, True):
-        first_optional = orders
-        for j in range(regions):
-            dropship, sale = products.dropship[i, j], offer.margin - offer.credit[j]
-            mean, target = products.mean[i, j], products.target[i, j]
-            # A promise that drop-ship can keep is never missed.
-            missed = np.inf if products.has_targets and dropship < np.inf else penalty
-            if optional:
-                declined = max(0.0, offer.credit[j] - offer.fee[j] - missed)
-                units, outside = offer.optional[j], min(dropship, offer.margin - offer.fee[j] - declined)
-                rest, rest_outside = 0.0, outside
-                gross += units * (offer.margin - offer.fee[j])
-            else:
-                units, outside = min(mean, target) + offer.inflow[j], min(dropship, sale + missed)
-                rest, rest_outside = abs(mean - target), min(dropship, missed if target > mean else sale)
-                gross += offer.margin * (mean + offer.inflow[j])
-                promised = products.has_targets and dropship < np.inf
-                everything = dropship <= sale or (promised and target >= mean)
-                answer.top_up[j] = EVERYTHING if everything else PROMISED if promised else NOTHING
-                # The units that are less than sure to sell leave these two orders for orders of their own.
-                top = target
-                for step in range(0 if promised else steps):
-                    bottom, weight = target - products.depths[i, j, step], missed * CHANCES[step]
-                    safety, sales = max(top, mean) - max(bottom, mean), min(top, mean) - min(bottom, mean)
-                    top = bottom
-                    for amount, price in ((sales, sale + weight), (safety, weight)):
-                        if amount > 0:
-                            for k in range(centers):
-                                cost[orders, k] = products.shipping[i, j, k]
-                            cost[orders, centers], quantity[orders], region_of[orders] = price, amount, j
-                            orders += 1
-                if top < target:
-                    units = min(mean, top) + offer.inflow[j]
-                    rest = max(top - mean, 0.0) + max(mean - target, 0.0)
-            if outside == rest_outside:
-                units, rest = units + rest, 0.0
-            for amount, price in ((units, outside), (rest, rest_outside)):
-                if amount > 0:
-                    for k in range(centers):
-                        cost[orders, k] = products.shipping[i, j, k]
-                    cost[orders, centers], quantity[orders], region_of[orders] = price, amount, j
-                    orders += 1
-
-    flow, worth, pack = np.empty((orders, centers + 1)), np.empty(centers), offer.pack
+    centers = answer.flow.shape[1]
+    orders, gross = _orders_of(products, i, offer, answer.top_up)
+    cost, quantity, count = orders.cost, orders.quantity, orders.counts[ALL]
+    flow, worth, pack = np.empty((count, centers + 1)), np.empty(centers), offer.pack
     spent, least, nodes = locate(
-        cost[:orders],
-        quantity[:orders],
+        cost[:count],
+        quantity[:count],
         offer.shelves,
         pack,
         offer.tolerance,
@@ -128,33 +92,88 @@ def solve_product(products: Products, i: int, offer: Offer, answer: Answer) -> t
     )
     bound, dropped = gross - least, False
     if offer.may_drop:
-        passed_on, bought = 0.0, np.empty(centers)
-        for j in range(regions):
-            passed_on += offer.credit[j] * (products.mean[i, j] + offer.inflow[j])
-            passed_on += offer.optional[j] * max(0.0, offer.credit[j] - offer.fee[j])
+        passed_on, bought = _passed_on(products, i, offer), np.empty(centers)
         idle, least, _ = locate(
             cost[:0], quantity[:0], offer.shelves, pack, 0.0, 4 * centers, flow[:0], bought, bought.copy()
         )
         bound, dropped = max(bound, passed_on - least), passed_on - idle > gross - spent
-        if dropped:
-            orders = 0
-            for k in range(centers):
-                answer.purchase[k] = bought[k]
+        for k in range(centers if dropped else 0):
+            answer.purchase[k] = bought[k]
     for k in range(centers):
         answer.purchase[k] = allowed_around(answer.purchase[k], pack, offer.shelves[k, LEAST])[1]
-
-    for j in range(regions):
-        answer.taken[j] = 0.0
-        for k in range(centers):
-            answer.flow[j, k] = 0.0
-    for t in range(orders):
-        for k in range(centers):
-            if t >= first_optional:
-                answer.taken[region_of[t]] += flow[t, k]
-            elif flow[t, k] > 1e-10:
-                answer.flow[region_of[t], k] += flow[t, k]
+    _sum_by_region(orders, flow[: 0 if dropped else count], answer)
     _describe(products, i, offer, answer, worth, dropped)
     return bound, dropped, nodes
+
+
+@compiled
+def _orders_of(products: Products, i: int, offer: Offer, top_up: Ints) -> tuple[_Orders, float]:
+    """With what they would earn if serving them were free. Fills `top_up`."""
+    regions, steps, shipping = len(top_up), products.depths.shape[2], products.shipping[i]
+    most, centers = (3 + steps) * regions, len(offer.shelves)
+    cost, quantity, region = np.empty((most, centers + 1)), np.empty(most), np.empty(most, np.int64)
+    counts, gross = np.zeros(2, np.int64), 0.0
+    penalty = offer.shelves[0, RELIEF] if products.has_targets else 0.0
+
+    def add(j: int, units: float, outside: float) -> None:
+        if units > 0:
+            t = counts[ALL]
+            for k in range(centers):
+                cost[t, k] = shipping[j, k]
+            cost[t, centers], quantity[t], region[t], counts[ALL] = outside, units, j, t + 1
+
+    def add_unsure(j: int, sale: float) -> float:
+        """The units that are less than sure to sell get orders of their own. Returns where the sure ones end."""
+        mean, top = products.mean[i, j], products.target[i, j]
+        for step in range(steps):
+            bottom, weight = products.target[i, j] - products.depths[i, j, step], penalty * CHANCES[step]
+            add(j, min(top, mean) - min(bottom, mean), sale + weight)
+            add(j, max(top, mean) - max(bottom, mean), weight)
+            top = bottom
+        return float(top)
+
+    for j in range(regions):
+        dropship, sale = products.dropship[i, j], offer.margin - offer.credit[j]
+        mean, target = products.mean[i, j], products.target[i, j]
+        promised = products.has_targets and dropship < np.inf  # and so never missed
+        everything = dropship <= sale or (promised and target >= mean)
+        top_up[j] = EVERYTHING if everything else PROMISED if promised else NOTHING
+        missed, top = np.inf if promised else penalty, target if promised else add_unsure(j, sale)
+        units, outside = min(mean, top) + offer.inflow[j], min(dropship, sale + missed)
+        rest = max(top - mean, 0.0) + max(mean - target, 0.0)
+        rest_outside = min(dropship, missed if target > mean else sale)
+        add(j, units + rest if outside == rest_outside else units, outside)
+        add(j, 0.0 if outside == rest_outside else rest, rest_outside)
+        gross += offer.margin * (mean + offer.inflow[j])
+    counts[REQUIRED] = counts[ALL]
+    for j in range(regions):
+        dropship, margin = products.dropship[i, j], offer.margin - offer.fee[j]
+        missed = np.inf if products.has_targets and dropship < np.inf else penalty
+        add(j, offer.optional[j], min(dropship, margin - max(0.0, offer.credit[j] - offer.fee[j] - missed)))
+        gross += offer.optional[j] * margin
+    return _Orders(cost, quantity, region, counts), gross
+
+
+@compiled
+def _passed_on(products: Products, i: int, offer: Offer) -> float:
+    """What its substitutes pay for its demand, if the product is dropped."""
+    total = 0.0
+    for j in range(len(offer.credit)):
+        total += offer.credit[j] * (products.mean[i, j] + offer.inflow[j])
+        total += offer.optional[j] * max(0.0, offer.credit[j] - offer.fee[j])
+    return total
+
+
+@compiled
+def _sum_by_region(orders: _Orders, flow: Floats, answer: Answer) -> None:
+    answer.taken.fill(0.0)
+    answer.flow.fill(0.0)
+    for t in range(len(flow)):
+        for k in range(answer.flow.shape[1]):
+            if t >= orders.counts[REQUIRED]:
+                answer.taken[orders.region[t]] += flow[t, k]
+            elif flow[t, k] > 1e-10:
+                answer.flow[orders.region[t], k] += flow[t, k]
 
 
 @compiled
