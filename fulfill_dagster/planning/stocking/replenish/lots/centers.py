@@ -5,7 +5,7 @@ import numpy as np
 from fulfill_dagster.planning.stocking.live import network_of
 from fulfill_dagster.planning.stocking.replenish.lots.groups import cycle_days, daily_holding
 from fulfill_dagster.planning.stocking.replenish.problem import HorizonProblem
-from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, on_all_cores, ratio
 
 NUMBERS_AT_ONCE = 2_000_000
 LONGEST_CYCLE = 730.0  # days
@@ -21,8 +21,12 @@ def shunned_centers(problem: HorizonProblem) -> Bools | None:
     tied = tied[np.argsort(key[tied], kind="stable")]
     starts = np.flatnonzero(np.diff(key[tied], prepend=-1))
     shunned = np.zeros((products, centers), bool)
-    for part in np.split(tied, starts[np.flatnonzero(np.diff(starts * regions * centers // NUMBERS_AT_ONCE)) + 1]):
+
+    def choose(part: Ints) -> None:
         shunned[part] = _Choice(problem, part, np.unique(key[part], return_inverse=True)[1]).shunned()
+
+    cuts = starts[np.flatnonzero(np.diff(starts * regions * centers // NUMBERS_AT_ONCE)) + 1]
+    on_all_cores(choose, np.split(tied, cuts))
     return shunned if shunned.any() else None
 
 

@@ -16,7 +16,7 @@ from fulfill_dagster.planning.stocking.replenish.prospects import YEAR
 from fulfill_dagster.planning.stocking.replenish.window import LEAST_CARRY
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
-SHELVES_AT_ONCE = 20_000
+SHELVES_AT_ONCE = 4_000
 UNDER_MAX_STOCK = 0.15  # deviations; were a line cut to it later, its purchase order could fall under the minimum
 
 
