@@ -18,6 +18,7 @@ from fulfill_dagster.evaluation.terms import Terms, look_up
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
+from fulfill_dagster.support.memory import release_freed_memory
 
 ABSOLUTE, RELATIVE = 1e-5, 1e-7  # rounding, with a margin
 AT_ONCE = 1_000_000  # numbers; comparing takes three times their memory
@@ -68,7 +69,9 @@ class Statement:
     @cached_property
     def replayed(self) -> Replay:
         course = self.course()
-        return replay(course, course.usual_samples(), self.settings.seed)
+        played = replay(course, course.usual_samples(), self.settings.seed)
+        release_freed_memory()
+        return played
 
     @cached_property
     def own_orders(self) -> pd.DataFrame:

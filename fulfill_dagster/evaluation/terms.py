@@ -59,8 +59,8 @@ class Terms:
     def first_reached(self) -> Ints:
         """Product x region: the first day on which a new order, or the supplier, can serve it."""
         usable = self.has_lane & (self.max_stock > 0)[:, None, :]
-        by_order = np.where(usable, (self.first_order[:, None] + self.lead_days)[:, None, :], FOR_EVER).min(2)
-        return np.where(np.isfinite(self.dropship), 0, by_order)
+        arrival = np.broadcast_to((self.first_order[:, None] + self.lead_days)[:, None, :], usable.shape)
+        return np.where(np.isfinite(self.dropship), 0, arrival.min(2, where=usable, initial=FOR_EVER))
 
     def reachable(self, days: range) -> Bools:
         """Product x region: whether it is for sale on one of the days on which an order can have reached it."""
