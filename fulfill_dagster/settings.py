@@ -153,6 +153,9 @@ class Settings(BaseModel):
     seed: int = _setting(0, "solution", "Seed of the demand samples", ge=0)
     as_of: date | None = _setting(None, "targets", "The day to plan from; today if not set")
     overdue_days: int = _setting(30, "targets", "An open order later than this is not counted", ge=0, le=3_650)
+    write_down: float = _setting(
+        0.7, "targets", "Part of unit_cost that dead stock loses, where no salvage_value is given", ge=0, le=1
+    )
     horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
 
     inputs: str | None = _setting(

@@ -261,6 +261,17 @@ OUTPUTS = {
             ("made_by", TEXT, "`user` or `fulfill`"),
         ),
     ),
+    "demand_history": Output(
+        "Corrections to past sales, with the horizon's first period: one row per product, region and past period",
+        (
+            PRODUCT,
+            REGION,
+            ("past_period", DATE, "The first day of the period that was not taken as sold"),
+            ("sold", NUMBER, "Units that were sold"),
+            ("taken_as", NUMBER, "The demand that counts instead"),
+            ("cause", TEXT, "`unusual_sale`, `promotion`, `stockout` or `suspected_stockout`"),
+        ),
+    ),
     "kpi_forecast": Output(
         "How past forecasts did against `actuals`, one row per segment; empty without such a record",
         (

@@ -23,7 +23,14 @@ from fulfill_dagster.warehouse.views import FILE_NAME, connect, refresh_views
 
 # Kept with each plan, so that it can be explained after the inputs have moved on. Demand is in `plan_demand`.
 KEPT_INPUTS = [name for name in TABLES if name not in ("forecast", "actuals", "inventory")]
-OPTIONAL_TABLES = ("plan_projection", "plan_exceptions", "plan_transfers", "kpi_forecast", "kpi_budgets")
+OPTIONAL_TABLES = (
+    "plan_projection",
+    "plan_exceptions",
+    "plan_transfers",
+    "demand_history",
+    "kpi_forecast",
+    "kpi_budgets",
+)
 Frames = Mapping[str, pd.DataFrame]
 
 
