@@ -28,7 +28,7 @@ from fulfill_dagster.warehouse.pruning import remove_leftovers
 from fulfill_dagster.warehouse.schema import KPI_TABLES, PLAN_TABLES, SIMULATION_TABLES
 from fulfill_dagster.warehouse.views import FILE_NAME
 
-DEMAND_INPUTS = ["forecast", "actuals", "products", "categories"]
+DEMAND_INPUTS = ["forecast", "actuals", "stock_history", "products", "categories"]
 FORECAST_CHECKS = {
     "forecast_is_fresh": "The forecast reaches today",
     "forecast_fits_history": "The forecast is not wildly off recent actuals",
@@ -88,7 +88,7 @@ def input_tables(this: Stage) -> Events:
 @stage(
     "targets",
     [
-        output_spec("demand_forecast", "demand", ["forecast", "actuals", "products"], "numpy"),
+        output_spec("demand_forecast", "demand", ["forecast", "actuals", "stock_history", "products"], "numpy"),
         spec(
             "demand_targets",
             "The demand quantile at each product's service level",

@@ -19,7 +19,7 @@ from fulfill_dagster.warehouse.store import Slot
 
 @lone(
     "rolling",
-    [output_spec("kpi_rolling", "studies", ["forecast", "actuals"], "python")],
+    [output_spec("kpi_rolling", "studies", ["forecast", "actuals", "stock_history"], "python")],
     first=dg.Field(str, default_value="", description="The first period; empty for half a year"),
 )
 def kpi_rolling(this: Step) -> Events:

@@ -35,7 +35,7 @@ def _publish(this: Step, table: str, subject: str, rows: pd.DataFrame) -> None:
 
 @lone(
     "backtest",
-    [output_spec("kpi_backtest", "studies", ["forecast", "actuals"], "python", skippable=True)],
+    [output_spec("kpi_backtest", "studies", ["forecast", "actuals", "stock_history"], "python", skippable=True)],
     models=dg.Field([_choice("Model", ONE_PERIOD_MODELS)], default_value=list(ONE_PERIOD_MODELS)),
 )
 def kpi_backtest(this: Step) -> Events:

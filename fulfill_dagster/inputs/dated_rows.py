@@ -12,8 +12,8 @@ CHUNK = 2_000_000  # rows
 
 
 class DatedRows:
-    def __init__(self, frame: pd.DataFrame) -> None:
-        dated, count = frame["period"].array.codes, len(frame["period"].cat.categories)
+    def __init__(self, frame: pd.DataFrame, column: str = "period") -> None:
+        dated, count = frame[column].array.codes, len(frame[column].cat.categories)
         self._chunks = []
         for start in range(0, len(dated), CHUNK):
             part = dated[start : start + CHUNK]

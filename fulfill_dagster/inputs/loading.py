@@ -20,8 +20,8 @@ from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.limits import check_size
 from fulfill_dagster.inputs.parsing.columns import LINE, ROW, empty_frame, typed_frame
-from fulfill_dagster.inputs.parsing.headers import lacks_required_columns, name_unread
-from fulfill_dagster.inputs.parsing.mapping import check_mapping
+from fulfill_dagster.inputs.parsing.headers import lacks_required_columns, name_unread, unrelated
+from fulfill_dagster.inputs.parsing.mapping import check_mapping, is_expected
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import READABLE, SIDE_TABLES, TABLES
 from fulfill_dagster.inputs.shaping.forecast_periods import forecast_by_period
@@ -32,6 +32,7 @@ from fulfill_dagster.inputs.shaping.sales_calendar import SalesCalendar, first_w
 from fulfill_dagster.inputs.shaping.sales_sums import sales_by_period
 from fulfill_dagster.inputs.shaping.side_tables import awaiting_terms, with_stock_flags, with_terms
 from fulfill_dagster.inputs.shaping.small_shop import complete_network, complete_products
+from fulfill_dagster.inputs.shaping.stock_history import drop_unknown_places, settle_history
 from fulfill_dagster.inputs.shaping.stock_rows import check_pasted_orders, settle_stock
 from fulfill_dagster.inputs.shaping.term_periods import date_terms_by_period
 from fulfill_dagster.inputs.sources.finding import read_tables
@@ -58,7 +59,10 @@ def inputs_from_tables(tables: Mapping[str, pd.DataFrame | pa.Table], settings: 
     if wrong := check_mapping(settings):
         raise InputError(wrong)
     findings, raw_tables = Findings(settings.on_bad_rows == "set_aside"), RawTables()
-    sources = {name: name for name in tables if name in READABLE} | settings.tables
+    taken = {*settings.ignore, *settings.tables.values()}
+    named = [name for name in tables if name in READABLE]
+    sources = {name: name for name in named if name not in taken or is_expected(READABLE[name], settings)}
+    sources |= settings.tables
     for name in tables.keys() - sources.values() - {*settings.ignore, *READABLE}:
         findings.errors.append(Finding(f"not an input table{hint(name, TABLES)}", name))
     for name, source in sources.items():
@@ -147,6 +151,7 @@ def _validated(raw_tables: RawTables, settings: Settings, findings: Findings) ->
         findings.errors += findings.timing_errors
     findings.raise_errors()
     drop_promises_of_discontinued(frames)
+    frames["stock_history"] = settle_history(frames["stock_history"], findings)
     owed = settle_stock(frames, today(settings), findings)
     tables = {name: _in_key_order(name, frame) if ROW in frame else frame for name, frame in frames.items()}
     inputs = replace(_as_inputs(tables, findings, today(settings)), reading=findings.reading, owed=owed)
@@ -161,7 +166,10 @@ def _typed_frames(raw_tables: RawTables, settings: Settings, findings: Findings)
         if name not in raw_tables:
             continue
         unreadable.add(name)
-        if (raw := raw_tables.pop(name)) is not None:
+        raw = raw_tables.pop(name)
+        if raw is not None and not is_expected(table, settings) and lacks_required_columns(table, raw, settings):
+            findings.warnings.append(unrelated(table, raw))
+        elif raw is not None:
             # Every model counts open orders, unless the table of that name is plainly something else.
             timing = table.timing and (name != "open_orders" or lacks_required_columns(table, raw, settings))
             with findings.about_timing(timing) as faults:
@@ -188,6 +196,7 @@ def _tidy(frames: Frames, given: set[str], settings: Settings, findings: Finding
     name_absent_sellers(frames, settings, findings)
     drop_archived(frames, settings, findings)
     complete_network(frames, given, findings)
+    drop_unknown_places(frames, findings)
     check_size("products x centers", len(frames["products"]) * len(frames["centers"]))
 
 

@@ -34,6 +34,9 @@ class Table:
     columns: tuple[Column, ...]
     required: bool = False
     timing: bool = False
+    # Older projects may have a file of this name. Unless the settings name it, one that cannot be read or lacks our
+    # columns only warns, and one that they name for another table is left to that.
+    may_be_unrelated: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -270,6 +273,19 @@ TABLES = {
                 Column("units", "number", "Units ordered; negative for a return"),
                 _timing("in_stock", "flag", "False where sales understate demand; empty means true"),
             ),
+        ),
+        Table(
+            "stock_history",
+            "Stock at the start of past days",
+            ("date", "product_id", "center_id"),
+            (
+                Column("date", "date", "The day that began with this stock"),
+                PRODUCT,
+                _optional("center_id", "id", "The fulfillment center; empty for the total of all centers"),
+                Column("on_hand", "number", "Units that could be sold; a negative number is none"),
+            ),
+            timing=True,
+            may_be_unrelated=True,
         ),
     )
 }

@@ -37,6 +37,7 @@ class Inputs:
     # Where a scenario closes centers, what became of their goods: `product`, `source` and `target` (-1 if written off)
     # as positions, `units`, `cost`, `on_order`, and the `period` whose plan bears the cost.
     shutdown: pd.DataFrame | None = None
+    before_shutdown: dict[str, pd.DataFrame] | None = None  # `lanes` and `inventory` as they really are
     launches: dict[date, dict[int, date]] = field(default_factory=dict)  # see `launches_in`
     reading: Reading = field(default_factory=Reading)
     set_aside: tuple[tuple[str | None, Finding], ...] = ()  # each product that is left out, and why

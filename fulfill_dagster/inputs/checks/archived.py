@@ -35,9 +35,9 @@ def drop_archived(frames: Frames, settings: Settings, findings: Findings) -> Non
                 findings.errors.append(Finding(cause, table))
             gone = strangers[strangers.isin(findings.gone)]
             frame = only_rows(frame, ~among(frame[column], gone))
-            if table != "actuals":  # history names many, and `link_ids` lets it
+            if table not in ("actuals", "stock_history"):  # history names many, which only warn
                 frame = _without_few(table, frame, column, known, findings)
-            elif frames["forecast"].empty:
+            elif table == "actuals" and frames["forecast"].empty:
                 _check_recent_sales(frame, known, findings)
             frames[table] = frame
 

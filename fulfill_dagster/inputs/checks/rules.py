@@ -35,6 +35,8 @@ def check_duplicates(table: str, frame: pd.DataFrame, findings: Findings) -> Non
         numbers = (pd.util.hash_array(numbers) + frame[LINE].to_numpy() * np.uint64(3) >> np.uint64(2)).astype(np.int64)
     if not schema.key or (numbers[1:] > numbers[:-1]).all():
         return
+    if np.diff(np.sort(numbers)).all():  # takes less memory than finding the rows
+        return
     repeated = pd.Series(numbers).duplicated().to_numpy().copy()
     for column in schema.columns:
         if column.required and column.name in schema.key and (table, column.name) != ("in_stock", "region_id"):
@@ -44,6 +46,8 @@ def check_duplicates(table: str, frame: pd.DataFrame, findings: Findings) -> Non
         key = ", ".join(repr(value) for value in frame[list(schema.key)].iloc[at] if isinstance(value, str))
         advice = "; if they are bins or lots, set columns.inventory.bin; if counts of two days, keep the newest"
         advice *= table == "inventory" and LINE not in frame
+        if table == "stock_history":
+            advice = "; keep each day's first count, or if they are bins or lots, set columns.stock_history.bin"
         return f"duplicate key: {key} is also in row {frame[ROW].iloc[int(np.argmax(numbers == numbers[at]))]}{advice}"
 
     columns = [name for name in schema.key if name != "made_on" or frame[name].notna().any()]

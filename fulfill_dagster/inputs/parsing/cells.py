@@ -236,7 +236,7 @@ class CellReader:
             if cell is None:
                 continue
             own = mark or ("." if "," not in text and self.raw.uses_point else None)
-            if self.table == "inventory" and squash(text) in NO_STOCK:
+            if self.table in ("inventory", "stock_history") and squash(text) in NO_STOCK:
                 values[at] = 0
             elif not cell.readings:
                 causes[at] = "is not a number"

@@ -93,7 +93,7 @@ def only_rows(frame: pd.DataFrame, kept: Any) -> pd.DataFrame:
     if np.all(kept):
         return frame
     frame = frame[np.asarray(kept)].reset_index(drop=True)
-    for name in {"period", "product_id", "region_id", "center_id", "made_on"} & set(frame.columns):
+    for name in {"period", "date", "product_id", "region_id", "center_id", "made_on"} & set(frame.columns):
         values = frame[name].array
         used = np.zeros(len(values.categories) + 1, bool)
         used[values.codes] = True

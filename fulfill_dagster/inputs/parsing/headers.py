@@ -74,6 +74,13 @@ def lacks_required_columns(table: Table, raw: RawTable, settings: Settings) -> b
     return any(c.required and not c.has_default and key_of(c.name) not in headers for c in table.columns)
 
 
+def unrelated(table: Table, raw: RawTable) -> Finding:
+    """The warning for what has a table's name and not its columns."""
+    needed = ", ".join(column.name for column in table.columns if column.required)
+    how = f"if it is that table, map them in columns.{table.name}, or else list it in ignore"
+    return Finding(f"{raw.source} is not read, since it lacks one of the columns {needed}; {how}", table.name)
+
+
 def note_absence(table: Table, column: Column, unknown: list[str], findings: Findings) -> None:
     alike = [h for h in unknown if is_misspelling(re.split(r"[(\[]", h)[0], column.name)]
     if column.kind == "days":  # such as lead_time_weeks

@@ -19,12 +19,12 @@ from fulfill_dagster.support.errors import Finding, InputError
 from fulfill_dagster.support.spelling import hint, squash
 
 # Columns that only tell rows apart, and the headers that are taken for them.
-TELLING = {"actuals": "order_id", "inventory": "bin"}
+TELLING = {"actuals": "order_id", "inventory": "bin", "stock_history": "bin"}
 TELLING_HEADERS = {
-    "actuals": re.compile(
+    "order_id": re.compile(
         r"(sales)?(order|invoice|receipt|transaction|ticket|(order)?line(item)?)(id|no|nr|number|ref)?"
     ),
-    "inventory": re.compile(
+    "bin": re.compile(
         r"(storage|stock|sub)?(bin|lot|batch|serial|location|shelf|slot|rack|aisle|pallet|zone|lotserial|warehouse)"
         r"(id|no|nr|number|name|code|location)?|expiry(date)?|expirationdate|bestbefore"
     ),
@@ -46,6 +46,11 @@ def check_mapping(settings: Settings) -> list[Finding]:
             if role not in roles
         ]
     return found
+
+
+def is_expected(table: Table, settings: Settings) -> bool:
+    """Whether what bears the table's name must be that table."""
+    return not table.may_be_unrelated or table.name in {*settings.tables, *settings.columns, *settings.rows}
 
 
 def sources_of(table: Table, settings: Settings) -> dict[str, Source]:
@@ -72,7 +77,7 @@ def is_ignored(table: str, header: str, settings: Settings) -> bool:
 
 
 def tells_rows_apart(table: str, header: str) -> bool:
-    return table in TELLING and bool(TELLING_HEADERS[table].fullmatch(squash(header)))
+    return table in TELLING and bool(TELLING_HEADERS[TELLING[table]].fullmatch(squash(header)))
 
 
 def header_for(name: str, headers: Sequence[str], table: str, setting: str) -> str:

@@ -11,6 +11,7 @@ def _words(text: str) -> tuple[str, ...]:
 
 _PRODUCT = _words("sku variantsku itemcode item itemno itemnumber productcode product article artikelnummer stockcode")
 _CENTER = _words("warehouse location site depot")
+_ON_HAND = _words("stock qtyonhand quantityonhand onhandqty stockqty actualqty quantity qty soh")
 SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
     "products": {
         "product_id": _PRODUCT,
@@ -28,9 +29,15 @@ SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
     "inventory": {
         "product_id": _PRODUCT,
         "center_id": _CENTER,
-        "on_hand": _words("stock qtyonhand quantityonhand onhandqty stockqty actualqty quantity qty soh"),
+        "on_hand": _ON_HAND,
         "committed": _words("reserved reservedqty reservedquantity allocated allocatedqty backordered backorders"),
         "incoming": _words("onorder qtyonorder ordered orderedqty intransit inbound"),
+    },
+    "stock_history": {
+        "date": _words("day period snapshotdate stockdate countdate asof"),
+        "product_id": _PRODUCT,
+        "center_id": _CENTER,
+        "on_hand": _ON_HAND,
     },
     "actuals": {
         "period": _words("date orderdate createdat saledate invoicedate day week month"),
@@ -52,6 +59,7 @@ SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
     "assortment": {"min_stock": _words("min safetystock reorderpoint"), "max_stock": _words("max")},
 }
 TABLE_SYNONYMS = {
+    "stock_history": _words("stockhistor inventoryhistor"),
     "products": _words("product item catalog article sku"),
     "inventory": _words("stock onhand inventor quant"),
     "open_orders": _words("purchase incoming onorder openorder inbound"),

@@ -26,6 +26,8 @@ def complete_network(frames: Frames, given: Collection[str], findings: Findings)
         frames["centers"] = _table(
             "centers", center_id=_named(frames, ["lanes"], "center_id") or [_only_center(frames, findings)]
         )
+        if "lanes" not in given:
+            _as_bins(frames["stock_history"], frames["centers"]["center_id"].iloc[0])
         findings.reading.assumed.append("No centers: space has no limit")
     centers = _named(frames, ["centers"], "center_id")
     regions = _named(frames, ["lanes", "dropship_lanes", "regions", "forecast", "actuals"], "region_id") or [REGION]
@@ -97,6 +99,15 @@ def _only_center(frames: Frames, findings: Findings) -> str:
     for table in AT_CENTERS:
         frames[table]["center_id"] = _same(CENTER, len(frames[table]))
     return CENTER
+
+
+def _as_bins(history: pd.DataFrame, center: str) -> None:
+    """Every location that the stock history names is a part of the only center."""
+    locations = history["center_id"].array
+    if len(locations.categories) > 1:
+        history[LINE] = history.get(LINE, np.uint64(0)) + pd.util.hash_array(locations.codes)
+    if len(locations.categories):
+        history["center_id"] = pd.Categorical.from_codes(locations.codes.clip(max=0), pd.Index([center], dtype="str"))
 
 
 def _fill(frames: Frames, tables: Sequence[str], column: str, names: list[str], findings: Findings) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fulfill_dagster.inputs.findings import Findings
-from fulfill_dagster.inputs.parsing.mapping import check_mapping
+from fulfill_dagster.inputs.parsing.mapping import check_mapping, is_expected
 from fulfill_dagster.inputs.parsing.synonyms import table_meant
 from fulfill_dagster.inputs.raw import SAMPLE_ROWS, RawTable
 from fulfill_dagster.inputs.schema import READABLE, Column, Table
@@ -117,12 +117,17 @@ def _read_all(
     free = [c for c in free if not c.holder or c.addresses[-1] not in settings.ignore]
     chosen = {name: [c for c in free if table_of(c.name) == name] for name in READABLE}
     chosen |= {name: _addressed(path, to, candidates, settings, findings) for name, to in settings.tables.items()}
+    for name in (name for name, table in READABLE.items() if not is_expected(table, settings)):
+        chosen[name] = [c for c in chosen[name] if not any(c in chosen[other] for other in settings.tables)]
     used = [candidate for named in chosen.values() for candidate in named]
     in_use = {name for candidate in used for name in (candidate.shown, candidate.holder)}
     others = [c for c in free if c.shown not in in_use and (c.holder not in {u.shown for u in used})]
     tables: dict[str, RawTable | None] = {}
     for name in names:
         table = READABLE[name]
+        if not is_expected(table, settings):
+            tables |= _read_if_possible(table, chosen[name], findings)
+            continue
         # Open orders that are there, and cannot be read, would be bought again by any model.
         needed = name in settings.tables or (name == "open_orders" and any(c.read for c in chosen[name]))
         with findings.about_timing(table.timing and not needed):
@@ -145,6 +150,14 @@ def _addressed(
             return found
     file = _beside(path, address)
     return list(candidates_of(file, settings, findings))[:1] if file and file.exists() else []
+
+
+def _read_if_possible(table: Table, named: list[Candidate], findings: Findings) -> dict[str, RawTable]:
+    try:
+        return {table.name: _read_one(table, named)} if named else {}
+    except InputError as error:
+        findings.warnings += [replace(found, cause=f"not read: {found.cause}") for found in error.findings]
+        return {}
 
 
 def _read_one(table: Table, named: list[Candidate]) -> RawTable:

@@ -22,7 +22,7 @@ from fulfill_dagster.warehouse.store import FORMAT_VERSION, Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect, refresh_views
 
 # Kept with each plan, so that it can be explained after the inputs have moved on. Demand is in `plan_demand`.
-KEPT_INPUTS = [name for name in TABLES if name not in ("forecast", "actuals", "inventory")]
+KEPT_INPUTS = [name for name in TABLES if name not in ("forecast", "actuals", "inventory", "stock_history")]
 OPTIONAL_TABLES = (
     "plan_projection",
     "plan_exceptions",

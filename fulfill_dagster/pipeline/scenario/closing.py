@@ -41,6 +41,7 @@ def close_centers(inputs: Inputs, names: Sequence[str], settings: Settings) -> I
         },
     }
     notes = _notes(shutdown[shutdown["period"] == now], len(inputs["firm_orders"]) - len(tables["firm_orders"]))
+    inputs = replace(inputs, before_shutdown={name: inputs[name] for name in ("lanes", "inventory")})
     return replace(inputs, tables=inputs.tables | tables, shutdown=shutdown, warnings=(*inputs.warnings, *notes))
 
 
