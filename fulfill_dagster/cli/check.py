@@ -17,7 +17,7 @@ from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.night.shrinking import check_shrinking
 from fulfill_dagster.pipeline.period.opening import opening_for
 from fulfill_dagster.pipeline.period.targets import fit_targets
-from fulfill_dagster.pipeline.scenario.changes import apply_scenario, with_kept_forecasts
+from fulfill_dagster.pipeline.scenario.changes import apply_scenario, with_kept_forecasts, with_kept_stock
 from fulfill_dagster.project import EXAMPLE
 from fulfill_dagster.settings import BASE, Settings, today
 
@@ -25,7 +25,7 @@ from fulfill_dagster.settings import BASE, Settings, today
 def main(options: argparse.Namespace) -> None:
     settings = project_of(options).settings()
     source = settings.inputs or ""
-    inputs = read_inputs(source, settings)
+    inputs = with_kept_stock(read_inputs(source, settings), settings, BASE)
     findings = Findings()
     for name, scenario in settings.scenarios.items():
         with findings.collecting():

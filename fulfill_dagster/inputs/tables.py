@@ -17,6 +17,8 @@ from fulfill_dagster.settings import PeriodLength
 from fulfill_dagster.support.arrays import Floats, Ints
 from fulfill_dagster.support.errors import Finding
 
+KEPT = "kept"  # the column of `stock_history` that marks the rows of earlier nights, which are not the user's
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -123,6 +125,8 @@ def fingerprint(inputs: Inputs) -> str:
     digest = hashlib.sha256()
     for name, table in TABLES.items():
         frame = inputs.vintages if name == "forecast" and inputs.vintages is not None else inputs[name]
+        if KEPT in frame:
+            frame = frame[~frame[KEPT]].assign(date=lambda given: given["date"].cat.remove_unused_categories())
         if table.timing and frame.empty:  # so that a project without them keeps its fingerprint
             continue
         digest.update(f"{name}:{len(frame)}".encode())

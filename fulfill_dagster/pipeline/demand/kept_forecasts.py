@@ -17,19 +17,18 @@ from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
 from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.demand.nightly_files import ABOUT, UNREADABLE, is_rerun, nights_in
 from fulfill_dagster.pipeline.demand.own_forecast import needs_forecast
 from fulfill_dagster.pipeline.demand.reach import origin_count, sampled_products, studied_periods
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.warehouse.files import replacing
-from fulfill_dagster.warehouse.pruning import days_old
 
 FORMAT_VERSION = 1
-FOLDER, ABOUT = "forecasts", b"fulfill"
+FOLDER = "forecasts"
 MOST_NIGHTS, MOST_BYTES = 400, 500_000_000
 WHOLE_PERIODS = 2  # kept for all products: today's, and the next in case its own nights are missed
 MISSED_DAYS = 14
 CELL = ["period", "product_id", "region_id"]
-UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, pa.ArrowException)
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class KeptForecasts:
             return [
                 f"a forecast was given on {night} and none today: check that its file came" for night in lately[-1:]
             ]
-        if self._is_rerun(day, settings):
+        if is_rerun(self._nights(), day, today(settings.model_copy(update={"as_of": None}))):
             return []
         try:
             if (table := _tonights(known_on(inputs, day), day)).num_rows:
@@ -78,20 +77,7 @@ class KeptForecasts:
         return (pd.concat(parts, ignore_index=True) if any(map(len, parts)) else None), warnings
 
     def _nights(self) -> dict[date, Path]:
-        nights = {}
-        for path in sorted((self.out / FOLDER).glob("*.parquet")):
-            try:
-                nights[date.fromisoformat(path.stem)] = path
-            except ValueError:
-                continue
-        return nights
-
-    def _is_rerun(self, day: date, settings: Settings) -> bool:
-        """A run for a day that has passed may hold a forecast that was made after it."""
-        if day == today(settings.model_copy(update={"as_of": None})):
-            return False
-        nights = self._nights()
-        return day < max(nights, default=day) or (day in nights and days_old(nights[day]) > 1)
+        return nights_in(self.out / FOLDER)
 
     def _prune(self, tonight: date) -> None:
         """Oldest first, but each period's first night goes only after all the other nights."""

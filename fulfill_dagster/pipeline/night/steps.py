@@ -12,6 +12,7 @@ import pandas as pd
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.demand.doubts import Doubts
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts
+from fulfill_dagster.pipeline.demand.kept_stock import KeptStock
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.owed import settled
 from fulfill_dagster.pipeline.owed_tables import with_owed_and_set_aside
@@ -73,13 +74,15 @@ class Steps(ABC):
         """`with_record` has the kept forecasts too, which only teach."""
 
     def fit(self) -> Fit:
-        """Makes the forecast if none is given, and keeps a given one for later nights."""
+        """Makes the forecast if none is given, and keeps a given one and this morning's stock for later nights."""
+        # First, since the stock was what it was even if no plan comes of it.
+        unkept = KeptStock(self.store.out).keep(self.load("inputs"), self.settings) if self.scenario == BASE else []
         inputs = settled(with_forecast(self.load("inputs"), self.settings), self.settings)
         with_record, notes = with_kept_forecasts(inputs, self.settings, self.scenario)
         fit = self._fit(inputs, with_record)
         if self.scenario == BASE:
             notes += KeptForecasts(self.store.out).keep(inputs, self.settings)
-        doubts = replace(fit.doubts, assumed=(*fit.doubts.assumed, *notes))
+        doubts = replace(fit.doubts, assumed=(*fit.doubts.assumed, *notes, *unkept))
         is_changed = inputs.own_forecast_notes or inputs.owed is not None
         return replace(fit, doubts=doubts, completed_inputs=inputs if is_changed else None)
 

@@ -11,6 +11,7 @@ from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import Inputs, codes
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts, with_older
+from fulfill_dagster.pipeline.demand.kept_stock import KeptStock
 from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.night.shrinking import check_shrinking
 from fulfill_dagster.pipeline.scenario.changed_terms import with_budgets, with_lead_times, with_spending_stated
@@ -30,11 +31,19 @@ NAMED_BY = {
 def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
     inputs = read_inputs(settings.inputs or "", settings)
     check_shrinking(inputs, settings, scenario)
+    inputs = with_kept_stock(inputs, settings, scenario)
     if (changes := settings.scenarios.get(scenario)) is None:
         return inputs
     if changes.demand_scale is not None:  # our forecast is scaled as a given one is, to the unit
         inputs = with_forecast(inputs, settings)
     return apply_scenario(inputs, changes, scenario, settings)
+
+
+def with_kept_stock(inputs: Inputs, settings: Settings, scenario: str) -> Inputs:
+    """Before our forecast is made. The base plan's stock says nothing of a scenario's own files."""
+    if {"inputs", "tables"} & set(settings.scenarios.get(scenario, Scenario()).model_extra or {}):
+        return inputs
+    return KeptStock(Path(settings.out or "")).added_to(inputs, today(settings))
 
 
 def with_kept_forecasts(inputs: Inputs, settings: Settings, scenario: str) -> tuple[Inputs, list[str]]:
