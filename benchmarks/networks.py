@@ -100,10 +100,10 @@ def _history(base: pd.DataFrame, products: int, weeks: int, random: np.random.Ge
 def compare(network: Network, seed: int, with_service: bool = True) -> dict[str, float | str]:
     settings = Settings(model="replenish", as_of=TODAY, service_level=0)
     inputs = load_inputs(network_with_history(network, seed), settings)
-    rows = rolling_backtest(inputs, settings).rows.query("scored")
-    profit, setting = rows.groupby("policy")["profit"].sum(), rows.groupby("policy")["setting"].first()
+    result = rolling_backtest(inputs, settings)
+    profit, setting = result.net_profit, result.rows.groupby("policy")["setting"].first()
     found: dict[str, float | str] = {"replenish": round(profit["replenish"])}
-    for rule in ("order_up_to", "days_of_cover"):
+    for rule in ("order_up_to", "days_of_cover", "trailing_average"):
         found[f"% over {rule}"] = round(100 * (profit["replenish"] / profit[rule] - 1), 2)
         found[f"best {rule}"] = setting[rule]
     if with_service:

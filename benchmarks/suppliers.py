@@ -35,9 +35,13 @@ def compare(centers: int, regions: int, all_terms: bool, seed: int) -> dict[str,
         tables["suppliers"] = suppliers[["supplier_id", "min_order_value"]]
     settings = Settings(model="replenish", as_of=TODAY, service_level=0)
     policies = [Replenish(), *usual_rules(7, LOT_DAYS)]
-    rows = rolling_backtest(load_inputs(tables, settings), settings, policies=policies).rows.query("scored")
+    result = rolling_backtest(load_inputs(tables, settings), settings, policies=policies)
+    rows = result.rows.query("scored")
     sums, setting = rows.groupby("policy").sum(numeric_only=True), rows.groupby("policy")["setting"].first()
-    profit, costs = sums["profit"].to_dict(), sums[["holding_cost", "lost_margin", "order_cost"]].sum(axis=1).to_dict()
+    profit, costs = (
+        result.net_profit.to_dict(),
+        sums[["holding_cost", "lost_margin", "order_cost"]].sum(axis=1).to_dict(),
+    )
     return {
         "replenish": round(profit["replenish"]),
         **{

@@ -22,7 +22,7 @@ from fulfill_dagster.warehouse.views import connect
 
 USUAL_PERIODS = 13
 PERCENTAGES = ("promised", "reached", "promised there", "reached there", "target coverage", "fill rate")
-MONEY = ("mean stock value", "model's profit", "profit", "holding cost", "lost margin")
+MONEY = ("mean stock value", "model's profit", "profit", "leftover cost", "net profit", "holding cost", "lost margin")
 FORMATS = dict.fromkeys(PERCENTAGES, ".1%") | dict.fromkeys(MONEY, ",.0f")
 
 

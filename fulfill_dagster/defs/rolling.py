@@ -37,7 +37,9 @@ def kpi_rolling(this: Step) -> Events:
     this.store.publish_together(this.context.run.run_id, publications)
     copy_to_database(this)
     profits = rows[rows["scored"]].groupby("policy")["profit"].sum()
-    yield made("kpi_rolling", len(rows), **{f"{policy} profit": profit for policy, profit in profits.items()})
+    figures = {f"{policy} profit": profit for policy, profit in profits.items()}
+    figures |= {f"{policy} net profit": profit for policy, profit in result.net_profit.items()}
+    yield made("kpi_rolling", len(rows), **figures)
 
 
 def _first_period(text: str) -> date | None:

@@ -11,6 +11,7 @@ from fulfill_dagster.demand.distributions import NAMES
 from fulfill_dagster.evaluation.simulation import replay
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, rows_of
 from fulfill_dagster.pipeline.demand.own_forecast import as_given, with_forecast
+from fulfill_dagster.pipeline.demand.stock_days import stock_known_before
 from fulfill_dagster.pipeline.period.case import Case
 from fulfill_dagster.pipeline.period.opening import Opening
 from fulfill_dagster.pipeline.period.planner import Solver, audit_draft, draft_plan
@@ -26,7 +27,7 @@ def backtest(inputs: Inputs, period: date, settings: Settings, models: Iterable[
         raise InputError("replenish carries stock from period to period, so it is backtested with --rolling")
     actual = by_product_and_region(inputs, rows_of(inputs["actuals"], period), "units")
     then = override(settings, {"as_of": period, "on_infeasible": "relax"})
-    inputs = with_forecast(as_given(inputs), then)
+    inputs = with_forecast(stock_known_before(as_given(inputs), period), then)
     fitted = Case.fitted(inputs, period, then, Opening(rows_of(inputs["inventory"], period)), judged=False)
     cases = (replace(fitted, settings=override(then, {"model": model})) for model in models)
     return pd.DataFrame([_replayed(case, actual, solver) for case in cases])

@@ -19,6 +19,7 @@ from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.settings import Settings, override, today
 from fulfill_dagster.studies.rolling_goods import Goods
 from fulfill_dagster.studies.rolling_history import History, replayable_periods
+from fulfill_dagster.studies.rolling_leftovers import Leftovers
 from fulfill_dagster.studies.rolling_model import decide, with_position
 from fulfill_dagster.studies.rolling_purchases import Purchases
 from fulfill_dagster.studies.rolling_rules import (
@@ -27,11 +28,14 @@ from fulfill_dagster.studies.rolling_rules import (
     Delivery,
     Needs,
     Rule,
+    TrailingAverage,
     covered,
     rule_orders,
     steady_start,
+    trailing_rules,
     usual_rules,
 )
+from fulfill_dagster.studies.rolling_sales import RealSales
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 from fulfill_dagster.support.errors import InputError
 
@@ -51,7 +55,7 @@ class Replenish:
         return "replenish" if self.keeps_promise else "replenish_without_promise"
 
 
-Policy = Replenish | Rule
+Policy = Replenish | Rule | TrailingAverage
 
 
 @dataclass(frozen=True)
@@ -67,11 +71,21 @@ class Rolling:
 
     @property
     def rows(self) -> pd.DataFrame:
-        """Each policy at the one setting that earned most in the scored periods."""
-        earned = self.tried["profit"].where(self.tried["scored"], 0)
+        """Each policy at the one setting that earned most in the scored periods, net of its leftovers."""
+        earned = _earned(self.tried)
         runs = [self.tried["policy"], self.tried["setting"].fillna("")]
         best = earned.groupby(runs, sort=False).sum().groupby(level=0, sort=False).idxmax()
         return self.tried[pd.MultiIndex.from_arrays(runs).isin(list(best))].reset_index(drop=True)
+
+    @property
+    def net_profit(self) -> pd.Series:
+        """By policy, at that setting."""
+        rows = self.rows
+        return _earned(rows).groupby(rows["policy"]).sum()
+
+
+def _earned(rows: pd.DataFrame) -> pd.Series:
+    return rows["profit"].where(rows["scored"], 0) - rows["leftover_cost"]
 
 
 def rolling_backtest(
@@ -87,7 +101,7 @@ def rolling_backtest(
 ) -> Rolling:
     """Replay the periods from `first` to `last`; by default the last 26 finished ones, and a warm-up before them.
 
-    `policies` are by default `Replenish()` and both rules at many settings. If a rule then wins while service is
+    `policies` are by default `Replenish()` and all rules at many settings. If a rule then wins while service is
     promised, `replenish` runs again without the promise, to tell whether that is what cost the money.
     """
     history = History(inputs, _chosen_periods(inputs, settings, first, last))
@@ -104,14 +118,18 @@ def rolling_backtest(
             f"nothing from {history.periods[warm_up]} on can be scored: actuals are cut off or half loaded"
         )
 
+    over = History(inputs, replayable_periods(inputs, today(settings)))
+    sales = RealSales(inputs, until=over.starts[len(over.periods)])
+
     def run(chosen: Sequence[Policy]) -> pd.DataFrame:
-        rows = _Replay(history, buying, settings, chosen, start_empty).run(report)
+        rows = _Replay(history, sales, buying, settings, chosen, start_empty).run(report)
         return rows.assign(scored=rows["period"].isin(scored))
 
     lots = LOT_DAYS if (buying.line_cost + buying.order_cost + buying.min_order_value).any() else (0,)
-    tried = run(policies or [Replenish(), *usual_rules(int(history.bounds[1]), lots)])
+    period_days = int(history.bounds[1])
+    tried = run(policies or [Replenish(), *usual_rules(period_days, lots), *trailing_rules(period_days, lots)])
     result = Rolling(tried, (*map(str, inputs.warnings), *history.warnings()))
-    if not policies and _a_promise_may_have_lost(result.rows):
+    if not policies and _a_promise_may_have_lost(result):
         report("A rule earned more, so replenish runs again without its service promise")
         return replace(result, tried=pd.concat([tried, run([Replenish(keeps_promise=False)])], ignore_index=True))
     return result
@@ -143,8 +161,8 @@ def _warm_up(history: History, settings: Settings) -> int:
     return int(np.searchsorted(history.bounds, leads.min() if len(leads) else 0, side="right")) - 1
 
 
-def _a_promise_may_have_lost(rows: pd.DataFrame) -> bool:
-    profit = rows[rows["scored"]].groupby("policy")["profit"].sum()
+def _a_promise_may_have_lost(result: Rolling) -> bool:
+    profit, rows = result.net_profit, result.rows
     return bool(profit.max() > profit[Replenish().name] and (rows["service_level_promised"] > 0).any())
 
 
@@ -152,17 +170,30 @@ class _Replay:
     """Each policy is one path of the same live operation."""
 
     def __init__(
-        self, history: History, buying: Buying, settings: Settings, policies: Sequence[Policy], start_empty: bool
+        self,
+        history: History,
+        sales: RealSales,
+        buying: Buying,
+        settings: Settings,
+        policies: Sequence[Policy],
+        start_empty: bool,
     ) -> None:
-        self.history, self.buying, self.policies = history, buying, policies
+        self.history, self.sales, self.buying, self.policies = history, sales, buying, policies
         self.terms = terms = _terms(history, buying, settings)
         self.settings = override(settings, {"model": "replenish", "on_infeasible": "relax"})
-        self.rules = {path: rule for path, rule in enumerate(policies) if not isinstance(rule, Replenish)}
+        # By the weeks of sales that they average, or None for the forecast, and then by path.
+        self.rules: dict[int | None, dict[int, Rule]] = {}
+        for path, policy in enumerate(policies):
+            if isinstance(policy, TrailingAverage):
+                self.rules.setdefault(policy.weeks, {})[path] = policy.rule
+            elif not isinstance(policy, Replenish):
+                self.rules.setdefault(None, {})[path] = policy
         # What the shop starts with lasts until its first order can come.
         waiting = replace(terms, lead_days=terms.lead_days + (terms.first_order * (terms.first_order < YEAR))[:, None])
         stock, coming = steady_start(self._needs(self._case(history.known_at(0, self.settings), 0), 0, waiting))
         paths = np.full(len(policies), float(not start_empty))
         coming = [Delivery(delivery.day, delivery.units * paths) for delivery in coming]
+        self.opening = (stock * paths + sum(delivery.units for delivery in coming)).sum(1)
         self.operation = Operation(terms, history.bounds, len(history.periods), stock * paths, self._demand)
         self.goods = Goods(self.operation, buying, coming, history.periods[0], settings.seed)
 
@@ -170,7 +201,9 @@ class _Replay:
         rows, periods = [], self.history.periods
         for period, start in enumerate(periods):
             report(f"Replaying {start}, period {period + 1} of {len(periods)}")
-            rows.append(self._period(period).assign(period=start))
+            rows.append(self._period(period).assign(period=start, leftover_cost=0.0))
+        leftovers = Leftovers(self.history, self.sales, self.terms, self.settings.write_down)
+        rows[-1]["leftover_cost"] = leftovers.cost(self.operation.stock, self.goods.awaited(0), self.opening)
         return pd.concat(rows, ignore_index=True)
 
     def _period(self, period: int) -> pd.DataFrame:
@@ -204,16 +237,18 @@ class _Replay:
             if isinstance(policy, Replenish):
                 own = replace(case, service_level=case.service_level * policy.keeps_promise)
                 orders[:, :, path], moves[path] = decide(with_position(own, stock, coming, path), is_due, budget[path])
-        if paths := list(self.rules):
+        for weeks, rules in self.rules.items():
+            paths, needs = list(rules), self._needs(case, day, self.terms, weeks)
             theirs = [Delivery(delivery.day, delivery.units[:, :, paths]) for delivery in coming]
-            facts = self._needs(case, day, self.terms), stock[:, :, paths], theirs, Purchases(self.buying, day)
-            orders[:, :, paths] = rule_orders(list(self.rules.values()), *facts, budget[paths])
+            facts = needs, stock[:, :, paths], theirs, Purchases(self.buying, day)
+            orders[:, :, paths] = rule_orders(list(rules.values()), *facts, budget[paths])
         return orders, moves
 
-    def _needs(self, case: HorizonCase, day: int, terms: Terms) -> Needs:
+    def _needs(self, case: HorizonCase, day: int, terms: Terms, weeks: int | None = None) -> Needs:
+        """From the average of so many weeks of sales. Without `weeks`, or before any sales, from the forecast."""
         history, period = self.history, int(self.buying.period_of(day))
         bounds, cycle = history.bounds[period:] - day, self.buying.order_cycle(day).clip(max=YEAR)
-        covers = [rule.days for rule in self.rules.values() if isinstance(rule, DaysOfCover)]
+        covers = [rule.days for rule in self.rules.get(weeks, {}).values() if isinstance(rule, DaysOfCover)]
         longer = max(0, cycle.max() - (bounds[1] - bounds[0]))
         last = terms.lead_days.max() + max([bounds[1] - bounds[0], *covers]) + longer
         count = min(int(np.searchsorted(bounds, last)), len(bounds) - 1)
@@ -224,10 +259,14 @@ class _Replay:
             learned = case.outlook.variance[:, min(ahead, case.outlook.variance.shape[1] - 1)]
             return mean, np.where(np.isnan(variance), learned, variance)
 
-        is_given = ~np.isnan(history.forecast(case.inputs, period, "variance")).any(1)
-        terms = replace(terms, selling_days=terms.selling_days - day)
-        moments = covered(terms, map(forecast, range(count)), self.settings.correlation)
-        return Needs(terms, bounds[: count + 1], cycle, self.buying.lead_deviation * is_given, *moments)
+        terms, lead_deviation = replace(terms, selling_days=terms.selling_days - day), self.buying.lead_deviation
+        if weeks and (daily := self.sales.trailing(history.starts[period], weeks)):
+            demand = ((daily[0] * days, daily[1] * days) for days in np.diff(bounds[: count + 1]))
+        else:
+            demand = (forecast(ahead) for ahead in range(count))
+            lead_deviation = lead_deviation * ~np.isnan(history.forecast(case.inputs, period, "variance")).any(1)
+        moments = covered(terms, demand, self.settings.correlation)
+        return Needs(terms, bounds[: count + 1], cycle, lead_deviation, *moments)
 
     def _demand(self, products: Ints, period: int, days: Ints) -> Floats:
         """A period's actuals come evenly over its days of selling."""

@@ -14,6 +14,7 @@ from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, 
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.own_forecast import as_given, first_forecast_day, needs_forecast, with_forecast
 from fulfill_dagster.pipeline.demand.sales import sales_before, sales_periods
+from fulfill_dagster.pipeline.demand.stock_days import stock_known_before
 from fulfill_dagster.settings import Settings, override
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 from fulfill_dagster.support.errors import Finding, InputError
@@ -39,9 +40,9 @@ class History:
         return np.array([(start - self.starts[0]).days for start in self.starts], np.int64)
 
     def known_at(self, period: int, settings: Settings) -> Inputs:
-        """The forecasts made by the period's first day and the actuals before it, without today's stock and orders."""
+        """The forecasts made by the period's first day and the history before it, without today's stock and orders."""
         day = self.starts[period]
-        inputs = with_forecast(as_given(self.inputs), override(settings, {"as_of": day}))
+        inputs = with_forecast(stock_known_before(as_given(self.inputs), day), override(settings, {"as_of": day}))
         tables = inputs.tables
         past = {name: _pruned(tables[name].iloc[:0]) for name in TODAYS_TABLES}
         past["actuals"] = _pruned(tables["actuals"][self._actual_days < self.bounds[period]])

@@ -1,4 +1,4 @@
-"""The two rules that shops order by, run as a competent ERP would. Arrays are product x center x policy."""
+"""The rules that shops order by, run as a competent ERP would. Arrays are product x center x policy."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,6 +15,10 @@ SLACK = 1e-9
 EXTRA_DAYS = (0, 1, 2, 3, 4, 5, 7, 9, 11, 14, 17, 21, 28, 35, 42, 56, 84)  # on top of a period
 SAFETY_FACTORS = tuple(quarters / 4 for quarters in (-4, -2, *range(-1, 13), 14, 16, 20))
 LOT_DAYS = (0, 7, 21)  # tried where orders cost money or have a minimum
+# Fewer than for the other rules, since each is tried with every length of average.
+TRAILING_WEEKS = (4, 8, 13, 26)
+TRAILING_EXTRA_DAYS = (0, 7, 14, 28, 56, 84)
+TRAILING_SAFETY_FACTORS = (0.5, 1, 1.5, 2, 3, 4, 5)
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,19 @@ class OrderUpTo(_Lots):
         return needs.mean_until(needs.next_arrival) + self.safety_factor * needs.deviation_until(needs.next_arrival)
 
 
+@dataclass(frozen=True)
+class TrailingAverage:
+    """One of those rules, with the mean and spread of the last weeks' sales in place of the forecast."""
+
+    weeks: int
+    rule: DaysOfCover | OrderUpTo
+    name: ClassVar[str] = "trailing_average"
+
+    @property
+    def setting(self) -> str:
+        return f"{self.weeks} weeks, {self.rule.setting}"
+
+
 Rule = DaysOfCover | OrderUpTo
 
 
@@ -108,6 +125,14 @@ def usual_rules(period_days: int, lot_days: Sequence[int] = (0,)) -> list[Rule]:
     days = sorted({period_days // 2, period_days * 3 // 4, *(period_days + extra for extra in EXTRA_DAYS)})
     rules: list[Rule] = [*(DaysOfCover(cover, after_lead_time=True) for cover in days), *map(OrderUpTo, SAFETY_FACTORS)]
     return [replace(rule, lot_days=lot) for rule in rules for lot in lot_days]
+
+
+def trailing_rules(period_days: int, lot_days: Sequence[int] = (0,)) -> list[TrailingAverage]:
+    """The settings that are tried without a forecast."""
+    rules: list[Rule] = [DaysOfCover(period_days + extra, after_lead_time=True) for extra in TRAILING_EXTRA_DAYS]
+    rules += map(OrderUpTo, TRAILING_SAFETY_FACTORS)
+    with_lots = [replace(rule, lot_days=lot) for rule in rules for lot in lot_days]
+    return [TrailingAverage(weeks, rule) for weeks in TRAILING_WEEKS for rule in with_lots]
 
 
 def covered(terms: Terms, forecasts: Iterator[tuple[Floats, Floats]], correlation: float) -> tuple[Floats, Floats]:

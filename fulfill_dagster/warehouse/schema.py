@@ -339,6 +339,7 @@ OUTPUTS = {
             ("order_value", NUMBER, "Orders placed, at unit cost"),
             *SERVICE[1:],
             ("scored", FLAG, "False in the warm-up periods"),
+            ("leftover_cost", NUMBER, "In the last period: holding and write-down still to come on stock and orders"),
         ),
         kind="rolling",
     ),

@@ -52,9 +52,9 @@ def test_safety_stock_covers_the_lead_time_and_a_period():
 @pytest.mark.parametrize("lead", [0, 3, 14, 17])
 def test_with_demand_as_forecast_every_policy_orders_it_and_none_is_behind(lead):
     result = backtest(history(lead_time_days=lead))
-    assert list(result.rows["policy"].unique()) == ["replenish", "days_of_cover", "order_up_to"]
-    assert list(result.rows["profit"]) == approx([630 - 0.5 * 10 * (lead % 7)] * 24)
-    assert ordered(result) == [70] * 24
+    assert list(result.rows["policy"].unique()) == ["replenish", "days_of_cover", "order_up_to", "trailing_average"]
+    assert list(result.rows["profit"]) == approx([630 - 0.5 * 10 * (lead % 7)] * 32)
+    assert ordered(result) == [70] * 32
     assert list(result.rows.groupby("period")["scored"].all()) == [week >= lead // 7 for week in range(8)]
     assert not result.warnings
 
@@ -171,7 +171,9 @@ def test_the_verdict_says_who_won_and_why(own, without_promise, said, unsaid):
         "replenish_without_promise": without_promise,
     }
     totals = (
-        frame("policy profit", *profits.items()).dropna().assign(setting="x", periods=5, promised=0.95, reached=0.9)
+        pd.DataFrame(profits.items(), columns=["policy", "net profit"])
+        .dropna()
+        .assign(setting="x", periods=5, promised=0.95, reached=0.9)
     )
     text = " ".join(verdict(totals))
     assert said in text
@@ -184,11 +186,12 @@ def test_the_command_publishes_one_backtest_and_tells_what_a_promise_cost(fulfil
     outcome = fulfill(*command, "--set", "service_level=0.99")
     assert "period 6 of 6" in outcome.err
     assert "The service promise" in outcome.out
+    assert "than a trailing average" in outcome.out
     assert rows("out", "select count(*), count(distinct policy), count(distinct run_id) from kpi_rolling") == [
-        (24, 4, 1)
+        (30, 5, 1)
     ]
     fulfill(*command, "--set", "service_level=0", "--period", day(-28), "--period", day(-14))
-    assert rows("out", "select count(*), min(period), max(period) from kpi_rolling") == [(9, day(-28), day(-14))]
+    assert rows("out", "select count(*), min(period), max(period) from kpi_rolling") == [(12, day(-28), day(-14))]
     assert "run them apart" in fulfill(*command, "--model", "pooled", code=2).err
 
 
