@@ -141,7 +141,7 @@ def _plan_alone(inputs: Inputs, settings: Settings, earlier: EarlierPlan | None,
     case = Case.fitted(inputs, day, settings, opening)
     solution = solve(case.request())
     draft = plan_case(case, solution)
-    tables = simulation_tables(case, solution) | forecast_tables(inputs, day, case.targets.accuracy)
+    tables = simulation_tables(case, solution) | forecast_tables(inputs, day, case.targets)
     said = (*period_doubts(inputs, day, settings, case.targets).all, *draft.warnings)
     return _result(day, draft, with_owed_and_set_aside(draft.tables | tables, inputs, day, settings), said)
 

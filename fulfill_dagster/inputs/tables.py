@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.limits import LARGEST_NUMBER
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.reading import Reading
@@ -36,6 +37,7 @@ class Inputs:
     period_length: PeriodLength | None = None  # as set, or as the actuals show it where there is no forecast
     sales_days: tuple[date, ...] = ()  # the days that `actuals` had rows for, where those were summed into periods
     own_forecast_notes: tuple[str, ...] = ()  # only where the forecast is ours: that it is, and then any doubts
+    reviewed: Reviewed | None = None  # likewise: the history that it was made from
     # Where a scenario closes centers, what became of their goods: `product`, `source` and `target` (-1 if written off)
     # as positions, `units`, `cost`, `on_order`, and the `period` whose plan bears the cost.
     shutdown: pd.DataFrame | None = None

@@ -19,14 +19,21 @@ class _Sold:
     series: Ints  # rising
     units: Floats
     in_stock: Floats
+    best_day: Floats  # the most that one date sold
+    days_sold: Ints  # dates with a sale
 
 
 def sales_by_period(frame: pd.DataFrame, calendar: SalesCalendar, findings: Findings) -> pd.DataFrame:
-    """Rows of unknown products or regions are left out."""
+    """Rows of unknown products or regions are left out.
+
+    Sums of days also get `best_day` and `days_sold`, which tell one large order from a good week.
+    """
     dated, has_flags = DatedRows(frame), bool((frame["in_stock"].to_numpy() < 1).any())
     product, region = (frame[column].array for column in ("product_id", "region_id"))
     room = len(frame) * (1 + any(part < 1 for parts in calendar.pieces.values() for _, part in parts))
     kinds = {"product_id": product.codes.dtype, "region_id": region.codes.dtype, "units": float, "in_stock": np.float32}
+    of_days = {"best_day": np.float32, "days_sold": np.int16} if calendar.days and not calendar.are_periods else {}
+    kinds |= of_days
     columns: dict[str, Any] = {name: np.empty(room, kind) for name, kind in kinds.items()}  # costs only what is filled
     repeats, counts, end = dict[int, Repeats](), {}, 0
     for start, parts in calendar.pieces.items():
@@ -39,6 +46,8 @@ def sales_by_period(frame: pd.DataFrame, calendar: SalesCalendar, findings: Find
             counts[start], rows = len(sold.series), slice(end, end := end + len(sold.series))
             columns["product_id"][rows], columns["region_id"][rows] = np.divmod(sold.series, len(region.categories))
             columns["units"][rows] = sold.units
+            for name in of_days:
+                columns[name][rows] = getattr(sold, name)
             if has_flags:
                 columns["in_stock"][rows] = sold.in_stock
     check_repeats(frame, list(repeats.values()), calendar.are_periods, findings)
@@ -50,6 +59,7 @@ def sales_by_period(frame: pd.DataFrame, calendar: SalesCalendar, findings: Find
         "region_id": pd.Categorical.from_codes(columns["region_id"][:end], dtype=region.dtype),
         "units": columns["units"][:end],
         "in_stock": columns["in_stock"][:end] if has_flags else np.broadcast_to(np.float32(1), end),
+        **{name: columns[name][:end] for name in of_days},
     }
     return pd.DataFrame(summed, copy=False)
 
@@ -64,7 +74,7 @@ def _of_one_date(frame: pd.DataFrame, rows: Ints) -> tuple[_Sold, Repeats]:
     units, in_stock = (frame[column].to_numpy()[rows] for column in ("units", "in_stock"))
     if len(firsts) < len(rows):
         units, in_stock = np.add.reduceat(units, firsts), np.minimum.reduceat(in_stock, firsts)
-    return _Sold(series[firsts], units, in_stock), repeats_on(frame, rows, series, firsts)
+    return _Sold(series[firsts], units, in_stock, units, units > 0), repeats_on(frame, rows, series, firsts)
 
 
 def _together(days: list[_Sold], parts: list[float]) -> _Sold:
@@ -84,4 +94,5 @@ def _together(days: list[_Sold], parts: list[float]) -> _Sold:
     if (in_stock < 1).any():
         stocked -= total(part * (1 - in_stock))
         stocked *= np.maximum(ratio(sold, total(units * (in_stock > 0))), 1)
-    return _Sold(every[order[firsts]], sold, (stocked / sum(parts)).clip(0, 1))
+    best_day, days_sold = np.maximum.reduceat(units[order], firsts), total((units > 0).astype(np.int16))
+    return _Sold(every[order[firsts]], sold, (stocked / sum(parts)).clip(0, 1), best_day, days_sold)

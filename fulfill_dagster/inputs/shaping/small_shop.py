@@ -49,6 +49,7 @@ def complete_network(frames: Frames, given: Collection[str], findings: Findings)
 def complete_products(frames: Frames, periods: Sequence[date], rate: float, findings: Findings) -> None:
     products = frames["products"]
     lacking = products["holding_cost"].isna()
+    products["has_holding_cost"] = ~lacking
     if lacking.any():
         products["holding_cost"] = products["holding_cost"].fillna(products["unit_cost"] * rate * _days(periods) / YEAR)
         what = f"holding costs {rate:.4g} of unit_cost a year (holding_rate)"

@@ -5,11 +5,14 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.tables import Inputs, rows_of
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.pipeline.period.targets import Targets
 
 
-def forecast_tables(inputs: Inputs, period: date, accuracy: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+def forecast_tables(inputs: Inputs, period: date, fit: Targets | HorizonCase | None) -> dict[str, pd.DataFrame]:
+    """With a `fit`, also the tables about the past."""
     rows = rows_of(inputs["forecast"], period).reset_index(drop=True)
     maker = ["fulfill" if inputs.own_forecast_notes else "user"]
     forecast = rows[["product_id", "region_id"]].assign(
@@ -17,7 +20,23 @@ def forecast_tables(inputs: Inputs, period: date, accuracy: pd.DataFrame | None)
         made_on=_made_on(rows),
         made_by=pd.Categorical.from_codes(np.zeros(len(rows), np.int8), pd.Index(maker, dtype="str")),
     )
-    return {"demand_forecast": forecast} | ({} if accuracy is None else {"kpi_forecast": accuracy})
+    tables = {"demand_forecast": forecast}
+    if fit and fit.accuracy is not None:
+        tables["kpi_forecast"] = fit.accuracy
+    if fit and fit.reviewed:
+        tables["demand_history"] = _history(inputs, fit.reviewed)
+    return tables
+
+
+def _history(inputs: Inputs, reviewed: Reviewed) -> pd.DataFrame:
+    rows = reviewed.corrections
+    product, region = np.divmod(rows["series"].to_numpy(), len(inputs.region_ids))
+    columns = {
+        "product_id": pd.Categorical.from_codes(product, inputs.product_ids),
+        "region_id": pd.Categorical.from_codes(region, inputs.region_ids),
+        "past_period": np.array(reviewed.starts, object)[rows["at"]],
+    }
+    return pd.DataFrame(columns | {name: rows[name].array for name in ("sold", "taken_as", "cause")})
 
 
 def _made_on(rows: pd.DataFrame) -> pd.Categorical:
@@ -30,4 +49,4 @@ def _made_on(rows: pd.DataFrame) -> pd.Categorical:
 def horizon_forecast_tables(case: HorizonCase) -> dict[date, dict[str, pd.DataFrame]]:
     """The record is the same for all the periods, and goes with the first."""
     periods = enumerate(case.calendar.periods)
-    return {period: forecast_tables(case.inputs, period, None if at else case.accuracy) for at, period in periods}
+    return {period: forecast_tables(case.inputs, period, None if at else case) for at, period in periods}

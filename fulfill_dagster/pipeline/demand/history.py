@@ -9,9 +9,11 @@ import pandas as pd
 
 from fulfill_dagster.demand.calendar import period_starts
 from fulfill_dagster.demand.record import Forecasts, Record, evenly_by_size
+from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_by_period
 from fulfill_dagster.inputs.vintages import made_by
+from fulfill_dagster.pipeline.demand.corrections import without_accidents
 from fulfill_dagster.pipeline.demand.sales import sales_before
 from fulfill_dagster.support.arrays import Floats, Ints
 
@@ -36,12 +38,14 @@ class Past:
         return rows.iloc[_known(rows, self.days[at])]
 
 
-def past_of(inputs: Inputs, now: date, today: date, aheads: list[int]) -> Past:
+def past_of(inputs: Inputs, now: date, today: date, aheads: list[int], reviewed: Reviewed | None) -> Past:
     """Of the periods before `now`. `aheads` rise from 0; those that history is too short for are left out."""
     forecasts = rows_by_period(inputs["forecast"] if inputs.vintages is None else inputs.vintages)
     if not (starts := _starts(inputs, now, min(forecasts))):
         return Past()
     periods, sales = starts[:-1], sales_before(inputs, starts)
+    if reviewed:
+        without_accidents(sales, starts, reviewed)
     warnings, regions, series = list(map(str, sales.warnings)), len(inputs.region_ids), sales.units.shape[1]
     usable = [at for at, period in enumerate(periods) if period in forecasts and not np.isnan(sales.units[at]).all()]
     if not usable:

@@ -8,9 +8,11 @@ import pandas as pd
 
 from fulfill_dagster.demand.belief import Reading
 from fulfill_dagster.demand.record import USUAL_ERROR
+from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.demand.accuracy import Accuracy, accuracy_of
+from fulfill_dagster.pipeline.demand.corrections import review_before
 from fulfill_dagster.pipeline.demand.credibility import credible
 from fulfill_dagster.pipeline.demand.history import Past, past_of
 from fulfill_dagster.settings import Settings, today
@@ -36,19 +38,21 @@ class Taught:
     reading: Reading
     warnings: list[str]
     accuracy: Accuracy
+    reviewed: Reviewed | None
 
 
 def taught(inputs: Inputs, settings: Settings, question: Question) -> Taught:
-    distribution, past = settings.distribution, Past()
+    distribution, past, reviewed = settings.distribution, Past(), review_before(inputs, question.now)
     if question.judged or question.points or distribution in ("auto", "empirical"):
-        past = credible(inputs, past_of(inputs, question.now, today(settings), question.aheads))
+        past = credible(inputs, past_of(inputs, question.now, today(settings), question.aheads, reviewed))
     quantiles = bool(quantile_columns(inputs["forecast"]))
     reading = Reading.of(past.record, distribution, question.window, question.points, quantiles)
     if distribution == "empirical" and not reading.corrects:
         cause = f'distribution "empirical" needs forecasts and actuals for a period before {question.now}'
         raise InputError([Finding("; ".join([cause, *past.warnings]), "actuals")])
     warnings = past.warnings + _point_warnings(inputs, reading) * question.points
-    return Taught(reading, warnings, accuracy_of(inputs, past, distribution) if question.judged else Accuracy())
+    accuracy = accuracy_of(inputs, past, distribution) if question.judged else Accuracy()
+    return Taught(reading, warnings, accuracy, reviewed)
 
 
 def bias_warnings(product_ids: pd.Index, given: Floats, expected: Floats, when: str) -> list[str]:

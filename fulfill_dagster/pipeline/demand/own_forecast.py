@@ -13,9 +13,10 @@ from fulfill_dagster.demand.calendar import YEAR
 from fulfill_dagster.inputs.loading import read_periods, read_sales_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_of
 from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.demand.corrections import reviewed_sales
 from fulfill_dagster.pipeline.demand.launches import launched_in
 from fulfill_dagster.pipeline.demand.reach import needed_periods, origin_count, sampled_products, studied_periods
-from fulfill_dagster.pipeline.demand.sales import sales_before, sales_periods
+from fulfill_dagster.pipeline.demand.sales import sales_periods
 from fulfill_dagster.pipeline.demand.unforecast import gaps_in_ours
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.arrays import Bools, Floats
@@ -35,8 +36,9 @@ def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:
         return inputs
     inputs, day = as_given(inputs), today(settings)
     starts, now = _calendar(inputs, settings)
-    sales = sales_before(inputs, starts[: now + 1])
-    sold_out = sales.floors.sum(axis=1) > 0
+    sales, reviewed = reviewed_sales(inputs, starts[: now + 1])
+    floors = sales.shelves.floors()
+    sold_out = floors.sum(axis=1) > 0
     with_sales = [at for at, units in enumerate(sales.units) if (units > 0).any() or sold_out[at]]
     if not with_sales:
         raise _nothing_sold(day, inputs)
@@ -47,7 +49,7 @@ def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:
     count = origin_count(inputs, starts[now:])
     origins = [*range(with_sales[0] + 1, sold_until)[-count:], *range(sold_until, now)[-UNSOLD_ORIGINS:]]
     category = codes(inputs["products"], "category")
-    baseline = fit_baseline(sales.units, starts, category, regions, [*origins, now][0], sales.floors)
+    baseline = fit_baseline(sales.units, starts, category, regions, [*origins, now][0], floors)
     series, whole = launched_in(inputs, starts[now], starts[now + 1], day)
     baseline.rates[now][series] = whole / baseline.seasons[now][0, series // regions].clip(LOW_SEASON)
     baseline.slopes[now][series] = 0
@@ -64,7 +66,7 @@ def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:
         *_unfinished(inputs, starts[now], day),
         *gaps_in_ours(inputs, baseline, sales.units, starts, now, day),
     )
-    return known_on(replace(inputs, vintages=vintages, own_forecast_notes=notes), day)
+    return known_on(replace(inputs, vintages=vintages, own_forecast_notes=notes, reviewed=reviewed), day)
 
 
 def needs_forecast(inputs: Inputs) -> bool:
@@ -77,7 +79,7 @@ def as_given(inputs: Inputs) -> Inputs:
         return inputs
     rows = inputs["forecast"].iloc[:0].drop(columns="made_on").copy()
     tables = inputs.tables | {"forecast": rows.assign(period=rows["period"].cat.remove_unused_categories())}
-    return replace(inputs, tables=tables, vintages=None, known_by=None, own_forecast_notes=())
+    return replace(inputs, tables=tables, vintages=None, known_by=None, own_forecast_notes=(), reviewed=None)
 
 
 def plannable_periods(settings: Settings) -> list[date]:

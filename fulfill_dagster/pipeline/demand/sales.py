@@ -6,16 +6,14 @@ from datetime import date, timedelta
 from itertools import compress, pairwise
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from fulfill_dagster.demand.calendar import starts_between
 from fulfill_dagster.demand.completeness import absent_regions, idle_periods, short_periods, shut_days, thin_periods
 from fulfill_dagster.inputs.known_periods import WEEK, known_periods
-from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
+from fulfill_dagster.inputs.tables import Inputs, periods_in
+from fulfill_dagster.pipeline.demand.shelves import Shelves
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
-MOSTLY_IN_STOCK = 0.5  # of a period; from less, demand cannot be told
-LEAST_SHARE = 1 / 3  # a floor is scaled up as if at least this much of its period had been in stock
 NAMED = 20
 
 
@@ -23,7 +21,7 @@ NAMED = 20
 class Sales:
     units: Floats  # period x (product x region), float32; not a number where nothing can be learned
     warnings: tuple[str, ...]
-    floors: csc_array  # like `units`: the least that demand was, where a period was mostly out of stock
+    shelves: Shelves
     incomplete: tuple[date, ...] = ()  # the periods that are cut off or half loaded
 
 
@@ -38,24 +36,18 @@ def sales_before(inputs: Inputs, starts: Sequence[date]) -> Sales:
     count, regions, actuals = max(len(starts) - 1, 0), len(inputs.region_ids), inputs["actuals"]
     units = np.zeros((count, len(inputs.product_ids) * regions), np.float32)
     if not count:
-        return Sales(units, (), csc_array(units.shape))
+        return Sales(units, (), Shelves(inputs, starts))
     days, dated = periods_in(actuals), actuals["period"].array.codes
     ends = np.searchsorted(dated, np.arange(len(days), dtype=dated.dtype), side="right")
     spans = {day: span for day, span in zip(days, pairwise([0, *ends]), strict=True) if span[0] < span[1]}
     rows, selling = np.zeros(count, np.int64), np.zeros((count, regions), np.int64)
-    totals, lists_zeros, floors = np.zeros(count), False, [np.zeros((3, 0))]
+    totals, lists_zeros, shelves = np.zeros(count), False, Shelves(inputs, starts)
     for at, start in enumerate(starts[:-1]):
-        if start in spans:
-            part = actuals.iloc[slice(*spans[start])]
-            sold, share = part["units"].to_numpy(), part["in_stock"].to_numpy()
-            demand = np.where(share >= MOSTLY_IN_STOCK, sold / np.maximum(share, MOSTLY_IN_STOCK), np.nan)
-            series, out = codes(part, "product_id") * regions + codes(part, "region_id"), np.isnan(demand) & (sold > 0)
-            units[at, series] = demand
-            least = sold[out] / np.where(share[out] > 0, np.maximum(share[out], LEAST_SHARE), 1)
-            floors.append(np.array([least, np.full(len(least), at), series[out]]))
-            rows[at], totals[at] = len(part), sold.sum()
-            selling[at] = np.count_nonzero(units[at].reshape(-1, regions), axis=0)
-            lists_zeros |= bool(selling[at].sum() < rows[at])
+        part = actuals.iloc[slice(*spans.get(start, (0, 0)))]
+        units[at] = shelves.demand(at, part)
+        rows[at], totals[at] = len(part), part["units"].sum()
+        selling[at] = np.count_nonzero(units[at].reshape(-1, regions), axis=0) * bool(len(part))
+        lists_zeros |= bool(selling[at].sum() < rows[at])
     is_daily = starts[-1] - starts[0] == timedelta(days=count)
     none_sold = np.zeros(count, bool) if lists_zeros else idle_periods(rows, totals)
     if is_daily:
@@ -80,13 +72,7 @@ def sales_before(inputs: Inputs, starts: Sequence[date]) -> Sales:
     for region, found in zip(inputs.region_ids, absent.T, strict=True):
         if found.any():
             warnings.append(_warning(f"show no sale to {region!r} in", list(compress(starts, found))))
-    values, *cells = np.hstack(floors)
-    return Sales(
-        units,
-        tuple(warnings),
-        csc_array((values, np.array(cells, int)), units.shape, np.float32),
-        tuple(compress(starts, short | thin)),
-    )
+    return Sales(units, tuple(warnings), shelves, tuple(compress(starts, short | thin)))
 
 
 def _thin(selling: Ints, judged: Bools, cycle: int) -> Bools:

@@ -52,6 +52,7 @@ def horizon_problem(case: HorizonCase) -> HorizonProblem:
         carried_before=_carried_before(case),
         capacity=capacities(inputs),
         served_share=served_shares(inputs)["min_served_share"].to_numpy(float),
+        dead_stock=case.dead_stock,
         buying=replace(buying, firm=buying.firm.only(buying.firm.day < days)),
     )
 

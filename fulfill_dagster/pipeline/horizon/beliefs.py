@@ -6,6 +6,7 @@ import numpy as np
 
 from fulfill_dagster.demand.curves import Curves
 from fulfill_dagster.demand.outlook import Outlook
+from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.pipeline.demand.accuracy import Accuracy
 from fulfill_dagster.pipeline.demand.lessons import Question, bias_warnings, taught
 from fulfill_dagster.pipeline.horizon.forecasts import LaidOut
@@ -23,6 +24,7 @@ class Believed:
     forecast_variance: Floats
     warnings: list[str]
     accuracy: Accuracy
+    reviewed: Reviewed | None
 
 
 def believed(forecast: LaidOut, lead: Ints, detailed: int, settings: Settings, judged: bool) -> Believed:
@@ -57,7 +59,7 @@ def believed(forecast: LaidOut, lead: Ints, detailed: int, settings: Settings, j
     periods = max(window + 1, calendar.published)
     before, after = (units[:, :periods].sum(1) for units in (total_mean, outlook.total_mean))
     warnings = found.warnings + bias_warnings(forecast.inputs.product_ids, before, after, f"{periods} periods")
-    return Believed(outlook, given_mean, given_variance, warnings, found.accuracy)
+    return Believed(outlook, given_mean, given_variance, warnings, found.accuracy, found.reviewed)
 
 
 def _totals(learned: Floats, given: Floats) -> Floats:

@@ -8,9 +8,11 @@ import pandas as pd
 
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.demand.outlook import Outlook
+from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.period.opening import EarlierPlan
 from fulfill_dagster.planning.stocking.replenish.buying import Buying
+from fulfill_dagster.planning.stocking.replenish.dead_stock import DeadStock
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
@@ -48,6 +50,7 @@ class HorizonCase:
     position: Position
     terms: BuyingTerms
     outlook: Outlook
+    dead_stock: DeadStock
     forecast_mean: Floats  # product x published period x region, as given or extended
     forecast_variance: Floats
     forecast_days: tuple[int, int]  # the first day that the forecast covers, and the day after its last
@@ -56,3 +59,4 @@ class HorizonCase:
     previous: Mapping[date, EarlierPlan] = field(default_factory=dict)  # by published period: the plan to compare with
     accuracy: pd.DataFrame | None = None  # of past forecasts, by segment
     accuracy_doubts: tuple[str, ...] = ()
+    reviewed: Reviewed | None = None

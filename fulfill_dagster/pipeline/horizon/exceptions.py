@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fulfill_dagster.pipeline.horizon.accidents import accident_exceptions
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.expediting import to_expedite
 from fulfill_dagster.pipeline.horizon.firm_limits import broken_limits
@@ -32,6 +33,7 @@ def exceptions_of(
         _after_the_season(case, problem),
         overdue_orders(case.inputs, orders[orders["days_late"] > 0]),
         _extended_forecasts(case, problem, schedule),
+        *accident_exceptions(case, schedule),
     ]
     table = pd.concat([part for part in found if len(part)] or found[:1], ignore_index=True)
     return table.sort_values("value", ascending=False, kind="stable", ignore_index=True)

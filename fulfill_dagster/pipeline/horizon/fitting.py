@@ -1,11 +1,13 @@
 """From the inputs to a horizon that is ready to be planned."""
 
 from fulfill_dagster.demand.calendar import FEWEST_ORDERING_PERIODS, calendar_for
+from fulfill_dagster.demand.fading import Lives
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.horizon.beliefs import believed
 from fulfill_dagster.pipeline.horizon.case import HorizonCase, Position
+from fulfill_dagster.pipeline.horizon.dead_stock import dead_stock_of
 from fulfill_dagster.pipeline.horizon.deliveries import with_late_deliveries
 from fulfill_dagster.pipeline.horizon.forecasts import LaidOut
 from fulfill_dagster.pipeline.horizon.order_days import days_to_plan
@@ -36,6 +38,7 @@ def fit_horizon(inputs: Inputs, settings: Settings, judged: bool = True) -> Hori
     terms, forecast = buying_terms(inputs, calendar, lead, firm, days), LaidOut(inputs, calendar)
     belief = believed(forecast, lead, calendar.detailed(waited_for), settings, judged)
     outlook = with_late_deliveries(belief.outlook, inputs, settings, calendar, lead, orders, firm)
+    lives = belief.reviewed.lives if belief.reviewed else Lives()
     return HorizonCase(
         inputs=inputs,
         settings=settings,
@@ -43,6 +46,7 @@ def fit_horizon(inputs: Inputs, settings: Settings, judged: bool = True) -> Hori
         position=Position(stock_today(inputs, calendar, outlook.mean[:, 0]), lead, selling_days(inputs, day), orders),
         terms=terms,
         outlook=outlook,
+        dead_stock=dead_stock_of(inputs, settings, calendar, belief.outlook, lives),
         forecast_mean=belief.forecast_mean,
         forecast_variance=belief.forecast_variance,
         forecast_days=forecast.days,
@@ -56,4 +60,5 @@ def fit_horizon(inputs: Inputs, settings: Settings, judged: bool = True) -> Hori
         ),
         accuracy=belief.accuracy.table,
         accuracy_doubts=belief.accuracy.doubts,
+        reviewed=belief.reviewed,
     )

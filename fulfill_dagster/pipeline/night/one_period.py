@@ -32,7 +32,7 @@ class PeriodSteps(Steps):
     def _fit(self, inputs: Inputs, with_record: Inputs) -> Fit:
         targets = fit_targets(with_record, self.period, self.settings)
         doubts = period_doubts(inputs, self.period, self.settings, targets)
-        tables = forecast_tables(known_on(inputs, today(self.settings)), self.period, targets.accuracy)
+        tables = forecast_tables(known_on(inputs, today(self.settings)), self.period, targets)
         mean = targets.demand.mean
         figures = {"mean_demand": mean.sum(), "target": targets.quantile.sum()}
         return Fit(targets, doubts, {self.period: tables}, int((mean > 0).sum()), figures)

@@ -21,7 +21,7 @@ from fulfill_dagster.warehouse.pruning import days_old
 
 STAGES = ("inputs", "targets", "solution", "plan", "simulation", "kpis", "published")
 KEPT_DAYS = 7
-LAYOUT = 7  # raise it when a stage saves something else
+LAYOUT = 8  # raise it when a stage saves something else
 
 
 class Workspace:

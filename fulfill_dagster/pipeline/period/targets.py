@@ -8,6 +8,7 @@ import pandas as pd
 
 from fulfill_dagster.demand.calendar import period_starts
 from fulfill_dagster.demand.distributions import Demand
+from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_of
 from fulfill_dagster.inputs.vintages import known_on
@@ -31,6 +32,7 @@ class Targets:
     warnings: tuple[str, ...] = ()
     accuracy: pd.DataFrame | None = None  # of past forecasts, by segment
     accuracy_doubts: tuple[str, ...] = ()
+    reviewed: Reviewed | None = None
 
     @property
     def forecast(self) -> Demand:
@@ -74,6 +76,7 @@ def fit_targets(inputs: Inputs, period: date, settings: Settings, judged: bool =
         (*found.warnings, *bias_warnings(inputs.product_ids, given.mean.sum(1), whole.mean.sum(1), str(period))),
         found.accuracy.table,
         found.accuracy.doubts,
+        found.reviewed,
     )
 
 

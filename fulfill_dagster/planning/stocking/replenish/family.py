@@ -11,6 +11,8 @@ from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 # Numba passes each array as many arguments, and compiles slowly for it. So like arrays are layers of one.
 PRICE, UNIT_COST, WRITE_OFF, HOLDING, VOLUME, PACK, LEAST, PENALTY, RISK = range(9)  # of `Facts.product`
+WRITE_DOWN, DEATH, LATER_SPREAD = range(9, 12)  # likewise: see `DeadStock`
+LATER_DEMAND = 3  # of `Facts.ahead`: see `DeadStock.demand`
 CATEGORY, SELLING_DAYS, LAST_PERIOD, COUNTED_FROM, MAY_DROP = range(5)  # of `Facts.timing`
 ON_HAND, MIN_STOCK, MAX_STOCK, LEAD_DAYS, FIRST_ARRIVAL = range(5)  # of `Facts.shelf`
 STOCK, URGE, RECEIVED, GAP, HELD = range(5)  # of `Paths.shelves`
@@ -29,7 +31,7 @@ class Facts(NamedTuple):
     timing: Ints  # layer x product
     shelf: Floats  # layer x product x center
     by_period: Floats  # product x period x center x (carrying charge, mean demand that the center can serve)
-    ahead: Floats  # product x the calendar's period x (mean, variance) of all its demand, and price above the usual
+    ahead: Floats  # product x the calendar's period x (mean, variance, price above the usual, LATER_DEMAND)
     reach: Ints  # product x region: the first day that an order can reach it
     promised: Bools  # product x region: the service level rests on stock
     turn: Ints  # product x day: which of its order days this is, or -1
@@ -98,9 +100,11 @@ def facts_of(problem: HorizonProblem, members: Ints, penalty: float) -> tuple[Fa
     charge = np.repeat(goods.assortment_cost[:, None], periods, 1)
     before = problem.carried_before[members][:, np.arange(periods).clip(0, problem.published - 1)]
     charge = (charge + np.where(before, -goods.change_cost, goods.change_cost)).clip(0)
+    risk = problem.dead_stock.subset(members)
     product = (
         *(goods.price, goods.unit_cost, goods.unit_cost - goods.salvage_value, goods.holding_cost, goods.volume),
         *(goods.pack, goods.least_purchase, penalty * goods.shortfall_price, 1 - level),
+        *(risk.write_down, risk.death, risk.spread),
     )
     timing = (
         *(goods.category, problem.selling_days[members], problem.last_period[members]),
@@ -109,12 +113,13 @@ def facts_of(problem: HorizonProblem, members: Ints, penalty: float) -> tuple[Fa
     shelf = goods.on_hand, problem.min_stock[members], problem.max_stock[members], problem.lead_days[members]
     may_order = problem.may_order[members]
     premium = problem.buying.price[members] - goods.price[:, None]
+    totals = outlook.total_mean[members], outlook.total_variance[members]
     return Facts(
         product=np.array(product, float),
         timing=np.array(timing, np.int64),
         shelf=np.array([*shelf, first_arrival], float),
         by_period=np.stack([charge, outlook.mean[members, :periods] @ lanes.astype(float)], axis=3),
-        ahead=np.stack([outlook.total_mean[members], outlook.total_variance[members], premium], axis=2).astype(float),
+        ahead=np.stack([*totals, premium, risk.demand], axis=2).astype(float),
         reach=np.where(lanes, first_arrival[:, None], NEVER).min(2).astype(np.int64),
         promised=promised,
         turn=np.where(may_order, may_order.cumsum(1) - 1, -1).astype(np.int64),

@@ -10,6 +10,7 @@ from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.planning.plan import Plan
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.stocking.replenish.buying import Buying, Lines, Moves
+from fulfill_dagster.planning.stocking.replenish.dead_stock import DeadStock
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 NEVER = 1_000_000  # days
@@ -40,6 +41,7 @@ class HorizonProblem:
     capacity: Floats  # center
     served_share: Floats  # category
     buying: Buying
+    dead_stock: DeadStock
     # Settled by the solver before it plans the orders.
     moves: Moves = field(default_factory=Moves)
     shunned: Bools | None = None  # product x center: too small to carry its supplier's terms

@@ -3,6 +3,7 @@
 import math
 
 from fulfill_dagster.planning.stocking.replenish import family as at
+from fulfill_dagster.planning.stocking.replenish.dead_stock import RISK_DAYS, unsold_units
 from fulfill_dagster.planning.stocking.replenish.family import Facts
 from fulfill_dagster.support.compiling import step
 
@@ -49,6 +50,17 @@ def overstock_cost(facts: Facts, i: int, period: int, day: int, stock: float, sh
     if rate > 0:
         per_unit = min(per_unit, facts.product[at.HOLDING, i] * unwanted / (2 * rate))
     return held * facts.product[at.HOLDING, i] + unwanted * per_unit
+
+
+@step
+def dead_stock_cost(facts: Facts, i: int, period: int, stock: float, share: float) -> float:
+    """A period's charge on closing stock that has `share` of the demand. The last of selling has its write-off."""
+    write_down = facts.product[at.WRITE_DOWN, i]
+    if write_down <= 0 or period >= facts.timing[at.LAST_PERIOD, i]:
+        return 0.0
+    demand = share * facts.ahead[i, period, at.LATER_DEMAND]
+    unsold = unsold_units(stock, demand, facts.product[at.DEATH, i], facts.product[at.LATER_SPREAD, i])
+    return float(write_down * unsold * (facts.bounds[period + 1] - facts.bounds[period]) / RISK_DAYS)
 
 
 @step

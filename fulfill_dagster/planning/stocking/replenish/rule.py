@@ -11,6 +11,7 @@ from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish import window as w
 from fulfill_dagster.planning.stocking.replenish.family import Facts, Outcome, Paths
 from fulfill_dagster.planning.stocking.replenish.prospects import (
+    dead_stock_cost,
     is_excused,
     overstock_cost,
     usual_buffer,
@@ -161,7 +162,7 @@ def promise_weight(facts: Facts, paths: Paths, window: Window, i: int, now: int)
 
 
 @step
-def _later_cost(facts: Facts, paths: Paths, window: Window, i: int, end: int, left: float) -> float:
+def _later_cost(facts: Facts, paths: Paths, window: Window, i: int, now: int, end: int, left: float) -> float:
     """What it costs later to have this much left at the window's end."""
     day, period = paths.cuts[end], paths.period[end - 1]
     assigned = everywhere = buffer = coming = 0.0
@@ -175,10 +176,10 @@ def _later_cost(facts: Facts, paths: Paths, window: Window, i: int, end: int, le
     share = assigned / everywhere if everywhere > 0 else 1.0
     if period >= facts.timing[at.LAST_PERIOD, i] and day == facts.bounds[period + 1]:
         return left * facts.product[at.WRITE_OFF, i]
+    cost = dead_stock_cost(facts, i, period, left, share) * max(1, period - paths.period[now])
     period, left = period + (day == facts.bounds[period + 1]), left + coming
-    return overstock_cost(facts, i, period, day, left, share, buffer) + write_off_cost(
-        facts, i, period, day, left, 0.0, share
-    )
+    cost += overstock_cost(facts, i, period, day, left, share, buffer)
+    return cost + write_off_cost(facts, i, period, day, left, 0.0, share)
 
 
 @step
@@ -230,7 +231,8 @@ def _next_unit(
     for s in range(count):
         all_out, left = all_out + (lack[s] > SHORT), left + max(0.0, -lack[s])
     left = left / max(1, count - all_out) + 1e-6
-    later = _later_cost(facts, paths, window, i, end, left * 1.01) - _later_cost(facts, paths, window, i, end, left)
+    later = _later_cost(facts, paths, window, i, now, end, left * 1.01)
+    later -= _later_cost(facts, paths, window, i, now, end, left)
     earned, is_idle = 0.0, True
     for place in range(1, window.buying[0] + 1):
         k = window.buying[place]
@@ -319,5 +321,5 @@ def _worth(
     short, left, out = 0.0, 0.0, 0
     for s in range(count):
         short, left, out = short + max(0.0, lack[s]) / count, left + max(0.0, -lack[s]) / count, out + (lack[s] > SHORT)
-    value -= short * beyond / max(assigned, 1e-12) + _later_cost(facts, paths, window, i, end, left)
+    value -= short * beyond / max(assigned, 1e-12) + _later_cost(facts, paths, window, i, now, end, left)
     return value - (penalty * short * (1 - allowed / out) if together and out > allowed else 0.0)

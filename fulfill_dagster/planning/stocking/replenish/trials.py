@@ -113,6 +113,8 @@ def _play_out(search: Search, order: Order, slack: float) -> Trial:
         if turn >= 0:
             value -= w.early_charge(facts, paths, i, now, end) * paths.left[end - 1, m, k]
             value -= w.LEAST_CARRY * facts.product[at.PRICE, i] * outcome.schedule[i, turn, k]
+    if paths.period[now] == paths.period[end - 1] and not walk.ends_period(facts, paths, end - 1):
+        value -= walk.closing_risk(facts, paths, m, end - 1)  # as `early_charge` does for holding
     penalty = judging.limit_penalty(facts, terms, paths, outcome, m, now, stop)
     for other in range(paths.family[at.MEMBERS]):
         start = paths.decided[other]

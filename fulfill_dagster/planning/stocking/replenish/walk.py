@@ -4,6 +4,7 @@ import numpy as np
 
 from fulfill_dagster.planning.stocking.replenish import family as at
 from fulfill_dagster.planning.stocking.replenish.family import Books, Facts, Outcome, Paths, Terms
+from fulfill_dagster.planning.stocking.replenish.prospects import dead_stock_cost
 from fulfill_dagster.planning.stocking.serving import Network, Routes, Served, Shelves, serve
 from fulfill_dagster.support.arrays import Floats
 from fulfill_dagster.support.compiling import step
@@ -225,12 +226,22 @@ def ends_period(facts: Facts, paths: Paths, now: int) -> bool:
 
 
 @step
+def closing_risk(facts: Facts, paths: Paths, m: int, now: int) -> float:
+    """A period's charge for dead stock, on what all centers have left after this stretch."""
+    stock = 0.0
+    for k in range(paths.left.shape[2]):
+        stock += paths.left[now, m, k]
+    return dead_stock_cost(facts, paths.family[at.FIRST] + m, paths.period[now], stock, 1.0)
+
+
+@step
 def end_stretch(facts: Facts, paths: Paths, now: int) -> float:
-    """At a period's end, pay for holding, and write off what can no longer be sold."""
+    """At a period's end, pay for holding and the risk of dead stock, and write off what can no longer be sold."""
     value = 0.0
     for m in range(paths.family[at.MEMBERS] if ends_period(facts, paths, now) else 0):
         i = paths.family[at.FIRST] + m
         is_over = paths.period[now] >= facts.timing[at.LAST_PERIOD, i]
+        value -= closing_risk(facts, paths, m, now)
         for k in range(paths.left.shape[2]):
             value -= paths.left[now, m, k] * (facts.product[at.HOLDING, i] + is_over * facts.product[at.WRITE_OFF, i])
             for s in range(paths.shelves.shape[4] if is_over else 0):

@@ -21,12 +21,14 @@ POINTS = 56  # of a window's grid of stock
 
 PACK, LINE_COST, VOLUME, STOCK, MAX_STOCK, UNIT_COST, PENALTY, DAILY_HOLDING = range(8)  # of `Lots.shelf`
 LATER_HOLDING, LATER_DEMAND, WRITE_OFF = range(8, 11)  # after the last window; the first is per unit and unit ahead
+DEATH, LATER_SPREAD = range(11, 13)  # see `DeadStock`
 MAY_ORDER, LEAST, COST, START, END, MEAN, DEVIATION, INFLOW = range(8)  # of `Lots.window`
 ADVANTAGE, LATERAL = range(8, 10)  # what a unit short costs: where no center has one, and where another has
 SPARE, WIDENING = range(10, 12)  # stock elsewhere that would stand in; the shelf's own deviation over the pooled one
 KEEP_LEFT, KEEP_SOLD = range(12, 14)  # holding of a unit that is left at the window's end, and of one that is sold
 REVEALED = 14  # the part of the deviation that has shown by the next turn
 SAFETY, BUFFER = range(15, 17)  # what the service level and `min_stock` ask for above the mean; else minus infinity
+WRITE_DOWN, HALF_YEAR = range(17, 19)  # the window's charge on a dead unit, and the demand that follows it
 FIRST, SHELVES, TURNS, CENTER = range(4)  # of `Lots.group`
 DAY, PERIOD, ORDER_COST, MINIMUM, FIRM, EXCUSED = range(6)  # of `Lots.turn`
 GRID, NOW, LEFT, LATER = range(4)  # of `Work.table`

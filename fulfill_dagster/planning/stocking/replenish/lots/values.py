@@ -5,6 +5,7 @@ Stock is worth its book value throughout, so only holding, lost margin and what 
 
 import numpy as np
 
+from fulfill_dagster.planning.stocking.replenish.dead_stock import unsold_units
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.layout import LUMPED, POINTS, SLICES, WEIGHTS, Lots, Prices, Work
 from fulfill_dagster.support.arrays import Bools, Floats
@@ -38,6 +39,9 @@ def window_cost(lots: Lots, work: Work, i: int, n: int, t: int, stock: float) ->
         own = min(mean, widening * _short(need, mean + (stock - mean) / widening))
     left = max(stock - mean + short, 0.0)
     cost = (window[at.ADVANTAGE] - window[at.LATERAL]) * lost + window[at.LATERAL] * own
+    if window[at.WRITE_DOWN] > 0:
+        death, spread = lots.shelf[i, at.DEATH], lots.shelf[i, at.LATER_SPREAD]
+        cost += window[at.WRITE_DOWN] * unsold_units(left, window[at.HALF_YEAR], death, spread)
     return cost + work.rate[n, t, at.PER_LEFT] * left + work.rate[n, t, at.PER_SOLD] * (stock - left), left
 
 

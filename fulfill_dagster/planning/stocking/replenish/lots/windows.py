@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from fulfill_dagster.planning.stocking.replenish import family
+from fulfill_dagster.planning.stocking.replenish.dead_stock import RISK_DAYS
 from fulfill_dagster.planning.stocking.replenish.lots import layout as at
 from fulfill_dagster.planning.stocking.replenish.lots.groups import Groups, daily_holding, groups_of
 from fulfill_dagster.planning.stocking.replenish.lots.layout import WEIGHTS, Lots
@@ -63,7 +64,7 @@ class Shelves:
         return Lots(*whole)
 
     def _lots(self, penalty: float, may_promise: Bools) -> Lots:
-        window = np.zeros((*self._start.shape, at.BUFFER + 1))
+        window = np.zeros((*self._start.shape, at.HALF_YEAR + 1))
         need = self._demand(window)
         self._holding(window)
         self._promises(window, need, may_promise[self.product])
@@ -203,6 +204,10 @@ class Shelves:
         least = LEAST_CARRY * goods.price[self.product, None] + 1e-7
         window[..., at.KEEP_LEFT] = (holding * ends + write_off + least) * self._sells
         window[..., at.START], window[..., at.END] = start, end
+        risk, last = self.problem.dead_stock, self.problem.period_of(end - 1).clip(0, len(bounds) - 2)
+        part = ends * np.diff(bounds)[last] / RISK_DAYS * (self._sells & ~self._is_last)
+        window[..., at.WRITE_DOWN] = risk.write_down[self.product, None] * part
+        window[..., at.HALF_YEAR] = risk.demand[self.product[:, None], last] * self._share
 
     def _promises(self, window: Floats, need: Floats, may_promise: Bools) -> None:
         found, model = self._is_found, self._model
@@ -218,7 +223,7 @@ class Shelves:
 
     def _shelf_table(self, window: Floats, penalty: float) -> Floats:
         problem, goods, product, center = self.problem, self.problem.goods, self.product, self.wanted.center
-        shelf, end = np.zeros((len(product), at.WRITE_OFF + 1)), self._arrivals[:, -1:]
+        shelf, end = np.zeros((len(product), at.LATER_SPREAD + 1)), self._arrivals[:, -1:]
         days = np.minimum(self._selling, problem.bounds[-1]) - end
         rest = self._share * (self._sold_by(end + 2 * YEAR) - self._sold_by(end))
         recent = self._share * (self._sold_by(end) - self._sold_by((end - YEAR // 4).clip(0))) / end.clip(1, YEAR // 4)
@@ -238,6 +243,8 @@ class Shelves:
             (at.LATER_HOLDING, ratio(daily_holding(problem)[product], daily)),
             (at.LATER_DEMAND, rest[:, 0] + goes_on * daily * YEAR),
             (at.WRITE_OFF, (goods.unit_cost - goods.salvage_value)[product] * ~self._is_last.any(1)),
+            (at.DEATH, problem.dead_stock.death[product]),
+            (at.LATER_SPREAD, problem.dead_stock.spread[product]),
         ):
             shelf[:, layer] = values
         return shelf

@@ -26,6 +26,7 @@ def part_of(problem: HorizonProblem, products: Ints) -> HorizonProblem:
         problem,
         goods=problem.goods.subset(products),
         outlook=problem.outlook.subset(products),
+        dead_stock=problem.dead_stock.subset(products),
         buying=replace(buying, **own, firm=replace(firm, product=np.searchsorted(products, firm.product))),
         shunned=None if problem.shunned is None else problem.shunned[products],
         **{name: getattr(problem, name)[products] for name in BY_PRODUCT},

@@ -1,0 +1,111 @@
+"""Periods that sold far more than anything explains: a bulk order, a typo, or a promotion that nobody entered.
+
+A jump over a product's usual level is demand if it has a precedent. There are four: the product jumps like that now
+and then, it did so at this time of another year, its peers share a peak that may be yearly, or the jump lasts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fulfill_dagster.demand.accidents.peers import peer_index
+from fulfill_dagster.demand.accidents.windows import YEAR_WEEKS, Spells, periods_in, running_median, since_launch
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
+
+USUAL_WEEKS = 6  # either side of a period; their median is its usual level
+PROMOTION_WEEKS = 3  # the longest; a jump that lasts longer is a new level or a season
+ANNIVERSARY_WEEKS = 4  # either side of the same week in another year: Easter moves that far
+# Tuned on the replays' tuning sets, for the cost of the orders and for coverage.
+JUMP = 1.8  # times the usual level, at least
+BEYOND_PRECEDENT = 3.0  # times the excess that recurs
+RECURS, RECURS_IF_SHORT, SHORT_WEEKS = 3, 2, 26  # other periods that must have had an excess, for it to recur
+COUNT_NOISE = 1.7  # Poisson deviations, which any product is taken to reach now and then
+BEYOND_THE_SHOP = 3.0  # times a large product's usual period: the precedent of one that has hardly sold
+ONE_DAY = 0.7  # of a jump; where a single day holds that much, it was an order and no campaign
+CELLS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """Period x product."""
+
+    is_bulk: Bools  # a lone period, or a lone day
+    is_promotion: Bools
+
+
+def find_spikes(sold: Floats, best_day: Floats, category: Ints, weeks: float) -> Spikes:
+    """`best_day` is the most that one day of each period sold, where days are known. A period lasts `weeks`."""
+    sold = since_launch(sold)
+    usual = running_median(sold, periods_in(USUAL_WEEKS, weeks, 2))
+    usual *= _shared_peaks(sold, usual, category, weeks)
+    excess = np.nan_to_num(sold - usual)
+    is_one_day = best_day >= ONE_DAY * excess
+    usual = _with_lasting_rises(sold, usual, _jumps(sold, usual) & ~is_one_day, weeks)
+    period, product = np.nonzero(_jumps(sold, usual))
+    is_spike, jump = np.zeros(sold.shape, bool), (sold - usual)[period, product]
+    # A launch that sells from day to day has had no time for a precedent.
+    unproven = np.where(best_day[period, product] < ONE_DAY * jump, np.inf, BEYOND_THE_SHOP * _large_seller(sold))
+    for first in range(0, len(period), CELLS_AT_ONCE):
+        some = slice(first, first + CELLS_AT_ONCE)
+        cells = period[some], product[some]
+        is_spike[cells] = jump[some] > _explained(sold, excess, *cells, unproven[some], weeks)
+    is_alone = ~_beside(is_spike)
+    is_bulk = is_spike & np.where(np.isnan(best_day), is_alone, is_one_day)
+    return Spikes(is_bulk, is_spike & ~is_bulk)
+
+
+def _jumps(sold: Floats, usual: Floats) -> Bools:
+    return (sold > JUMP * usual) & (sold - usual > BEYOND_PRECEDENT * COUNT_NOISE * np.sqrt(np.maximum(usual, 1)))
+
+
+def _beside(holds: Bools) -> Bools:
+    padded = np.pad(holds, [(1, 1), (0, 0)])
+    return padded[:-2] | padded[2:]
+
+
+def _shared_peaks(sold: Floats, usual: Floats, category: Ints, weeks: float) -> Floats:
+    """The factor by which peers rose, as far as no other year speaks against that being a season."""
+    index, year = peer_index(sold, usual, category), round(YEAR_WEEKS / weeks)
+    if len(sold) < year:  # too short for a season to be learned, so a peak could only lift the level
+        return np.ones(sold.shape, np.float32)
+    reach, other_years = round(ANNIVERSARY_WEEKS / weeks), np.zeros(sold.shape, np.float32)
+    for shift in range(year - reach, min(year + reach + 1, len(sold))):
+        np.maximum(other_years[shift:], index[:-shift], out=other_years[shift:])
+        np.maximum(other_years[:-shift], index[shift:], out=other_years[:-shift])
+    other_years[len(sold) - year : year] = np.inf  # these weeks have been seen only once
+    return np.minimum(index, other_years**2).clip(1)
+
+
+def _with_lasting_rises(sold: Floats, usual: Floats, jumps: Bools, weeks: float) -> Floats:
+    """A jump that outlasts a promotion, or has held for two periods and is not over, is the usual level of its spell."""
+    spells = Spells.of(jumps)
+    length, is_running = spells.end - spells.start, spells.end == len(sold)
+    spells = spells.only((length > periods_in(PROMOTION_WEEKS, weeks)) | (is_running & (length > 1)))
+    period, product, spell = spells.cells()
+    in_order = sold[period, product][np.lexsort((sold[period, product], spell))]
+    length = spells.end - spells.start
+    raised = usual.copy()
+    raised[period, product] = in_order[length.cumsum() - length + (length - 1) // 2][spell]
+    return raised
+
+
+def _large_seller(sold: Floats) -> float:
+    """What a large product of this shop sells in a period in which it sells."""
+    often = sold[:, (sold > 0).sum(axis=0) > RECURS]
+    if not often.size:
+        return np.inf
+    return float(np.quantile(np.nanmedian(np.where(often > 0, often, np.nan), axis=0), 0.9, method="lower"))
+
+
+def _explained(sold: Floats, excess: Floats, period: Ints, product: Ints, unproven: Floats, weeks: float) -> Floats:
+    """For some cells: the largest excess that the product's other periods make credible."""
+    apart = np.abs(np.arange(len(sold)) - period[:, None]) * weeks
+    sales, others = sold.T[product], excess.T[product]
+    is_other = (apart >= max(PROMOTION_WEEKS, weeks)) & (apart <= max(YEAR_WEEKS, 24 * weeks)) & ~np.isnan(sales)
+    largest = -np.sort(np.pad(-others * is_other, [(0, 0), (0, RECURS)]), axis=1)[:, :RECURS]
+    needed = np.where(is_other.sum(axis=1) * weeks < SHORT_WEEKS, RECURS_IF_SHORT, RECURS)
+    recurring = np.take_along_axis(largest, needed[:, None] - 1, axis=1)[:, 0]
+    recurring = np.where(((sales > 0) & (apart > 0)).sum(axis=1) < RECURS, unproven, recurring)
+    from_anniversary = np.abs(apart - YEAR_WEEKS * np.round(apart / YEAR_WEEKS).clip(1))
+    yearly = (others * (from_anniversary <= ANNIVERSARY_WEEKS + 0.5)).max(axis=1)
+    return np.asarray(BEYOND_PRECEDENT * np.maximum(recurring, yearly))

@@ -1,0 +1,19 @@
+"""What a review of the sales history found. It travels with the inputs, since several steps need it."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from fulfill_dagster.demand.fading import Lives
+
+CAUSES = pd.CategoricalDtype(pd.Index(["unusual_sale", "promotion", "stockout", "suspected_stockout"], dtype="str"))
+
+
+@dataclass(frozen=True)
+class Reviewed:
+    starts: tuple[date, ...]  # of the periods, and the day after them
+    # One row per period and series that is not taken as sold: `at` and `series` as positions, `sold`, `taken_as` and
+    # `cause`. A series is `product * regions + region`.
+    corrections: pd.DataFrame
+    lives: Lives

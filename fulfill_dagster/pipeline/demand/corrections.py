@@ -1,0 +1,129 @@
+"""The sales history as demand: without its accidents, and with a list of what was corrected."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from fulfill_dagster.demand.accidents import review
+from fulfill_dagster.demand.fading import Lives
+from fulfill_dagster.inputs.dated_rows import series_of
+from fulfill_dagster.inputs.history import CAUSES, Reviewed
+from fulfill_dagster.inputs.tables import Inputs, codes, rows_by_period
+from fulfill_dagster.pipeline.demand.sales import Sales, sales_before, sales_periods
+from fulfill_dagster.pipeline.demand.stock_days import morning_stock, stock_today
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
+
+MOSTLY = 0.5  # of a product's sales: the regions that must be known, for its period to be judged
+PART_OF_A_SALE = 0.2  # of an unusual sale's excess: what a region must hold of it to be corrected
+CAUSE_OF = {review.UNUSUAL_SALE: "unusual_sale", review.PROMOTION: "promotion"}
+CAUSE_OF[review.SUSPECTED_STOCKOUT] = "suspected_stockout"
+
+
+def review_before(inputs: Inputs, now: date) -> Reviewed | None:
+    """Of all periods before `now`, if there are any. What the user's forecast foresaw was no accident."""
+    if inputs.reviewed and inputs.reviewed.starts[-1] == now:
+        return inputs.reviewed
+    if not (periods := sales_periods(inputs, now)):
+        return None
+    reviewed = reviewed_sales(inputs, [*periods, now])[1]
+    rows, forecast = reviewed.corrections, rows_by_period(inputs["forecast"])
+    foreseen = np.full(len(rows), np.nan)
+    for at, found in rows.groupby("at").indices.items():
+        if (given := forecast.get(periods[at])) is not None:
+            means = pd.Series(given["mean"].to_numpy(), series_of(given, np.arange(len(given))))
+            foreseen[found] = means.reindex(rows["series"].to_numpy()[found])
+    was_foreseen = (foreseen - rows["sold"]).abs() < (rows["taken_as"] - rows["sold"]).abs() / 2
+    return replace(reviewed, corrections=rows[~was_foreseen | (rows["cause"] == "stockout")])
+
+
+def reviewed_sales(inputs: Inputs, starts: Sequence[date]) -> tuple[Sales, Reviewed]:
+    """Of the periods between the starts. An accident's period teaches nothing."""
+    sales, weeks = sales_before(inputs, starts), (starts[-1] - starts[0]).days / 7 / (len(starts) - 1)
+    units = sales.units.reshape(len(sales.units), len(inputs.product_ids), -1)
+    share = _regions_shares(units)
+    sold = _by_product(units, share)
+    category = codes(inputs["products"], "category")
+    found = review.find_accidents(sold, _best_days(inputs, starts), _shelf(inputs, sales, sold, weeks), category, weeks)
+    instead = review.demand_instead(sold, (found != review.NONE) | np.isnan(sold), weeks)
+    accidents = _accident_rows(units, found, instead)
+    stockouts = sales.shelves.stockouts().assign(cause="stockout")
+    product, region = np.divmod(stockouts["series"].to_numpy(), units.shape[2])
+    usual = np.maximum(instead[stockouts["at"], product] * share[product, region], stockouts["sold"])
+    stockouts = stockouts.assign(taken_as=stockouts["taken_as"].fillna(usual))
+    stockouts = stockouts[stockouts["taken_as"] > stockouts["sold"]]
+    rows = pd.concat([stockouts, accidents], ignore_index=True)
+    rows["sold"] = rows.groupby(["at", "series"])["sold"].transform("first")  # as it was, not as scaled up
+    rows = rows.drop_duplicates(["at", "series"], keep="last").astype({"cause": CAUSES})
+    lives = Lives.of(np.where(found == review.NONE, sold, np.nan), weeks)
+    reviewed = Reviewed(tuple(starts), rows.sort_values(["series", "at"], ignore_index=True), lives)
+    return without_accidents(sales, starts, reviewed), reviewed
+
+
+def without_accidents(sales: Sales, starts: Sequence[date], reviewed: Reviewed) -> Sales:
+    """`sales` are of the periods between `starts`, and are changed in place."""
+    rows = reviewed.corrections[reviewed.corrections["cause"] != "stockout"]
+    at = pd.Index(starts[:-1]).get_indexer(pd.Index(reviewed.starts))[rows["at"]]
+    sales.units[at[at >= 0], rows["series"].to_numpy()[at >= 0]] = np.nan
+    return sales
+
+
+def _regions_shares(units: Floats) -> Floats:
+    """Product x region. Each period has one vote, so that a freak cannot set them."""
+    votes = np.zeros(units.shape[1:], np.float32)
+    for period in units:
+        known = np.nan_to_num(period)
+        votes += known / (known.sum(axis=1, keepdims=True) + 1e-20)
+    return ratio(votes, votes.sum(axis=1, keepdims=True), 1 / units.shape[2]).astype(np.float32)
+
+
+def _by_product(units: Floats, share: Floats) -> Floats:
+    """Period x product. Regions that teach nothing count at their usual share."""
+    sold = np.empty(units.shape[:2], np.float32)
+    for at, period in enumerate(units):
+        known = np.einsum("pr,pr->p", share, ~np.isnan(period))
+        sold[at] = np.where(known >= MOSTLY, np.nansum(period, axis=1) / np.maximum(known, MOSTLY), np.nan)
+    return sold
+
+
+def _best_days(inputs: Inputs, starts: Sequence[date]) -> Floats:
+    """Period x product: the most that one region took on one day, where sales were given by day."""
+    best = np.full((len(starts) - 1, len(inputs.product_ids)), np.nan, np.float32)
+    by_period = rows_by_period(inputs["actuals"]) if "best_day" in inputs["actuals"] else {}
+    for at, start in enumerate(starts[:-1]):
+        if (rows := by_period.get(start)) is not None:
+            np.fmax.at(best[at], codes(rows, "product_id"), rows["best_day"].to_numpy())
+    return best
+
+
+def _shelf(inputs: Inputs, sales: Sales, sold: Floats, weeks: float) -> review.Shelf:
+    """Less than a day's sales is no full shelf: such a count is often wrong."""
+    can_serve = stock_today(inputs).reshape(sold.shape[1], -1)
+    selling = np.nan_to_num(sold) > 0
+    daily = ratio(np.nansum(np.minimum(sold, np.nanmax(sold, axis=0, initial=0) / 2), axis=0), selling.sum(0)) / (7 * weeks)
+    on_hand = morning_stock(inputs).sum(axis=1)
+    is_empty = (can_serve == 0).all(axis=1) | ((on_hand > 0) & (on_hand < daily))
+    is_stocked = (can_serve == 1).any(axis=1) & ~is_empty
+    return review.Shelf(np.vstack([sales.shelves.was_empty, is_empty]), np.vstack([sales.shelves.was_stocked, is_stocked]))
+
+
+def _accident_rows(units: Floats, found: Ints, instead: Floats) -> pd.DataFrame:
+    at, product = np.nonzero(found)
+    sold, kind = units[at, product], found[at, product, None]
+    clean = np.zeros(units.shape[1:], np.float32)
+    for period, accident in zip(units, found, strict=True):
+        clean += np.nan_to_num(period) * (accident == review.NONE)[:, None]
+    taken_as = instead[at, product, None] * ratio(clean, clean.sum(axis=1, keepdims=True))[product]
+    excess = np.nan_to_num(sold - taken_as).clip(0)
+    holds_sale = excess >= np.minimum(PART_OF_A_SALE * excess.sum(axis=1), excess.max(axis=1, initial=0))[:, None]
+    cell, region = np.nonzero(np.where(kind == review.UNUSUAL_SALE, holds_sale, sold + taken_as > 0) & ~np.isnan(sold))
+    columns = {
+        "at": at[cell],
+        "series": product[cell] * units.shape[2] + region,
+        "sold": sold[cell, region].astype(float),
+        "taken_as": taken_as[cell, region],
+        "cause": pd.Series(kind[cell, 0]).map(CAUSE_OF).astype("str"),
+    }
+    return pd.DataFrame(columns)
