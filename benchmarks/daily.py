@@ -10,7 +10,7 @@ from benchmarks.make_network import make_network
 from fulfill_dagster import Settings, load_inputs
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.horizon.planner import orders_now
-from fulfill_dagster.pipeline.period.assembly import shipping_of
+from fulfill_dagster.pipeline.shipping import shipping_of
 
 MONDAY = date(2027, 1, 4)
 CASES = {

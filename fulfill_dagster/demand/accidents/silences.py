@@ -32,7 +32,9 @@ def find_stockouts(sold: Floats, is_empty: Bools, is_stocked: Bools, category: I
         sales = Averages(known)
         silences = silences.only(_chance_of(silences, known, sales, weeks) < BY_CHANCE)
         near = periods_in(NEAR_WEEKS, weeks, 2)
-        before = np.fmin(sales.over(silences.before(near)), sales.over(silences.before(periods_in(RECORD_WEEKS, weeks))))
+        before = np.fmin(
+            sales.over(silences.before(near)), sales.over(silences.before(periods_in(RECORD_WEEKS, weeks)))
+        )
         is_seasonal = peers.over(silences) < FALLEN * peers.over(silences.before(near))
         is_seasonal |= _is_yearly(silences, sales, before, weeks)
         is_over, is_short = silences.end < len(sold), (silences.end - silences.start) * weeks <= LONGEST_WEEKS

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fulfill_dagster.demand.accidents.peers import peer_index
-from fulfill_dagster.demand.accidents.windows import YEAR_WEEKS, Spells, periods_in, running_median, since_launch
+from fulfill_dagster.demand.accidents.windows import YEAR_WEEKS, periods_in, running_median, since_launch
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 USUAL_WEEKS = 6  # either side of a period; their median is its usual level
@@ -40,7 +40,7 @@ def find_spikes(sold: Floats, best_day: Floats, category: Ints, weeks: float) ->
     usual *= _shared_peaks(sold, usual, category, weeks)
     excess = np.nan_to_num(sold - usual)
     is_one_day = best_day >= ONE_DAY * excess
-    usual = _with_lasting_rises(sold, usual, _jumps(sold, usual) & ~is_one_day, weeks)
+    usual = np.maximum(usual, _lasting_level(np.where(is_one_day, np.fmin(sold, usual), sold), weeks))
     period, product = np.nonzero(_jumps(sold, usual))
     is_spike, jump = np.zeros(sold.shape, bool), (sold - usual)[period, product]
     # A launch that sells from day to day has had no time for a precedent.
@@ -76,17 +76,18 @@ def _shared_peaks(sold: Floats, usual: Floats, category: Ints, weeks: float) -> 
     return np.minimum(index, other_years**2).clip(1)
 
 
-def _with_lasting_rises(sold: Floats, usual: Floats, jumps: Bools, weeks: float) -> Floats:
-    """A jump that outlasts a promotion, or has held for two periods and is not over, is the usual level of its spell."""
-    spells = Spells.of(jumps)
-    length, is_running = spells.end - spells.start, spells.end == len(sold)
-    spells = spells.only((length > periods_in(PROMOTION_WEEKS, weeks)) | (is_running & (length > 1)))
-    period, product, spell = spells.cells()
-    in_order = sold[period, product][np.lexsort((sold[period, product], spell))]
-    length = spells.end - spells.start
-    raised = usual.copy()
-    raised[period, product] = in_order[length.cumsum() - length + (length - 1) // 2][spell]
-    return raised
+def _lasting_level(sold: Floats, weeks: float) -> Floats:
+    """The most that was sold throughout some spell that holds the period, and outlasts a promotion. A spell that is
+    not over needs only two periods."""
+    length, sold = periods_in(PROMOTION_WEEKS, weeks) + 1, np.nan_to_num(sold)
+    ahead = np.pad(sold, [(0, length - 2), (0, 0)], constant_values=np.inf)
+    level = np.zeros(sold.shape, np.float32)
+    if len(sold) > 1:
+        throughout = np.min([ahead[later : later + len(sold) - 1] for later in range(length)], axis=0)
+        for later in range(min(length, len(sold))):
+            spells = throughout[: len(sold) - later]
+            np.maximum(level[later:][: len(spells)], spells, out=level[later:][: len(spells)])
+    return level
 
 
 def _large_seller(sold: Floats) -> float:

@@ -102,11 +102,15 @@ def _shelf(inputs: Inputs, sales: Sales, sold: Floats, weeks: float) -> review.S
     """Less than a day's sales is no full shelf: such a count is often wrong."""
     can_serve = stock_today(inputs).reshape(sold.shape[1], -1)
     selling = np.nan_to_num(sold) > 0
-    daily = ratio(np.nansum(np.minimum(sold, np.nanmax(sold, axis=0, initial=0) / 2), axis=0), selling.sum(0)) / (7 * weeks)
+    daily = ratio(np.nansum(np.minimum(sold, np.nanmax(sold, axis=0, initial=0) / 2), axis=0), selling.sum(0)) / (
+        7 * weeks
+    )
     on_hand = morning_stock(inputs).sum(axis=1)
     is_empty = (can_serve == 0).all(axis=1) | ((on_hand > 0) & (on_hand < daily))
     is_stocked = (can_serve == 1).any(axis=1) & ~is_empty
-    return review.Shelf(np.vstack([sales.shelves.was_empty, is_empty]), np.vstack([sales.shelves.was_stocked, is_stocked]))
+    return review.Shelf(
+        np.vstack([sales.shelves.was_empty, is_empty]), np.vstack([sales.shelves.was_stocked, is_stocked])
+    )
 
 
 def _accident_rows(units: Floats, found: Ints, instead: Floats) -> pd.DataFrame:

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, rows_of
-from fulfill_dagster.pipeline.period.assembly import dropship_costs, shipping_of
+from fulfill_dagster.pipeline.shipping import dropship_costs, shipping_of
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 UNKNOWN, EMPTY, STOCKED = -1, 0, 1

@@ -28,9 +28,13 @@ def accident_exceptions(case: HorizonCase, schedule: pd.DataFrame) -> list[pd.Da
     demand = (mean * ((days[:, None] - bounds[:-1].clip(0)) / np.diff(bounds)).clip(0, 1)).sum(axis=1)
     rows = _with_effects(case, rows, case.reviewed.starts, days)
     today, coming = schedule[schedule["order_day"] == 0], position.open_orders[position.open_orders["counted"]]
-    ordered, on_order = (np.bincount(of["product"].astype(int), of["units"].astype(float), products) for of in (today, coming))
+    ordered, on_order = (
+        np.bincount(of["product"].astype(int), of["units"].astype(float), products) for of in (today, coming)
+    )
     stock = position.on_hand.sum(axis=1) + on_order
-    is_bought = ~case.inputs["products"]["discontinued"].to_numpy() & (position.selling_days > position.lead_days.min(1))
+    is_bought = ~case.inputs["products"]["discontinued"].to_numpy() & (
+        position.selling_days > position.lead_days.min(1)
+    )
 
     def notable(causes: list[str]) -> tuple[pd.DataFrame, Floats]:
         own = rows[rows["cause"].isin(causes)]
@@ -55,6 +59,8 @@ def _with_effects(case: HorizonCase, rows: pd.DataFrame, starts: tuple[date, ...
     a_year_on = edges[at] + 7 * YEAR_WEEKS
     season = ((a_year_on > -7) & (a_year_on < days[product])) * (7 * YEAR_WEEKS / -edges[0]) / 2
     effect = (rows["sold"] - rows["taken_as"]) * (level + season)
+    goes_on = (rows["cause"] == "suspected_stockout") & (at == len(edges) - 2)  # else the product would pass for dead
+    effect = effect.mask(goes_on, -rows["taken_as"] * days[product] / np.diff(edges)[-1])
     return rows.assign(product=product, first=edges[at], last=edges[at + 1] - 1, effect=effect)
 
 
@@ -68,7 +74,9 @@ def _exceptions(case: HorizonCase, kind: str, rows: pd.DataFrame, units: Floats)
     product = spells["product"].to_numpy(int)
     messages = [_message(case, row, units[row["product"]]) for row in spells.to_dict("records")]
     value = units[product] * case.inputs["products"]["unit_cost"].to_numpy()[product]
-    return exception_rows(case, kind, product, spells["first"].to_numpy(int), messages, units=units[product], value=value)
+    return exception_rows(
+        case, kind, product, spells["first"].to_numpy(int), messages, units=units[product], value=value
+    )
 
 
 def _message(case: HorizonCase, spell: dict, units: float) -> str:
@@ -77,4 +85,6 @@ def _message(case: HorizonCase, spell: dict, units: float) -> str:
     if spell["cause"] == "suspected_stockout":
         return f"{facts}. That is taken for a stock-out, so about {counted(units, 'more unit')} are planned for"
     taken_for = "a promotion" if spell["cause"] == "promotion" else "a bulk order or a typo"
-    return f"{facts}. That is taken for {taken_for}, and not expected again; else about {units:,.0f} more would be needed"
+    return (
+        f"{facts}. That is taken for {taken_for}. If it will recur, about {units:,.0f} more are needed"
+    )

@@ -16,7 +16,9 @@ def dead_stock_of(inputs: Inputs, settings: Settings, calendar: Calendar, outloo
     cost = products["unit_cost"].to_numpy()
     loss = (cost - products["salvage_value"]).fillna(products["unit_cost"] * settings.write_down).to_numpy().clip(0)
     is_at_risk = outlook.total_variance.any(axis=1) & ~_is_planned_as_given(inputs)
-    mean, variance = (values[:, : outlook.mean.shape[1]].mean(1) for values in (outlook.total_mean, outlook.total_variance))
+    mean, variance = (
+        values[:, : outlook.mean.shape[1]].mean(1) for values in (outlook.total_mean, outlook.total_variance)
+    )
     return DeadStock(
         write_down=loss * is_at_risk,
         death=np.full(len(cost), lives.death),

@@ -7,8 +7,9 @@ import pandas as pd
 
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from, rows_of
-from fulfill_dagster.pipeline.period.assembly import by_product_and_center, dropship_costs, shipping_of
+from fulfill_dagster.pipeline.period.assembly import by_product_and_center
 from fulfill_dagster.pipeline.period.opening import check_counted_once
+from fulfill_dagster.pipeline.shipping import dropship_costs, shipping_of
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.support.arrays import Floats, Ints, ratio
 

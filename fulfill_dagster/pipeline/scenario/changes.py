@@ -85,7 +85,9 @@ def apply_scenario(inputs: Inputs, scenario: Scenario, name: str, settings: Sett
         vintages = None if vintages is None else _scaled(vintages, scale)
         actuals = inputs["actuals"]
         sold = actuals.columns.intersection(["units", "best_day"])
-        tables["actuals"] = actuals.assign(**{name: actuals[name] * scale[codes(actuals, "product_id")] for name in sold})
+        tables["actuals"] = actuals.assign(
+            **{name: actuals[name] * scale[codes(actuals, "product_id")] for name in sold}
+        )
     inputs = replace(inputs, tables=tables, vintages=vintages)
     if scenario.lead_time_scale is not None or scenario.extra_lead_days is not None:
         scale = _each(scenario.lead_time_scale, products["supplier_id"], 1.0)
