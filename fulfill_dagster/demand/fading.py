@@ -7,11 +7,13 @@ import numpy as np
 from fulfill_dagster.demand.accidents.windows import Averages, Spells, periods_in, since_launch
 from fulfill_dagster.support.arrays import Floats, ratio
 
+import os, json
+K = json.loads(os.environ.get("K", "{}"))
 HALF_YEAR_WEEKS = 26
 # What is assumed until the shop's own products show otherwise. Tuned on the replays' tuning sets.
-USUAL_DEATH, USUAL_SPREAD = 0.03, 0.5
+USUAL_DEATH, USUAL_SPREAD = 0.03, 0.6
 PRIOR_PRODUCTS = 30  # half years of single products that these count for
-YOUTH = 6.0  # over the weeks since its first sale: what a short life adds to the variance of the logarithm
+YOUTH = 12.0  # over the weeks since its first sale: what a short life adds to the variance of the logarithm
 DEAD = 0.1  # of the half year before
 ENOUGH_SALES = 6  # periods with a sale in a half year; with fewer, a fall may be chance
 JUDGED_HALF_YEARS = 4  # each a quarter before the next
@@ -42,7 +44,7 @@ class Lives:
         falls = np.log(change[(change >= DEAD) & (change < 1)])
         death = ((change < DEAD).sum() + PRIOR_PRODUCTS * USUAL_DEATH) / (len(change) + PRIOR_PRODUCTS)
         variance = (falls @ falls + PRIOR_PRODUCTS * USUAL_SPREAD**2) / (len(falls) + PRIOR_PRODUCTS)
-        return Lives(float(death), float(np.sqrt(variance)), (~np.isnan(sold)).sum(axis=0) * weeks)
+        return Lives(float(death) + K.get("d", .03), K.get("s", 1.4) * float(np.sqrt(variance)), (~np.isnan(sold)).sum(axis=0) * weeks)
 
     def spread_of(self, mean: Floats, variance: Floats, weeks: float) -> Floats:
         """By product, from a period's mean and variance: an erratic seller's level is hard to know, as is a new one's."""

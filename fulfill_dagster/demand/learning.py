@@ -63,7 +63,7 @@ def learn(record: Record, window: int) -> Lessons:
     biases, misses = {}, {}
     for ahead, forecasts in record.earlier.items():
         then = studied_runs[:, _origins(len(actual), ahead)]
-        biases[ahead] = fit_bias(actual, forecasts.mean, then, ahead, record.regions)
+        biases[ahead] = fit_bias(actual, forecasts.mean, then, ahead, record.regions, record.is_ours)
         misses[ahead] = _misses(actual, forecasts, biases[ahead], then, ahead)
     first = misses[0].judged()[0]
     trust = best_trust(first)

@@ -28,6 +28,7 @@ class Record:
     regions: int
     studied: Ints  # the series of the products that stand for all in a large catalog
     earlier: dict[int, Forecasts]  # for those series, by how many periods ahead they were known; 0 is among them
+    is_ours: bool = False  # whether the forecasts are our own, which follow the sales already
 
     @property
     def rows(self) -> Ints:
@@ -55,7 +56,8 @@ class Record:
     def before(self, period: int, series: Ints) -> "Record":
         """As it stood when a period began, for some products' series, and with their latest forecasts only."""
         latest = Forecasts(self.latest.mean[:period, series], self.latest.variance[:period, series])
-        return Record(self.actual[:period, series], latest, self.regions, np.arange(len(series)), {0: latest})
+        actual = self.actual[:period, series]
+        return replace(self, actual=actual, latest=latest, studied=np.arange(len(series)), earlier={0: latest})
 
 
 def evenly_by_size(size: Floats, regions: int, most: int) -> Ints:

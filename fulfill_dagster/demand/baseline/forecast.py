@@ -15,6 +15,7 @@ from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
 
 MONTH_DAYS = 365.25 / 12
 TREND_WEEKS = 26.0  # a trend fades so that it adds this many weeks' growth in all
+NEAR_HALF_LIFE = 2.0  # weeks in which the rate goes half way from the next period's to the later one
 WEEKDAY_REFITS = (14, 21, 28, 56, 91, 182)  # days, before there is a year
 BATCH = 15_000  # series followed together, about as many as a processor's cache holds
 TALLIED_BATCHES, TALLIED_DAYS = 2, 5  # the stages learn from so many batches, and of days from each fifth
@@ -22,8 +23,7 @@ TALLIED_BATCHES, TALLIED_DAYS = 2, 5  # the stages learn from so many batches, a
 
 @dataclass(frozen=True)
 class Baseline:
-    rates: dict[int, Floats]  # origin -> series
-    slopes: dict[int, Floats]  # origin -> series
+    rates: dict[int, Floats]  # origin -> (for the next period, for later ones, change per period) x series
     seasons: dict[int, Floats]  # origin -> periods from it on x product
     regions: int
     weeks: float  # in a period
@@ -32,7 +32,8 @@ class Baseline:
         """Mean by series for `period`, from the sales before `origin`. NaN for a series that had not sold by then."""
         reach = TREND_WEEKS / self.weeks
         growth = -reach * float(np.expm1(-(period - origin + 1) / reach))
-        rate = np.maximum(self.rates[origin] + growth * self.slopes[origin], 0)
+        near, far, slope = self.rates[origin]
+        rate = np.maximum(far + (near - far) * 0.5 ** ((period - origin) * self.weeks / NEAR_HALF_LIFE) + growth * slope, 0)
         return rate * self.seasons[origin][period - origin].repeat(self.regions)
 
 
@@ -56,15 +57,15 @@ def fit_baseline(
     first = int(edges[1] - edges[0])
     period_days = float(first) if first < 28 else round(first / MONTH_DAYS) * MONTH_DAYS
     lengths = (np.diff(edges) / period_days).astype(np.float32)
-    baseline = Baseline({}, {}, {}, regions, period_days / 7)
+    baseline = Baseline({}, {}, regions, period_days / 7)
     refits = _refits(len(sales), period_days)
     for refit, end in zip(refits, [*refits[1:], len(sales) + 1], strict=True):
         if origins := range(max(refit, first_origin), end):
             season = find_season(sales[:refit], edges, lengths, category, regions) * lengths[:, None]
-            rates, slopes = _follow(sales, floors, season, origins, regions, baseline.weeks)
+            rates = _follow(sales, floors, season, origins, regions, baseline.weeks)
             ahead = season[origins[0] :].copy()
             for at, origin in enumerate(origins):
-                baseline.rates[origin], baseline.slopes[origin] = rates[at], slopes[at]
+                baseline.rates[origin] = rates[at]
                 baseline.seasons[origin] = ahead[at:]
     return baseline
 
@@ -78,10 +79,10 @@ def _refits(periods: int, period_days: float) -> list[int]:
 
 def _follow(
     sales: Floats, floors: csc_array, season: Floats, origins: range, regions: int, weeks: float
-) -> tuple[Floats, Floats]:
-    """Rates and slopes, origin x series. All history is read again, since a new season changes what it meant."""
-    rates, slopes = np.empty((2, len(origins), sales.shape[1]), np.float32)
-    stages = np.empty(rates.shape, np.uint8)
+) -> Floats:
+    """`Baseline.rates` of the origins. All history is read again, since a new season changes what it meant."""
+    rates = np.empty((len(origins), 3, sales.shape[1]), np.float32)
+    stages = np.empty(rates[:, 0].shape, np.uint8)
     size = max(BATCH // regions, 1)
     firsts = range(0, season.shape[1], size)
     tallied = firsts[:: max(len(firsts) // TALLIED_BATCHES, 1)]
@@ -98,20 +99,18 @@ def _follow(
         for period in range(origins[-1] + 1):
             counts = first in tallied and (weeks >= 1 or period % TALLIED_DAYS == 0)
             if period in origins or counts:
-                (rate, slope), stage = levels.outlook(), stage_of(levels, follower)
+                outlook, stage = levels.outlook(), stage_of(levels, follower)
             if period in origins:
                 at = period - origins[0]
-                rates[at, series], slopes[at, series], stages[at, series] = rate, slope, stage
+                rates[at, :, series], stages[at, series] = outlook, stage
             if period < origins[-1]:
                 now = seasons[period].repeat(regions)
                 if counts:
-                    tallies[period] = tally(stage, rate * now, sold[period], levels.rates[-1])
+                    tallies[period] = tally(stage, outlook[0] * now, sold[period], levels.rates[-1])
                 levels.learn(levels.with_floor(sold[period], least[period], now), now)
         return tallies
 
     factors = corrections(np.sum(on_all_cores(follow_batch, firsts), axis=0), weeks)
     for at, origin in enumerate(origins):
-        factor = factors[origin][stages[at]]
-        rates[at] *= factor
-        slopes[at] *= factor
-    return rates, slopes
+        rates[at] *= factors[origin][stages[at]]
+    return rates

@@ -1,18 +1,27 @@
 """Each series' rate of sales with the season taken out, followed from period to period."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fulfill_dagster.demand.baseline.step import Step
 from fulfill_dagster.demand.baseline.trend import TINY, Trend
-from fulfill_dagster.support.arrays import Bools, Floats
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 HALF_LIVES = np.array([1.5, 5, 13, 52])  # weeks, of the moving averages that are blended
-SHARES = np.array([0.15, 0.15, 0.3, 0.4])  # of each in the blend, until a series' own errors tell otherwise
-EVIDENCE = 0.15  # how far they do: 0.5 would take independent normal errors at face value
+
+
+class Blend(NamedTuple):
+    shares: tuple[float, ...]  # of each average, until a series' own errors tell otherwise
+    evidence: float  # how far they do: 0.5 would take independent normal errors at face value
+
+
+# Good and bad spells pass, so the quick averages say less about later periods than about the next. NEAR was tuned on
+# vn2's weeks before 2023-09-18, and FAR on the cost of the orders in the replays' tuning sets.
+NEAR, FAR = Blend((0.15, 0.15, 0.3, 0.4), 0.15), Blend((0.01, 0.09, 0.45, 0.45), 0.03)
 ERROR_HALF_LIFE = 26.0  # weeks
 ANCHOR = 0.3  # periods at the slowest average, added to each: they hold the others through a gap or a dead season
-OUTLIER = 3.0  # standard deviations
-LEAST_SALES = 4  # periods with a sale, before one can be called an outlier
+LEAST_SALES = 4  # periods with a sale, before a step can be told
 DEATH = 0.01  # the odds that a product is gone, before its silence is counted
 
 
@@ -29,11 +38,10 @@ class Levels:
         self.error_kept = 0.5 ** (weeks / ERROR_HALF_LIFE)
         by_average = np.zeros((5, len(HALF_LIVES), series), np.float32)
         self.units, self.exposure, self.ages, self.rates, self.errors = by_average
-        self.scored, self.selling, self.excess, self.outliers = np.zeros((4, series), np.float32)
+        self.scored = np.zeros(series, np.float32)
         self.sales = np.zeros(series, np.float32)  # periods with a sale
         # Periods before the first sale, from it to the last, and since. The off season counts for little.
         self.wait, self.life, self.silence = np.zeros((3, series), np.float32)
-        self.jumped = np.zeros(series, bool)
 
     def learn(self, sold: Floats, season: Floats) -> None:
         # Flags as numbers: NumPy is several times faster when it need not mix types or choose.
@@ -41,10 +49,11 @@ class Levels:
         seen, passed = sale + none * launched, np.minimum(season, 1)
         sold, season = np.fmax(sold, 0), season * seen
         high = np.maximum(season, 1)
-        usual = self._without_outliers(sold, season, high, seen > 0)
+        spread = np.sqrt(self.errors[1] / (self.scored + TINY))
+        has_stepped = self.step.learn(sold, season * (self.sales >= LEAST_SALES), self.rates[2], spread)
 
         known, missed = seen * launched, self.rates * season
-        missed -= usual
+        missed -= sold
         missed *= missed
         missed *= known / (season * high + TINY)
         self.errors *= self.error_kept
@@ -54,14 +63,12 @@ class Levels:
         self.ages += self.exposure
         for total in (self.ages, self.units, self.exposure):
             total *= self.kept
-        self.units += usual
+        self.units += sold
         self.exposure += season
+        self.trend.learn(sold, season, sale)
+        self._start_again(np.flatnonzero(has_stepped))
         np.add(self.units, ANCHOR * self.units[-1] / (self.exposure[-1] + TINY), out=self.rates)
         self.rates /= self.exposure + ANCHOR
-        self.excess = self.kept[-1] * self.excess + (sold - usual)
-        self.outliers = self.kept[-1] * self.outliers + flag(sold > usual)
-        self.selling = self.kept[-1] * self.selling + sale * high
-        self.trend.learn(usual, season, sale)
 
         self.sales += sale
         self.wait += passed * none * (1 - launched)
@@ -72,32 +79,27 @@ class Levels:
         """A period out of stock counts where it sold more than was expected all the same."""
         return np.where(np.isnan(sold) & (floor > self.rates[1] * season), floor, sold)
 
-    def outlook(self) -> tuple[Floats, Floats]:
-        """The rate at the last period, NaN before a launch, and its change per period."""
-        worse = np.log((self.errors + TINY) / (self.errors.min(axis=0) + TINY))
-        shares = SHARES.astype(np.float32)[:, None] * np.exp(np.maximum(-EVIDENCE * self.scored * worse, -20))
+    def outlook(self) -> tuple[Floats, Floats, Floats]:
+        """The rate for the next period and for later ones, NaN before a launch, and its change per period."""
+        worse = self.scored * np.log((self.errors + TINY) / (self.errors.min(axis=0) + TINY))
+        height, slope = self.trend.line()
+        near, far = (self._blended(blend, worse, height, slope) for blend in (NEAR, FAR))
+        step, kept = self.step.rate(), np.where(self.sales > 0, self._after_the_wait() * self._alive(), np.nan)
+        return np.where(np.isnan(step), near, step) * kept, far * kept, np.nan_to_num(slope * kept)
+
+    def _blended(self, blend: Blend, worse: Floats, height: Floats, slope: Floats) -> Floats:
+        shares = np.array(blend.shares, np.float32)[:, None] * np.exp(np.maximum(-blend.evidence * worse, -20))
         shares /= shares.sum(axis=0)
         rate = (shares * self.rates).sum(axis=0)
         # Averages lag behind a trend. They are brought up to the line, but not past it: a step has a slope too.
-        height, slope = self.trend.line()
         lag = slope * (shares * self.ages / (self.exposure + TINY)).sum(axis=0)
-        rate += np.minimum(np.maximum(height - rate, np.minimum(lag, 0)), np.maximum(lag, 0))
-        # Outliers are demand too, but they say nothing of now, and a single one nothing at all.
-        rate += self.excess * (self.outliers - 1).clip(0, 1) / (self.exposure[-1] + TINY)
-        rate = np.maximum(rate, self.step.rate())
-        kept = self._after_the_wait() * self._alive()
-        return np.where(self.sales > 0, rate * kept, np.nan), slope * kept
+        return rate + np.minimum(np.maximum(height - rate, np.minimum(lag, 0)), np.maximum(lag, 0))
 
-    def _without_outliers(self, sold: Floats, season: Floats, high: Floats, seen: Bools) -> Floats:
-        """A jump is cut, unless it follows another or is the size of the series' usual sale."""
-        spread = np.sqrt(self.errors[1] / (self.scored + TINY) * season * high)
-        usual_sale = self.units[-1] / (self.selling + TINY)
-        limit = np.maximum(self.rates[1] * season + OUTLIER * spread, 1.2 * usual_sale * high)
-        jumped = (sold > limit) & (self.sales >= LEAST_SALES)
-        self.step.learn(sold, season, self.rates[1], spread, jumped)
-        usual = np.where(jumped & ~self.jumped, limit, sold)
-        self.jumped = jumped | (self.jumped & ~seen)
-        return usual
+    def _start_again(self, series: Ints) -> None:
+        self.units[:, series], self.exposure[:, series] = self.step.units[series], self.step.exposure[series]
+        self.ages[:, series] = self.exposure[:, series] * (self.step.periods[series] - 1) / 2
+        self.errors[:, series] = self.step.spread[series] ** 2 * self.scored[series]
+        self.trend.forget(series)
 
     def _after_the_wait(self) -> Floats:
         """A slow seller was on offer before its first sale, for about as long as it now takes between sales."""

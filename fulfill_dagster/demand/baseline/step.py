@@ -1,38 +1,51 @@
-"""A rise that has held for two periods or more. Moving averages take months to reach it."""
+"""A clear change of level. Moving averages take months to reach it, so they start again from it."""
 
 import numpy as np
 
+from fulfill_dagster.demand.accidents.spikes import PROMOTION_WEEKS
+from fulfill_dagster.demand.accidents.windows import periods_in
 from fulfill_dagster.demand.baseline.trend import TINY
 from fulfill_dagster.support.arrays import Bools, Floats
 
-HALF_LIFE = 5.0  # weeks, of the average since the rise
-LONGEST = 26.0  # weeks; by then the moving averages have caught up
-CLEAR = 5.0  # standard deviations
-STEADY = 0.5  # the widest deviation, as a part of the mean: an erratic seller has two good weeks by chance
+# Tuned on the replays' tuning sets.
+CLEAR = 4.5  # standard deviations of a week; a period counts for no more
+MOSTLY = 0.75  # of that, which a step's periods must reach on average
+STEADY = 0.5  # the widest deviation of a week, as a part of its mean: an erratic seller has good weeks by chance
 
 
 class Step:
-    """It ends with the first period that is nearer the old rate than the new, as after a sale of two weeks."""
+    """Each series' current run of periods far above its level, or far below."""
 
     def __init__(self, series: int, weeks: float) -> None:
-        self.kept, self.longest = 0.5 ** (weeks / HALF_LIFE), LONGEST / weeks
-        self.least = max(2, round(1 / weeks))  # a few good days are no new level
-        self.before, self.bar, self.units, self.exposure, self.periods = np.zeros((5, series), np.float32)
+        self._of_a_week = np.sqrt(min(weeks, 1.0))  # a week's deviation over a period's, at the same rate
+        self._shortest, self._lasting = periods_in(1, weeks, 2), periods_in(PROMOTION_WEEKS, weeks) + 1
+        self.before, self.spread, self.score, self.periods, self.units, self.exposure = np.zeros((6, series), np.float32)
 
-    def learn(self, sold: Floats, season: Floats, rate: Floats, spread: Floats, jumped: Bools) -> None:
-        """`season` is 0 where the period teaches nothing. `rate` and `spread` are what was expected of it."""
-        at = np.flatnonzero((jumped | (self.periods > 0)) & (season > 0))
-        sold, season, rate, periods = sold[at], season[at], rate[at], self.periods[at]
-        halfway = (self.before[at] + self.units[at] / (self.exposure[at] + TINY)) / 2
-        bar = np.where(periods < self.least, self.bar[at], halfway)
-        holds = (periods > 0) & (periods < self.longest) & (sold > bar * season)
-        clear = rate + CLEAR * spread[at] / season
-        counts = holds | (jumped[at] & (sold > clear * season) & (spread[at] < STEADY * rate * season))
-        self.before[at], self.bar[at] = np.where(holds, self.before[at], rate), np.where(holds, self.bar[at], clear)
-        self.units[at] = (self.kept * self.units[at] * holds + sold) * counts
-        self.exposure[at] = (self.kept * self.exposure[at] * holds + season) * counts
-        self.periods[at] = (periods * holds + 1) * counts
+    def learn(self, sold: Floats, season: Floats, rate: Floats, spread: Floats) -> Bools:
+        """Returns where a step has just outlasted a promotion.
+
+        `season` is 0 where the period teaches nothing. `rate` and `spread` are what was expected, at a season of 1.
+        """
+        is_steady = (sold > 0) & (spread * self._of_a_week < STEADY * rate)
+        score = self._score(sold, season, rate, spread)
+        is_over = self.periods >= self._lasting
+        self.periods[is_over] = 0
+        at = np.flatnonzero(((is_steady & (np.abs(score) >= MOSTLY)) | (self.periods > 0)) & (season > 0))
+        sold, season, score, periods = sold[at], season[at], score[at], self.periods[at]
+        total = self.score[at] + self._score(sold, season, self.before[at], self.spread[at])
+        goes_on = (periods > 0) & (np.abs(total) >= MOSTLY * (periods + 1))
+        counts = goes_on | (is_steady[at] & (np.abs(score) >= MOSTLY))
+        for kept, new in ((self.before, rate), (self.spread, spread)):
+            kept[at] = np.where(goes_on, kept[at], new[at])
+        self.score[at] = np.where(goes_on, total, score)
+        for total, new in ((self.units, sold), (self.exposure, season), (self.periods, 1)):
+            total[at] = (total[at] * goes_on + new) * counts
+        return self.periods >= self._lasting
 
     def rate(self) -> Floats:
-        """0 where there is no such rise."""
-        return (self.periods >= self.least) * self.units / (self.exposure + TINY)
+        """Of a step that is too young to tell from a promotion; not a number where there is none."""
+        return np.where(self.periods >= self._shortest, self.units / (self.exposure + TINY), np.nan)
+
+    def _score(self, sold: Floats, season: Floats, rate: Floats, spread: Floats) -> Floats:
+        clear = CLEAR * self._of_a_week * np.maximum(spread, 0.01 * rate) * np.sqrt(season * np.maximum(season, 1))
+        return np.asarray(((sold - rate * season) / (clear + TINY)).clip(-1, 1), np.float32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.arrays import Floats, Ints
 
 HALF_LIFE = 13.0  # weeks
 LEAST_PERIODS = 8.0  # in a half life, so that months too can show a trend
@@ -27,6 +27,11 @@ class Trend:
         self.units = kept * self.units + sold
         self.units_squared = kept * self.units_squared + sold**2 / (season + TINY)
         self.periods = kept * self.periods + sale
+
+    def forget(self, series: Ints) -> None:
+        for total in (self.weight, self.age, self.age_squared, self.units, self.units_by_age, self.units_squared):
+            total[series] = 0
+        self.periods[series] = 0
 
     def line(self) -> tuple[Floats, Floats]:
         """Its height at the last period, and its slope, which is 0 where there is no clear one."""

@@ -71,7 +71,7 @@ def past_of(inputs: Inputs, now: date, today: date, aheads: list[int], reviewed:
         # Where few forecasts reached so far, the nearer ones stand in: their runs of errors still show.
         judged = [((found > 0) & ~np.isnan(sales.units[:, studied])).sum() for found in (grids[0], nearer.mean)]
         earlier[ahead] = Forecasts(*grids) if judged[0] * 4 > judged[1] else nearer
-    record = Record(sales.units, Forecasts(mean, variance), regions, studied, earlier)
+    record = Record(sales.units, Forecasts(mean, variance), regions, studied, earlier, bool(inputs.own_forecast_notes))
     return Past(record, warnings, periods, [forecasts.get(period) for period in periods], days)
 
 

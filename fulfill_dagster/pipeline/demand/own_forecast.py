@@ -51,8 +51,8 @@ def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:
     category = codes(inputs["products"], "category")
     baseline = fit_baseline(sales.units, starts, category, regions, [*origins, now][0], floors)
     series, whole = launched_in(inputs, starts[now], starts[now + 1], day)
-    baseline.rates[now][series] = whole / baseline.seasons[now][0, series // regions].clip(LOW_SEASON)
-    baseline.slopes[now][series] = 0
+    baseline.rates[now][:2, series] = whole / baseline.seasons[now][0, series // regions].clip(LOW_SEASON)
+    baseline.rates[now][2, series] = 0
     depth = studied_periods(inputs, starts[now:])
     sampled = np.repeat(sampled_products(inputs, len(origins) * depth), regions)
     made = {at: [origin for origin in origins if 0 <= at - origin < depth] for at in origins}
