@@ -19,6 +19,7 @@ class HorizonDraft:
     samples: int  # how many paths of demand its expectations rest on
     # Every transfer, likewise: `product`, `source`, `target`, `ship_day`, `arrival_day` and `units`.
     moves: pd.DataFrame
+    cover: pd.DataFrame  # see `cover_of`
     # The simulation's tables by its seed, where the audit's replay has given them already.
     simulated: dict[int, dict[date, dict[str, pd.DataFrame]]] = field(default_factory=dict, init=False)
 

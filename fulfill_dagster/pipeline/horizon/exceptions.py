@@ -9,6 +9,7 @@ from fulfill_dagster.pipeline.horizon.firm_limits import broken_limits
 from fulfill_dagster.pipeline.horizon.losses import losing_orders, minimums_over_budget
 from fulfill_dagster.pipeline.horizon.runway import Runway
 from fulfill_dagster.pipeline.horizon.surplus import Surplus
+from fulfill_dagster.pipeline.horizon.unusual_orders import unusual_orders
 from fulfill_dagster.pipeline.horizon.wording import counted, exception_rows, in_words
 from fulfill_dagster.pipeline.period.order_tables import overdue_orders
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
@@ -27,6 +28,7 @@ def exceptions_of(
         surplus.to_postpone(schedule),
         surplus.overstock(),
         broken_limits(case, problem, solution, schedule),
+        unusual_orders(case, problem, solution, schedule),
         losing_orders(case, problem, schedule),
         minimums_over_budget(case, problem, solution),
         _after_the_season(case, problem),

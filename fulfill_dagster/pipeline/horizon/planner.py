@@ -12,6 +12,7 @@ from fulfill_dagster.inputs.tables import codes
 from fulfill_dagster.pipeline.horizon.assembly import horizon_problem, horizon_request
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.checking import audit_horizon
+from fulfill_dagster.pipeline.horizon.cover import cover_of
 from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
 from fulfill_dagster.pipeline.horizon.exceptions import exceptions_of
 from fulfill_dagster.pipeline.horizon.orders import order_lines, schedule_rows
@@ -59,8 +60,9 @@ def decisions_now(case: HorizonCase) -> tuple[Floats, Moves]:
 
 def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
     """Raises `InfeasibleError` if promises are missed and the settings say to fail."""
-    problem, runway = replace(horizon_problem(case), moves=solution.moves), runway_of(case)
+    problem = replace(horizon_problem(case), moves=solution.moves)
     schedule, moves = schedule_rows(problem, solution.schedule), move_rows(problem)
+    runway = runway_of(case, problem, schedule)
     exceptions = exceptions_of(case, problem, solution, runway, schedule)
     lines = order_lines(case, problem, solution, runway, schedule)
     ordered_in, periods = case.calendar.period_of(schedule["order_day"].to_numpy()[: len(lines)]), {}
@@ -76,8 +78,9 @@ def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
             raise InfeasibleError(
                 f"in the period from {period}, {describe_shortfalls(draft.tables['plan_shortfalls'])}"
             )
+    cover = cover_of(case, runway, schedule)
     schedule = schedule[["product", "center", "order_day", "arrival_day", "units", "firm"]]
-    return HorizonDraft(periods, schedule, solution.samples, moves.drop(columns="cost"))
+    return HorizonDraft(periods, schedule, solution.samples, moves.drop(columns="cost"), cover)
 
 
 def horizon_kpis(case: HorizonCase, draft: HorizonDraft) -> dict[date, dict[str, pd.DataFrame]]:

@@ -8,7 +8,7 @@ import pandas as pd
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.closures import Closures
 from fulfill_dagster.pipeline.horizon.markets import Markets
-from fulfill_dagster.pipeline.horizon.runway import Pace, Runway, center_runs_out
+from fulfill_dagster.pipeline.horizon.runway import Pace, Runway
 from fulfill_dagster.pipeline.horizon.wording import amount, in_words, on_day
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
 from fulfill_dagster.support.arrays import Floats, Ints
@@ -89,13 +89,14 @@ class _Today:
         """A place in `REASONS`, and the day that it names."""
         case, problem, product = self._case, self._problem, self._product
         covered = np.where(self._until < NEVER, self._until, self._next)
-        everywhere, here = runway.runs_out[product], center_runs_out(case, problem, runway.on_order, self._lines)
+        everywhere, here = runway.runs_out[product], runway.center_runs_out[product, self._center]
         is_empty = (case.position.on_hand.sum(1) <= 0)[product] & (everywhere < covered)
+        has_own_day = (here < covered) & (here != everywhere)  # the day that the chart of the line's center shows
         causes = [
             self._is_filler,
             is_empty & np.isfinite(problem.goods.dropship_total.min(1))[product],
             is_empty,
-            everywhere < covered,
+            (everywhere < covered) & ~has_own_day,
             here < covered,
             problem.min_stock[product, self._center] > 0,
             case.outlook.total_variance.max(1)[product] > 0,

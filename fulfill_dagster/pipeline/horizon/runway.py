@@ -12,43 +12,57 @@ from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 @dataclass(frozen=True)
 class Runway:
-    """By product, over all centers. Not a number where the stock outlasts the calendar."""
+    """Days are not a number where the stock outlasts the calendar."""
 
+    # By product, over all centers.
     days_of_cover: Floats  # of the stock on hand
     runs_out: Floats  # the first day that stock and open orders do not cover
-    on_order: Floats  # product x center
+    # Product x center.
+    on_order: Floats
+    share: Floats  # the center's part of the product's demand
+    center_runs_out: Floats  # as `runs_out`, at that part; only where a line is ordered today
 
 
-def runway_of(case: HorizonCase) -> Runway:
+def runway_of(case: HorizonCase, problem: HorizonProblem, schedule: pd.DataFrame) -> Runway:
     orders = case.position.open_orders[case.position.open_orders["counted"]].sort_values("day", kind="stable")
-    stock, on_order = case.position.on_hand.sum(1), np.zeros_like(case.position.on_hand)
+    on_hand, on_order, demand = case.position.on_hand, np.zeros_like(case.position.on_hand), Pace.of(case)
     np.add.at(on_order, (orders["product"], orders["center"]), orders["units"])
-    demand = Pace.of(case)
-    everything = np.arange(len(stock))
-    cover = demand.days_until(everything, stock)
-    lasts = cover.copy()
-    for _, turn in orders.groupby(orders.groupby("product").cumcount()):  # each product's first, then its second
-        in_time = turn[~(turn["day"].to_numpy() > lasts[turn["product"]] + 1e-9)]
-        product = in_time["product"].to_numpy()
-        stock[product] += in_time["units"].to_numpy()
-        lasts[product] = demand.days_until(product, stock[product])
-    return Runway(cover, np.floor(lasts + 1e-9), on_order)
+    everything, stock = np.arange(len(on_hand)), on_hand.sum(1)
+    runs_out = _runs_out(demand, everything, np.ones(len(stock)), stock, orders.assign(row=orders["product"]))
+
+    share, today = _center_shares(problem, on_hand + on_order, schedule), schedule[schedule["order_day"] == 0]
+    cells = today["product"].to_numpy(), today["center"].to_numpy()
+    line, center_runs_out = np.full(on_hand.shape, -1), np.full(on_hand.shape, np.nan)
+    line[cells] = np.arange(len(today))
+    own = orders.assign(row=line[orders["product"], orders["center"]])
+    center_runs_out[cells] = _runs_out(demand, cells[0], share[cells], on_hand[cells], own[own["row"] >= 0])
+    return Runway(demand.days_until(everything, stock), runs_out, on_order, share, center_runs_out)
 
 
-def center_runs_out(case: HorizonCase, problem: HorizonProblem, on_order: Floats, orders: pd.DataFrame) -> Floats:
-    """For each order's center: the day on which its stock and open orders are gone, if it serves the regions for which
-    it is the cheapest of the centers that have the product or get it."""
-    products, which = np.unique(orders["product"], return_inverse=True)
-    goods, center = problem.goods.subset(products), orders["center"].to_numpy()
-    units = (case.position.on_hand + on_order)[products]
-    stocked = units > 0
-    stocked[which, center] = True
-    cheapest, source = np.full(goods.mean.shape, np.inf), np.full(goods.mean.shape, -1)
-    for k in range(stocked.shape[1]):
-        cost = np.where(stocked[:, k, None], goods.shipping.from_source(k), np.inf)
-        cheapest, source = np.minimum(cost, cheapest), np.where(cost < cheapest, k, source)
-    share = ratio((goods.mean[which] * (source[which] == center[:, None])).sum(1), goods.mean.sum(1)[which])
-    return np.floor(Pace.of(case).days_until(products[which], ratio(units[which, center], share, 1e300)) + 1e-9)
+def _runs_out(demand: "Pace", product: Ints, share: Floats, stock: Floats, orders: pd.DataFrame) -> Floats:
+    """For stocks that each meet a share of a product's demand. `orders`, soonest first, name their stock's `row`."""
+    stock = stock.copy()
+    lasts = demand.days_until(product, ratio(stock, share, 1e300))
+    for _, turn in orders.groupby(orders.groupby("row").cumcount()):  # each stock's first, then its second
+        in_time = turn[~(turn["day"].to_numpy() > lasts[turn["row"]] + 1e-9)]
+        row = in_time["row"].to_numpy()
+        stock[row] += in_time["units"].to_numpy()
+        lasts[row] = demand.days_until(product[row], ratio(stock[row], share[row], 1e300))
+    return np.floor(lasts + 1e-9)
+
+
+def _center_shares(problem: HorizonProblem, held: Floats, schedule: pd.DataFrame) -> Floats:
+    """Product x center. A region is served by the cheapest of the centers that have the product or get it."""
+    goods, stocked = problem.goods, held > 0
+    stocked[schedule["product"], schedule["center"]] = stocked[problem.moves.product, problem.moves.target] = True
+    centers = range(stocked.shape[1])
+    cheapest, source = np.full(goods.mean.shape, np.inf), np.full(goods.mean.shape, -1, np.int32)
+    for center in centers:
+        cost = np.where(stocked[:, center, None], goods.shipping.from_source(center), np.inf)
+        source[cost < cheapest] = center
+        np.minimum(cost, cheapest, out=cheapest)
+    served = np.column_stack([(goods.mean * (source == center)).sum(1) for center in centers])
+    return ratio(served, goods.mean.sum(1, keepdims=True))
 
 
 @dataclass(frozen=True)
