@@ -5,21 +5,18 @@ from dataclasses import replace
 from datetime import date
 from functools import cache
 
-import numpy as np
-import pandas as pd
-
 from fulfill_dagster.demand.calendar import calendar_for
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.doubts import horizon_doubts
 from fulfill_dagster.pipeline.demand.forecast_tables import horizon_forecast_tables
-from fulfill_dagster.pipeline.demand.sales import sales_periods
 from fulfill_dagster.pipeline.horizon.assembly import horizon_request
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.checking import audit_horizon, horizon_simulation
 from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.horizon.planner import draft_horizon, horizon_kpis
+from fulfill_dagster.pipeline.night.kept_position import position_tables
 from fulfill_dagster.pipeline.night.publishing import RunRecord, as_arrow, kept_inputs
 from fulfill_dagster.pipeline.night.secret_settings import storable
 from fulfill_dagster.pipeline.night.steps import ByPeriod, Fit, Solved, Solver, Steps
@@ -28,13 +25,10 @@ from fulfill_dagster.pipeline.period.planner import Draft
 from fulfill_dagster.pipeline.scenario.changes import with_kept_forecasts
 from fulfill_dagster.pipeline.scenario.shutdown import net_of_shutdown
 from fulfill_dagster.planning.request import Report
-from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.settings import today
 from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.memory import release_freed_memory
 from fulfill_dagster.warehouse.store import Slot, Store
-
-PAST_PERIODS_KEPT = 26
 
 
 class HorizonSteps(Steps):
@@ -95,7 +89,8 @@ class HorizonSteps(Steps):
             day: record.files(found, None if day == first else run_id, case.previous.get(day))
             for day, found in tables.items()
         }
-        files[first] |= kept_inputs(case.inputs) | {name: as_arrow(rows) for name, rows in _position(case).items()}
+        position = position_tables(case, self.load("plan").cover)
+        files[first] |= kept_inputs(case.inputs) | {name: as_arrow(rows) for name, rows in position.items()}
         slots = {Slot("plan", self.scenario, day): found for day, found in files.items()}
         self.store.publish_together(run_id, slots, replaces_from=first)
 
@@ -127,36 +122,3 @@ def published_plans(case: HorizonCase, store: Store, scenario: str) -> dict[date
 
     earlier = {period: [day for day in plans if day <= period] for period in case.calendar.periods}
     return {period: published(days[-1]) for period, days in earlier.items() if days}
-
-
-def _position(case: HorizonCase) -> dict[str, pd.DataFrame]:
-    """Stock, lead times and open orders as the plan took them, kept so that it can be explained."""
-    position, products, centers = case.position, case.inputs.product_ids, case.inputs.center_ids
-    product, center = np.indices(position.on_hand.shape).reshape(2, -1)
-    orders = position.open_orders
-
-    def ids(rows: pd.DataFrame) -> pd.DataFrame:
-        return rows.assign(
-            product_id=pd.Categorical.from_codes(rows["product"].astype(int), products),
-            center_id=pd.Categorical.from_codes(rows["center"].astype(int), centers),
-        ).drop(columns=["product", "center"])
-
-    stock = {
-        "product": product,
-        "center": center,
-        "on_hand": position.on_hand.ravel(),
-        "lead_days": position.lead_days.ravel(),
-        "selling_days": np.where(position.selling_days < NEVER, position.selling_days, np.nan)[product],
-    }
-    return {"position_stock": ids(pd.DataFrame(stock)), "position_orders": ids(orders), **_past_sales(case)}
-
-
-def _past_sales(case: HorizonCase) -> dict[str, pd.DataFrame]:
-    """Each product's sales in the last periods, and the dates of those and of the planned ones."""
-    actuals, starts = case.inputs["actuals"], case.calendar.starts[: case.calendar.published + 1]
-    past = sales_periods(case.inputs, starts[0])[-PAST_PERIODS_KEPT:]
-    sold = actuals[actuals["period"].isin([day.isoformat() for day in past])]
-    sales = sold.groupby(["product_id", "period"], observed=True, as_index=False)["units"].sum()
-    days = [*past, *starts]
-    periods = {"period": days[:-1], "next_period": days[1:], "is_planned": [day >= starts[0] for day in days[:-1]]}
-    return {"position_sales": sales, "position_periods": pd.DataFrame(periods)}
