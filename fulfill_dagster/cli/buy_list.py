@@ -29,6 +29,16 @@ def print_buy_list(database: duckdb.DuckDBPyConnection, scenario: str, day: date
     print(f"Total: {lines['value'].sum():,.2f} for {lines['order'].sum():,.0f} units in {count}")
 
 
+def print_unusual_orders(database: duckdb.DuckDBPyConnection, run_id: str) -> None:
+    """Also those that are not among the costliest lines."""
+    found = database.execute(query("report/unusual_orders"), {"run_id": run_id}).fetchall()
+    if not found:
+        return
+    named = ", ".join(product + (f" ({name[:NAME_WIDTH]})" if name else "") for product, name in found[:LINES_SHOWN])
+    more = f" and {len(found) - LINES_SHOWN:,} more in plan_exceptions" if len(found) > LINES_SHOWN else ""
+    print(textwrap.fill(plain(f"Far beyond past sales, so check first: {named}{more}"), 110, subsequent_indent="  "))
+
+
 def print_transfers(database: duckdb.DuckDBPyConnection, run_id: str, day: date) -> None:
     moves = database.execute(query("report/transfers"), {"run_id": run_id, "as_of": day}).df()
     if moves.empty:

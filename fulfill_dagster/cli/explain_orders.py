@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import pandas as pd
 
+from fulfill_dagster.cli.explain_demand import print_demand
 from fulfill_dagster.cli.output import plain, print_table
 from fulfill_dagster.pipeline.period.planner import describe_shortfalls
 from fulfill_dagster.report.purchase_orders import PurchaseOrder
@@ -31,15 +32,20 @@ def print_story(story: Story, scenario: str) -> None:
         print("\n" + textwrap.fill(plain(paragraph), 100))
     if len(tables["shortfalls"]):
         print("\n" + describe_shortfalls(tables["shortfalls"]))
+    _print_sections({"Stock today": _stock(story), "Open orders": _open_orders(story)})
+    if story.demand:
+        print_demand(story.demand, story.covered)
     sections = {
-        "Stock today": _stock(story),
-        "Open orders": _open_orders(story),
         "Demand in all regions. The current period is planned for the days that are left.": _demand(story),
         "Orders. Those after today are expectations, and are planned again each night.": _orders(story),
         "Transfers": _transfers(story),
         "Prices and costs that differ from its own": _prices(story),
         "Expected stock. Eight times in ten, a period closes between low and high.": _projection(story),
     }
+    _print_sections(sections)
+
+
+def _print_sections(sections: dict[str, pd.DataFrame | None]) -> None:
     for title, rows in sections.items():
         if rows is None:
             continue

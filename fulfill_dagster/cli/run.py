@@ -7,7 +7,7 @@ import duckdb
 import pandas as pd
 
 from fulfill_dagster.cli.batch import periods_to_run, raise_failures, run_chains
-from fulfill_dagster.cli.buy_list import print_buy_list, print_exceptions, print_transfers
+from fulfill_dagster.cli.buy_list import print_buy_list, print_exceptions, print_transfers, print_unusual_orders
 from fulfill_dagster.cli.options import project_of, shown
 from fulfill_dagster.cli.output import print_table, warn
 from fulfill_dagster.defs.partitions import partition_key
@@ -78,6 +78,7 @@ def _summarize(project: Project, keys: list[str], config: str | None) -> None:
             ordered = database.execute("from orders_today where run_id = ? limit 1", [plan.run_id]).fetchone()
             if ordered or plan.model == "replenish":
                 print_buy_list(database, plan.scenario, plan.as_of.date())
+                print_unusual_orders(database, plan.run_id)
                 print_transfers(database, plan.run_id, plan.as_of.date())
                 print_exceptions(database, plan.run_id)
 

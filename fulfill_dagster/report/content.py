@@ -21,7 +21,7 @@ STALE_AFTER = timedelta(hours=26)
 SERVICE_SLACK = 0.02
 READ_ELSEWHERE = {"buy_list", "products"}
 # The buy list's headings, each with its cells' classes. A phone leaves out the "minor" ones.
-# An order's reason follows these cells, and gets a line of its own.
+# An order's reason and any doubt about it follow these cells, and get a line of their own.
 PURCHASE_COLUMNS = {"Product": "", "Name": "", "Center": "", "On hand": "n minor", "Buy": "n", "Cost": "n money"}
 ORDER_COLUMNS = {
     "Product": "",
@@ -82,12 +82,13 @@ def _records(result: Any) -> list[Row]:
 
 
 def _fitting(purchases: list[Row], most_bytes: int) -> tuple[list[list[Any]], list[str]]:
-    """The rows, and the reasons, which many share and which they name by number."""
+    """The rows, and the reasons and doubts, which many share and which they name by number."""
     kept, reasons, size = [], dict[str, int](), 0
     for purchase in purchases:
-        if (reason := purchase.get("reason")) is not None:
-            size += 0 if reason in reasons else len(reason) + 15
-            purchase["reason"] = reasons.setdefault(reason, len(reasons))
+        for column in ("reason", "doubt"):
+            if (reason := purchase.pop(column, None)) is not None:
+                size += 0 if reason in reasons else len(reason) + 15
+                purchase[column] = reasons.setdefault(reason, len(reasons))
         row = list(purchase.values())
         # Escaping for a script tag makes some characters six times as long.
         size += len(text := json.dumps(row)) + 5 * sum(map(text.count, "<>&'")) + 2

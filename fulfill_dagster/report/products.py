@@ -1,17 +1,23 @@
-"""Each product's projected stock, arrivals and past sales, packed small enough to go into the page."""
+"""Each product's stock, arrivals, past sales and forecast, packed small enough to go into the page."""
 
 import base64
 import zlib
 from dataclasses import dataclass, field
 
 import duckdb
+import pyarrow as pa
+from pyarrow import parquet
 
-from fulfill_dagster.support.queries import query
+from fulfill_dagster.report.corrections import cause_in_words
+from fulfill_dagster.support.queries import literal, query
 from fulfill_dagster.warehouse.store import Commit, Store
 
 KEPT_TABLES = ("position_stock", "position_orders", "position_sales", "position_periods")
+COVER_COLUMNS = ("share", "all_run_out", "runs_out", "covered_until")  # of `position_stock`
 BATCH = 100
-BYTES_PER_SHELF_AND_PERIOD = 20  # about, once packed, with its arrivals
+BYTES_PER_STOCK_POINT = 60  # about, once packed, with its arrivals
+# The least that a product takes once packed, as measured on slow movers. No more are prepared than could fit.
+BYTES_PER_PRODUCT, BYTES_PER_PAST_PERIOD = 40, 0.5
 
 
 @dataclass(frozen=True)
@@ -20,25 +26,59 @@ class Products:
     count: int = 0
     out_of: int = 0
     centers: list[str] = field(default_factory=list)  # none if they are added up
-    ends: list[int] = field(default_factory=list)  # the day after each period, counted from today
-    past: list[str] = field(default_factory=list)  # the first days of the periods with past sales
-    periods: list[str] = field(default_factory=list)
+    # In days from today.
+    past: list[int] = field(default_factory=list)  # the first days of the periods with past sales
+    bounds: list[int] = field(default_factory=list)  # those of the coming periods, and the day after the last
+    causes: dict[str, str] = field(default_factory=dict)  # of corrections, with their words
 
 
 def packed_products(store: Store, commit: Commit, database: duckdb.DuckDBPyConnection, most_bytes: int) -> Products:
-    """As many as fit, with their centers added up if need be. None for an earlier version's plan."""
+    """As many as fit, with their centers added up if need be. None for a plan of a version that kept no sales."""
     first = store.published_with(commit)[0]
     if not all(store.has(first, table) for table in KEPT_TABLES):
         return Products()
-    run = store.read(first, "runs").to_pylist()[0]
-    for table in KEPT_TABLES:
-        database.register(table, store.read(first, table))
-    (shelves,), *_ = database.execute(
-        "select count(*) from plan_projection where run_id = ?", [run["run_id"]]
-    ).fetchall()
-    by_center = shelves * BYTES_PER_SHELF_AND_PERIOD <= most_bytes
-    known = {"run_id": run["run_id"], "as_of": run["as_of"], "by_center": by_center}
-    result = database.execute(query("report/products"), known)
+    run, periods = store.read(first, "runs").to_pylist()[0], store.read(first, "position_periods").to_pylist()
+    past = [(row["period"] - run["as_of"]).days for row in periods if not row["is_planned"]]
+    coming = [row for row in periods if row["is_planned"]]
+    bounds = [(day - run["as_of"]).days for day in (coming[0]["period"], *(row["next_period"] for row in coming))]
+    knows_shares = _register_position(store, first, database, run["run_id"])
+    centers = [
+        row[0] for row in database.execute("select distinct center_id from position_stock order by 1").fetchall()
+    ]
+    points = len(store.read(first, "plan_projection"))
+    by_center = points * BYTES_PER_STOCK_POINT <= most_bytes and (knows_shares or len(centers) == 1)
+    most = int(most_bytes / (BYTES_PER_PRODUCT + BYTES_PER_PAST_PERIOD * len(past)))
+    known = {"run_id": run["run_id"], "as_of": run["as_of"], "by_center": by_center, "most": most}
+    causes = database.execute("select distinct cause from demand_history where run_id = ?", [run["run_id"]]).fetchall()
+    packed, count, out_of = _packed(database.execute(query("report/products"), known), most_bytes)
+    words = {cause: cause_in_words(cause) for (cause,) in causes}
+    return Products(packed, count, out_of, centers if by_center else [], past, bounds, words)
+
+
+def _register_position(store: Store, first: Commit, database: duckdb.DuckDBPyConnection, run_id: str) -> bool:
+    """Returns false for an earlier version's plan, whose forecast ends with the published periods, and which does not
+    say how demand is shared between centers."""
+    is_whole = store.has(first, "position_forecast")
+    for name in [*KEPT_TABLES, "position_forecast"] if is_whole else KEPT_TABLES:
+        # Ids and dates that repeat in millions of rows are read as codes.
+        coded = ["product_id", "period"] if name in ("position_sales", "position_forecast") else None
+        table = parquet.read_table(
+            store.folder(first.number) / f"{name}.parquet", read_dictionary=coded, partitioning=None
+        )
+        if name == "position_stock" and not is_whole:
+            for column in COVER_COLUMNS:
+                table = table.append_column(column, pa.nulls(len(table), pa.float64()))
+        database.register(name, table)
+    if not is_whole:
+        database.execute(
+            "create temporary view position_forecast as select product_id, period, sum(expected_demand) as units "
+            f"from plan_demand where run_id = {literal(run_id)} group by all"
+        )
+    return is_whole
+
+
+def _packed(result: duckdb.DuckDBPyConnection, most_bytes: int) -> tuple[str, int, int]:
+    """The products that fit, their number, and the number of all."""
     deflate, parts, count, size, out_of = zlib.compressobj(6), [], 0, 0, 0
     while rows := result.fetchmany(BATCH):
         out_of = rows[0][1]
@@ -48,15 +88,4 @@ def packed_products(store: Store, commit: Commit, database: duckdb.DuckDBPyConne
             break
         parts.append(part)
         count, whole = count + len(rows), deflate.copy()
-    if not count:
-        return Products()
-    periods = store.read(first, "position_periods").to_pylist()
-    return Products(
-        base64.b64encode(b"".join([*parts, whole.flush()])).decode(),
-        count,
-        out_of,
-        sorted(set(store.read(first, "position_stock")["center_id"].unique().to_pylist())) if by_center else [],
-        [(row["next_period"] - run["as_of"]).days for row in periods if row["is_planned"]],
-        [str(row["period"]) for row in periods if not row["is_planned"]],
-        [str(row["period"]) for row in periods if row["is_planned"]],
-    )
+    return base64.b64encode(b"".join([*parts, whole.flush()])).decode() if count else "", count, out_of

@@ -5,9 +5,10 @@ const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const units = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
 const cents = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 
-function productLink(id, text) {
+function productLink(id, text, center) {
   const link = Object.assign(document.createElement("a"), { href: "#product", textContent: text });
   link.dataset.product = id;
+  if (center) link.dataset.at = center;
   return link;
 }
 
@@ -36,13 +37,15 @@ function showPurchases() {
         const cell = line.insertCell();
         cell.textContent = isNumber(at) && value !== null ? (at === money ? cents : units).format(value) : value;
         cell.className = classes[at].value;
-        if (at === 0 && hasProducts) cell.replaceChildren(productLink(value, value));
+        if (at === 0 && hasProducts) cell.replaceChildren(productLink(value, value, cells[2]));
       });
       const reason = data.reasons[cells[classes.length]];
       if (reason) {
         line.className = "explained";
         const why = table.tBodies[0].insertRow().insertCell();
         Object.assign(why, { className: "why", colSpan: classes.length, textContent: reason });
+        const doubt = data.reasons[cells[classes.length + 1]];
+        if (doubt) why.append(Object.assign(document.createElement("p"), { className: "alarm", textContent: doubt }));
       }
     }
     [...table.tHead.rows[0].cells].forEach((cell, at) =>

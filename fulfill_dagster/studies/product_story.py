@@ -1,7 +1,8 @@
 """What a published horizon holds about one product: its stock, orders and demand, as the plan saw them."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from pyarrow import parquet
 
 from fulfill_dagster.inputs.parsing.weekdays import NAMES
 from fulfill_dagster.report.purchase_orders import PurchaseOrder, purchase_orders
+from fulfill_dagster.studies.product_demand import ProductDemand, product_demand
 from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.spelling import hint
 from fulfill_dagster.warehouse.store import Commit, Store
@@ -20,7 +22,7 @@ class Story:
 
     today: date
     product: dict[str, Any]  # its row of `products`
-    stock_today: pd.DataFrame  # center_id, on_hand, lead_days, selling_days
+    stock_today: pd.DataFrame  # center_id, on_hand, lead_days, selling_days, and from later versions covered_until
     open_orders: pd.DataFrame  # as in `Position`, with center_id
     tables: dict[str, pd.DataFrame]
     supplier: dict[str, Any]  # its row of `suppliers`, if it has one
@@ -28,6 +30,16 @@ class Story:
     prices: list[dict[str, Any]]  # its rows of `prices`, from the current period on
     purchase_orders: dict[str, PurchaseOrder]  # by center: those of today that it is on
     budget: dict[str, Any]  # the current period's row of `kpi_budgets`, if it has one
+    demand: ProductDemand | None  # an early version's plan kept none
+
+    @property
+    def covered(self) -> tuple[date, date] | None:
+        """The first and the last of the days that today's lines cover."""
+        ends, orders = self.stock_today.get("covered_until"), self.tables["orders"]
+        if ends is None or ends.isna().all():
+            return None
+        first = orders["arrival_date"][orders["order_date"] == self.today].min()
+        return first, self.today + timedelta(days=int(ends.max()) - 1)
 
     @property
     def can_order_today(self) -> bool:
@@ -87,6 +99,7 @@ def product_story(store: Store, commit: Commit, product_id: str) -> Story:
             if any(line["product_id"] == product_id for line in order.lines)
         },
         budget=next(iter(kept("kpi_budgets")), {}),
+        demand=product_demand(store, first, partial(rows, first)),
     )
 
 

@@ -8,7 +8,11 @@ select
     round(on_order, 1) as "on order",
     round(units, 2) as "order",
     arrival_date as arrives,
-    value
+    value,
+    if(firm, null, unusual.note) as note
 from orders_today
+left join (
+    select run_id, product_id, 'unusual' as note from plan_exceptions where kind = 'unusual_order'
+) as unusual using (run_id, product_id)
 where scenario = $scenario
 order by value desc, product_id asc, center_id asc

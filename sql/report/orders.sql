@@ -10,8 +10,12 @@ select
     round(units, 2) as units,
     round(value, 2) as value,
     arrival_date::varchar as arrival_date,
-    left(coalesce(reason, ''), 300) as reason
+    left(coalesce(reason, ''), 300) as reason,
+    if(firm, null, unusual.message) as doubt
 from plan_orders
+left join (
+    select product_id, message from plan_exceptions where run_id = $run_id and kind = 'unusual_order'
+) as unusual using (product_id)
 where run_id = $run_id and order_date = $as_of
 order by value desc, product_id asc, center_id asc
 limit 50000

@@ -1,8 +1,14 @@
+import io
+import shutil
+from contextlib import redirect_stdout
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
+from playwright.sync_api import sync_playwright
 
 from fulfill_dagster.cli.main import main
-from tests.shop import actuals, day, forecast, products, rows, stock
+from tests.shop import actuals, coming, day, forecast, products, rows, stock
 from tests.shop import shop as one_product
 from tests.steady_shop import solve_here, write_shop
 from tests.support import MARKUP, tiny, write_tables
@@ -69,3 +75,57 @@ def morning(tmp_path_factory):
         solve_here(patch)
         assert main(["run", "--config", str(config)]) == 0
     return config
+
+
+@pytest.fixture(scope="session")
+def evidence(tmp_path_factory):
+    """A plan, and what its run printed. "far" takes 95 days to come, "twice" is ordered for two centers, and "wild" is
+    forecast at ten times its sales. The past is only shown: there is no record of forecasts to learn from."""
+    folder, sold = tmp_path_factory.mktemp("evidence"), [70] * 110
+    sold[-10:-8], sold[-3] = [0, 0], 5000
+    tables = one_product(
+        products=products(product_id=["far", "twice", "wild"], name=[None, None, MARKUP], lead_time_days=[95, 14, 0]),
+        centers=rows(center_id=["C", "D"], capacity=1e6),
+        lanes=rows(center_id=["C", "D"], region_id=["R", "Q"], cost_per_unit=1.0),
+        forecast=pd.concat(
+            forecast([mean] * 24, product=name, region=region)
+            for name, region, mean in [("far", "R", 70), ("twice", "R", 70), ("twice", "Q", 35), ("wild", "R", 700)]
+        ),
+        actuals=pd.concat([actuals(sold, "far"), actuals([105] * 110, "twice"), actuals([70] * 110, "wild")]),
+        inventory=stock([255, 125, 42], ["far", "twice", "twice"], ["C", "C", "D"]),
+        open_orders=coming(100, day(40), "far"),
+    )
+    place = ["--inputs", str(write_tables(tables, folder / "in")), "--out", str(folder / "out")]
+    settings = ["model=replenish", "service_level=0", f"as_of={day(0)}", "simulations=0"]
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
+        solve_here(patch)
+        assert main(["run", *place, *(word for setting in settings for word in ("--set", setting))]) == 0
+    return SimpleNamespace(out=folder / "out", printed=printed.getvalue())
+
+
+@pytest.fixture
+def browse(fulfill, request, tmp_path):
+    """Open the report offline. Any request, dialog, or console error fails the test."""
+    if not (chromium := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)):
+        pytest.skip("needs Chromium on the PATH")
+    trouble = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+
+        def open_report(width=1280, out=None):
+            out = out or request.getfixturevalue("shop")
+            fulfill("report", "--out", out, "--to", tmp_path / "report.html")
+            page = browser.new_page(offline=True, viewport={"width": width, "height": 800})
+            page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+            page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request))
+            page.on("pageerror", lambda error: trouble.append(error))
+            page.on("dialog", lambda dialog: trouble.append(dialog.message) or dialog.dismiss())
+            page.goto((tmp_path / "report.html").as_uri())
+            return page
+
+        yield open_report
+    assert trouble == []
+
+
+def stock_lines(page):
+    return dict(page.evaluate("byId('stock-chart').data.map((line) => [line.name, line.y])"))

@@ -1,38 +1,13 @@
-import shutil
-
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from fulfill_dagster.report import content, products
+from tests.report.conftest import stock_lines
 from tests.shop import actuals, day, rows
 from tests.shop import shop as one_product
 from tests.support import MARKUP, write_tables
 from tests.support import rows as rows_of
-
-
-@pytest.fixture
-def browse(fulfill, request, tmp_path):
-    """Open the report offline. Any request, dialog, or console error fails the test."""
-    if not (chromium := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)):
-        pytest.skip("needs Chromium on the PATH")
-    trouble = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
-
-        def open_report(width=1280, out=None):
-            out = out or request.getfixturevalue("shop")
-            fulfill("report", "--out", out, "--to", tmp_path / "report.html")
-            page = browser.new_page(offline=True, viewport={"width": width, "height": 800})
-            page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-            page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request))
-            page.on("pageerror", lambda error: trouble.append(error))
-            page.on("dialog", lambda dialog: trouble.append(dialog.message) or dialog.dismiss())
-            page.goto((tmp_path / "report.html").as_uri())
-            return page
-
-        yield open_report
-    assert trouble == []
 
 
 def test_it_answers_on_the_first_screen_and_purchases_can_be_searched_and_sorted(browse):
@@ -83,7 +58,8 @@ def test_a_buyer_sees_what_to_order_from_whom_and_finds_a_product(browse, mornin
     expect(page.locator("#arrivals")).to_contain_text("70 on 4 Jan at C (ordered today); 70 on 11 Jan")
     assert page.evaluate("byId('sales-chart').data.map((bars) => bars.y)") == [[400, 0, 440], [70] * 4]
     page.get_by_label("Find a product").fill("kettle")
-    assert page.evaluate("byId('stock-chart').data[2].y") == [1000, 930, 860, 790, 720]
+    page.get_by_role("button", name="All centers").click()
+    assert stock_lines(page)["Stock and open orders"][:28] == list(range(990, 710, -10))
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
