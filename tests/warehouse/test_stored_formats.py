@@ -33,6 +33,7 @@ NEW_TABLES = [
     "plan_exceptions",
     "kpi_rolling",
     "demand_forecast",
+    "demand_history",
     "kpi_forecast",
     "kpi_simulation_samples",
 ]
