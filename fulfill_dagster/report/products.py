@@ -16,7 +16,8 @@ KEPT_TABLES = ("position_stock", "position_orders", "position_sales", "position_
 COVER_COLUMNS = ("share", "all_run_out", "runs_out", "covered_until")  # of `position_stock`
 BATCH = 100
 BYTES_PER_STOCK_POINT = 60  # about, once packed, with its arrivals
-# The least that a product takes once packed, as measured on slow movers. No more are prepared than could fit.
+# A low guess at what a product takes once packed; with two years of weeks, about 150 were measured.
+# No more are prepared than could fit.
 BYTES_PER_PRODUCT, BYTES_PER_PAST_PERIOD = 40, 0.5
 
 
@@ -46,7 +47,7 @@ def packed_products(store: Store, commit: Commit, database: duckdb.DuckDBPyConne
         row[0] for row in database.execute("select distinct center_id from position_stock order by 1").fetchall()
     ]
     points = len(store.read(first, "plan_projection"))
-    by_center = points * BYTES_PER_STOCK_POINT <= most_bytes and (knows_shares or len(centers) == 1)
+    by_center = len(centers) == 1 or (knows_shares and points * BYTES_PER_STOCK_POINT <= most_bytes)
     most = int(most_bytes / (BYTES_PER_PRODUCT + BYTES_PER_PAST_PERIOD * len(past)))
     known = {"run_id": run["run_id"], "as_of": run["as_of"], "by_center": by_center, "most": most}
     causes = database.execute("select distinct cause from demand_history where run_id = ?", [run["run_id"]]).fetchall()

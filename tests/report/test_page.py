@@ -59,7 +59,7 @@ def test_a_buyer_sees_what_to_order_from_whom_and_finds_a_product(browse, mornin
     assert page.evaluate("byId('sales-chart').data.map((bars) => bars.y)") == [[400, 0, 440], [70] * 4]
     page.get_by_label("Find a product").fill("kettle")
     page.get_by_role("button", name="All centers").click()
-    assert stock_lines(page)["Stock and open orders"][:28] == list(range(990, 710, -10))
+    assert stock_lines(page)["With today's transfers"][:28] == list(range(990, 710, -10))
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
