@@ -67,6 +67,10 @@ class Bias:
     by_run: Floats
     shop: ShopLevel
 
+    @staticmethod
+    def none(periods: int) -> "Bias":
+        return Bias(Bands(np.zeros(1)), np.zeros(1), np.zeros(1), ShopLevel(np.ones(periods + 1)))
+
     def corrected(self, mean: Floats, recent: Floats, origins: Ints | int) -> Floats:
         """`recent` is from `runs`, with the shape of `mean` after its first axis, and `origins` are their periods."""
         return self.within_shop(mean, recent) * self.shop.factor[origins, None].astype(mean.dtype)
@@ -79,13 +83,11 @@ class Bias:
         return mean * factor.clip(LOWEST_FACTOR, HIGHEST_FACTOR).astype(mean.dtype)
 
 
-def fit_bias(actual: Floats, mean: Floats, recent: Floats, ahead: int, regions: int, is_ours: bool) -> Bias:
+def fit_bias(actual: Floats, mean: Floats, recent: Floats, ahead: int, regions: int) -> Bias:
     """First what sets series apart within a period, which the shop's luck cannot blur; then what moves them all."""
     judged, usual = (mean > 0) & ~np.isnan(actual), usual_rows(actual, mean, regions)
     bands, lately = Bands.of(mean[judged]), _bearing(recent, mean)
-    weights = np.zeros(len(bands.knots) - 1 + len(lately))
-    if not is_ours:
-        weights = _clear_terms(*_products_of_terms(actual, mean, lately, bands), OVERLAP + ahead)
+    weights = _clear_terms(*_products_of_terms(actual, mean, lately, bands), OVERLAP + ahead)
     by_size = np.append(np.cumsum(weights[: -len(lately)][::-1])[::-1], 0)
     by_run, size = weights[-len(lately) :], mean[judged]
     by_size -= np.average(bands.at(size, by_size) + by_run @ lately[:, judged], weights=size)  # the total stays
@@ -93,9 +95,6 @@ def fit_bias(actual: Floats, mean: Floats, recent: Floats, ahead: int, regions: 
     sold, expected = (
         np.where(usual, values, 0).sum(1, dtype=float) for values in (actual, bias.within_shop(mean, recent))
     )
-    import os
-    if is_ours and not os.environ.get("SHOP"):
-        expected = 0 * expected
     return replace(bias, shop=fit_shop_level(sold, expected, ahead))
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from fulfill_dagster.demand.accidents.windows import Averages, Spells, periods_in, since_launch
 from fulfill_dagster.support.arrays import Floats, ratio
 
-import os, json
-K = json.loads(os.environ.get("K", "{}"))
 HALF_YEAR_WEEKS = 26
 # What is assumed until the shop's own products show otherwise. Tuned on the replays' tuning sets.
 USUAL_DEATH, USUAL_SPREAD = 0.03, 0.6
+# A history shows only the products that are still listed, and big falls are more common than a lognormal makes them.
+UNSEEN_DEATH, CAUTION = 0.03, 1.4
 PRIOR_PRODUCTS = 30  # half years of single products that these count for
 YOUTH = 12.0  # over the weeks since its first sale: what a short life adds to the variance of the logarithm
 DEAD = 0.1  # of the half year before
@@ -24,8 +24,8 @@ WIDEST = 3.0
 class Lives:
     """What a sales history says of its products' lives."""
 
-    death: float = USUAL_DEATH  # the chance that a product all but stops selling within half a year
-    spread: float = USUAL_SPREAD  # else, the standard deviation of the logarithm of its change
+    death: float = USUAL_DEATH + UNSEEN_DEATH  # the chance that a product all but stops selling within half a year
+    spread: float = CAUTION * USUAL_SPREAD  # else, the standard deviation of the logarithm of its change
     age: Floats | float = np.inf  # product: weeks on record since its first sale
 
     @staticmethod
@@ -44,7 +44,9 @@ class Lives:
         falls = np.log(change[(change >= DEAD) & (change < 1)])
         death = ((change < DEAD).sum() + PRIOR_PRODUCTS * USUAL_DEATH) / (len(change) + PRIOR_PRODUCTS)
         variance = (falls @ falls + PRIOR_PRODUCTS * USUAL_SPREAD**2) / (len(falls) + PRIOR_PRODUCTS)
-        return Lives(float(death) + K.get("d", .03), K.get("s", 1.4) * float(np.sqrt(variance)), (~np.isnan(sold)).sum(axis=0) * weeks)
+        return Lives(
+            float(death) + UNSEEN_DEATH, CAUTION * float(np.sqrt(variance)), (~np.isnan(sold)).sum(axis=0) * weeks
+        )
 
     def spread_of(self, mean: Floats, variance: Floats, weeks: float) -> Floats:
         """By product, from a period's mean and variance: an erratic seller's level is hard to know, as is a new one's."""

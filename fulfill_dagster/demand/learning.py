@@ -63,7 +63,11 @@ def learn(record: Record, window: int) -> Lessons:
     biases, misses = {}, {}
     for ahead, forecasts in record.earlier.items():
         then = studied_runs[:, _origins(len(actual), ahead)]
-        biases[ahead] = fit_bias(actual, forecasts.mean, then, ahead, record.regions, record.is_ours)
+        # Our forecast follows the sales already. Correcting it by its errors would chase their noise twice.
+        is_ours = record.is_ours
+        biases[ahead] = (
+            Bias.none(len(actual)) if is_ours else fit_bias(actual, forecasts.mean, then, ahead, record.regions)
+        )
         misses[ahead] = _misses(actual, forecasts, biases[ahead], then, ahead)
     first = misses[0].judged()[0]
     trust = best_trust(first)

@@ -28,7 +28,7 @@ class Record:
     regions: int
     studied: Ints  # the series of the products that stand for all in a large catalog
     earlier: dict[int, Forecasts]  # for those series, by how many periods ahead they were known; 0 is among them
-    is_ours: bool = False  # whether the forecasts are our own, which follow the sales already
+    is_ours: bool = False  # whether the forecasts are our own
 
     @property
     def rows(self) -> Ints:

@@ -33,7 +33,9 @@ class Baseline:
         reach = TREND_WEEKS / self.weeks
         growth = -reach * float(np.expm1(-(period - origin + 1) / reach))
         near, far, slope = self.rates[origin]
-        rate = np.maximum(far + (near - far) * 0.5 ** ((period - origin) * self.weeks / NEAR_HALF_LIFE) + growth * slope, 0)
+        rate = np.maximum(
+            far + (near - far) * 0.5 ** ((period - origin) * self.weeks / NEAR_HALF_LIFE) + growth * slope, 0
+        )
         return rate * self.seasons[origin][period - origin].repeat(self.regions)
 
 
@@ -77,9 +79,7 @@ def _refits(periods: int, period_days: float) -> list[int]:
     return [0, *early, *range(2 * half_year, periods + 1, half_year)]
 
 
-def _follow(
-    sales: Floats, floors: csc_array, season: Floats, origins: range, regions: int, weeks: float
-) -> Floats:
+def _follow(sales: Floats, floors: csc_array, season: Floats, origins: range, regions: int, weeks: float) -> Floats:
     """`Baseline.rates` of the origins. All history is read again, since a new season changes what it meant."""
     rates = np.empty((len(origins), 3, sales.shape[1]), np.float32)
     stages = np.empty(rates[:, 0].shape, np.uint8)

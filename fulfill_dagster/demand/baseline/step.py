@@ -19,7 +19,9 @@ class Step:
     def __init__(self, series: int, weeks: float) -> None:
         self._of_a_week = np.sqrt(min(weeks, 1.0))  # a week's deviation over a period's, at the same rate
         self._shortest, self._lasting = periods_in(1, weeks, 2), periods_in(PROMOTION_WEEKS, weeks) + 1
-        self.before, self.spread, self.score, self.periods, self.units, self.exposure = np.zeros((6, series), np.float32)
+        self.before, self.spread, self.score, self.periods, self.units, self.exposure = np.zeros(
+            (6, series), np.float32
+        )
 
     def learn(self, sold: Floats, season: Floats, rate: Floats, spread: Floats) -> Bools:
         """Returns where a step has just outlasted a promotion.

@@ -85,6 +85,4 @@ def _message(case: HorizonCase, spell: dict, units: float) -> str:
     if spell["cause"] == "suspected_stockout":
         return f"{facts}. That is taken for a stock-out, so about {counted(units, 'more unit')} are planned for"
     taken_for = "a promotion" if spell["cause"] == "promotion" else "a bulk order or a typo"
-    return (
-        f"{facts}. That is taken for {taken_for}. If it will recur, about {units:,.0f} more are needed"
-    )
+    return f"{facts}. That is taken for {taken_for}. If it will recur, about {units:,.0f} more are needed"
