@@ -28,7 +28,8 @@ def print_story(story: Story, scenario: str) -> None:
         f"Product {plain(product['product_id'])}{name}, planned on {story.today}, scenario {scenario}, model replenish"
     )
     attention = (f"Attention: {message}" for message in tables["exceptions"]["message"])
-    for paragraph in filter(None, (*_decisions(story), _terms(story), _supplier(story), _budget(story), *attention)):
+    facts = _terms(story), _dead_stock(story), _supplier(story), _budget(story)
+    for paragraph in filter(None, (*_decisions(story), *facts, *attention)):
         print("\n" + textwrap.fill(plain(paragraph), 100))
     if len(tables["shortfalls"]):
         print("\n" + describe_shortfalls(tables["shortfalls"]))
@@ -88,6 +89,19 @@ def _terms(story: Story) -> str:
     if level := story.tables["demand"]["service_level"].fillna(0).to_numpy().max(initial=0):
         terms.append(f"Its service level is at least {100 * level:.4g}%.")
     return " ".join(terms)
+
+
+def _dead_stock(story: Story) -> str:
+    if not (risk := story.risk):
+        return ""
+    dead, added = risk["dead_units"], risk["dead_units"] - risk["dead_without_order"]
+    return (
+        f"Dead stock: of the {risk['units']:,.0f} on hand, on order and ordered today, {dead:,.1f} are expected never "
+        f"to sell, if demand fades. At a write-down of {risk['write_down']:,.2f} each, that risks "
+        f"{dead * risk['write_down']:,.2f}."
+        + f" Today's order adds {added * risk['write_down']:,.2f} of it."
+        * bool(added > 0)
+    )
 
 
 def _supplier(story: Story) -> str:

@@ -62,6 +62,7 @@ def in_other_periods(this: Step, results: Mapping[date, Iterable[dg.MaterializeR
     [input_spec(name) for name in TABLES],
     check("products", "inputs_are_valid", "Every table can be read, and breaks no rule", blocking=True),
     check("products", "inputs_raise_no_doubts", "Nothing was assumed or corrected, such as a negative mean"),
+    can_subset=True,  # a selection from before a table was added lacks it
 )
 def input_tables(this: Stage) -> Events:
     this.workspace.remove_older_runs()  # first, since failed runs may be what filled the disk
@@ -88,7 +89,8 @@ def input_tables(this: Stage) -> Events:
 @stage(
     "targets",
     [
-        output_spec("demand_forecast", "demand", ["forecast", "actuals", "stock_history", "products"], "numpy"),
+        output_spec("demand_history", "demand", ["actuals", "stock_history", "inventory"], "numpy"),
+        output_spec("demand_forecast", "demand", ["forecast", "actuals", "demand_history", "products"], "numpy"),
         spec(
             "demand_targets",
             "The demand quantile at each product's service level",
@@ -107,7 +109,7 @@ def demand_targets(this: Stage) -> Events:
     this.steps.check_period(fit)
     if (whole := fit.completed_inputs) and whole.own_forecast_notes:
         this.report(f"forecast demand from {len(whole['actuals']):,} rows of actuals")
-    yield from counted(fit.tables, this.period, ["demand_forecast"])
+    yield from counted(fit.tables, this.period, ["demand_history", "demand_forecast"])
     yield made("demand_targets", fit.rows, **fit.figures)
     yield from counted(fit.tables, this.period, ["kpi_forecast"])
     doubts = fit.doubts
@@ -218,7 +220,7 @@ def period_results(this: Stage, period: date) -> Events:
     load = this.steps.load
     drafts = this.steps.by_period(load("plan"))
     yield from (made(name, len(load("inputs")[name])) for name in TABLES)
-    yield from counted(load("targets").tables, period, ["demand_forecast", "kpi_forecast"])
+    yield from counted(load("targets").tables, period, ["demand_history", "demand_forecast", "kpi_forecast"])
     yield from (made(name) for name in ("demand_targets", "solution"))
     yield from counted({period: drafts[period].tables}, period, PLAN_TABLES)
     yield from counted(load("simulation"), period, SIMULATION_TABLES)

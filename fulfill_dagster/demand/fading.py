@@ -49,6 +49,6 @@ class Lives:
         )
 
     def spread_of(self, mean: Floats, variance: Floats, weeks: float) -> Floats:
-        """By product, from a period's mean and variance: an erratic seller's level is hard to know, as is a new one's."""
+        """By product, from a period's mean and variance: an erratic or new seller's level is hard to know."""
         chance = ratio(variance, mean**2) * weeks * (1 / HALF_YEAR_WEEKS + 1 / np.clip(self.age, 1, HALF_YEAR_WEEKS))
         return np.minimum(np.sqrt(self.spread**2 + YOUTH / (self.age + 1) + np.log1p(chance)), WIDEST)

@@ -31,6 +31,7 @@ class Story:
     purchase_orders: dict[str, PurchaseOrder]  # by center: those of today that it is on
     budget: dict[str, Any]  # the current period's row of `kpi_budgets`, if it has one
     demand: ProductDemand | None  # an early version's plan kept none
+    risk: dict[str, Any]  # its row of `position_risk`, if it may leave dead stock
 
     @property
     def covered(self) -> tuple[date, date] | None:
@@ -100,6 +101,7 @@ def product_story(store: Store, commit: Commit, product_id: str) -> Story:
         },
         budget=next(iter(kept("kpi_budgets")), {}),
         demand=product_demand(store, first, partial(rows, first)),
+        risk=next(iter(rows(first, "position_risk").to_dict("records")), {}),
     )
 
 

@@ -43,7 +43,7 @@ def test_a_run_records_row_counts_profit_and_gap(materialize):
 
 
 def test_a_selection_may_leave_out_the_forecasts_assets(materialize):
-    newer = {dg.AssetKey("demand_forecast"), dg.AssetKey("kpi_forecast")}
+    newer = set(map(dg.AssetKey, ("demand_forecast", "kpi_forecast", "demand_history", "stock_history")))
     assert materialize([key for key in from_step("inputs") if key not in newer]).success
     assert rows("out", "select mean, made_by from demand_forecast") == [(100, "user")]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks import forecasting
+from fulfill_dagster.demand.accidents.review import Shelf, find_accidents
 from fulfill_dagster.demand.baseline import forecast as module
 from fulfill_dagster.demand.baseline.forecast import fit_baseline
 from tests.support import public_data
@@ -20,10 +21,14 @@ def calendar(periods, days):
     return [MONDAY + timedelta(days * period) for period in range(periods + 1)]
 
 
-def forecast(sales, ahead=1, days=7, category=None, regions=1):
+def forecast(sales, ahead=1, days=7, category=None, regions=1, is_reviewed=False):
     """Period to come x series."""
     sales = np.asarray(sales, np.float32).reshape(len(sales), -1)
     now, category = len(sales), np.zeros(sales.shape[1] // regions, int) if category is None else category
+    if is_reviewed:
+        unknown = np.zeros((now + 1, sales.shape[1]), bool)
+        accidents = find_accidents(sales, sales * np.nan, Shelf(unknown, unknown), category, days / 7)
+        sales = np.where(accidents, np.nan, sales)
     baseline = fit_baseline(sales, calendar(now + ahead, days), category, regions, now)
     return np.array([baseline.made_at(now, now + period) for period in range(ahead)])
 
@@ -130,7 +135,7 @@ def test_a_step_is_followed_and_is_no_season(before, after):
 def test_one_sale_week_neither_lasts_nor_returns(periods, ago):
     sales = drawn([70] * periods)
     sales[-ago] = 280
-    assert forecast(sales, 8) == pytest.approx(72, rel=0.1)
+    assert forecast(sales, 8, is_reviewed=True) == pytest.approx(72, rel=0.1)
 
 
 @pytest.mark.parametrize("size", [1, 24])

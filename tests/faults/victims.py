@@ -22,7 +22,7 @@ from tests.warehouse.marked import WEEKS, publish_horizon, publish_marked
 FILE_EVENTS = {"open", "os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.utime", "os.chmod", "shutil.rmtree"}
 FILE_EVENTS |= {"os.symlink"}
 SAMPLES = "kpi_simulation_samples"
-EMPTY_TABLES = {"plan_shortfalls", "plan_changes", "kpi_backtest", "kpi_sensitivity"}
+EMPTY_TABLES = {"demand_history", "plan_shortfalls", "plan_changes", "kpi_backtest", "kpi_sensitivity"}
 EMPTY_TABLES |= {"plan_projection", "plan_exceptions", "kpi_rolling", "plan_transfers", "kpi_budgets", "kpi_forecast"}
 
 

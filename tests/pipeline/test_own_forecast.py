@@ -93,7 +93,7 @@ def test_a_rolling_backtest_cannot_see_later_sales():
         tried = rolling_backtest(load_inputs(seller(sold), settings), settings, day(-28), policies=policies).tried
         return tried.pivot_table("order_value", "period", "policy").to_numpy()
 
-    usual, boom = orders(SOLD), orders(SOLD * np.where(np.arange(30) >= 28, 3, 1))
+    usual, boom = orders(SOLD), orders(SOLD * np.where(np.arange(30) >= 28, 1.5, 1))
     assert (usual > 0).all()
     assert (usual[:3] == boom[:3]).all()
     assert (usual[3] < boom[3]).all()

@@ -18,7 +18,8 @@ ANNIVERSARY_WEEKS = 4  # either side of the same week in another year: Easter mo
 # Tuned on the replays' tuning sets, for the cost of the orders and for coverage.
 JUMP = 1.8  # times the usual level, at least
 BEYOND_PRECEDENT = 3.0  # times the excess that recurs
-RECURS, RECURS_IF_SHORT, SHORT_WEEKS = 3, 2, 26  # other periods that must have had an excess, for it to recur
+RECURS = 3  # other periods that must have had an excess, for it to recur
+RECURS_FROM_WEEKS = (6, 26)  # of history: with fewer, one or two periods will do
 COUNT_NOISE = 1.7  # Poisson deviations, which any product is taken to reach now and then
 BEYOND_THE_SHOP = 3.0  # times a large product's usual period: the precedent of one that has hardly sold
 ONE_DAY = 0.7  # of a jump; where a single day holds that much, it was an order and no campaign
@@ -104,7 +105,7 @@ def _explained(sold: Floats, excess: Floats, period: Ints, product: Ints, unprov
     sales, others = sold.T[product], excess.T[product]
     is_other = (apart >= max(PROMOTION_WEEKS, weeks)) & (apart <= max(YEAR_WEEKS, 24 * weeks)) & ~np.isnan(sales)
     largest = -np.sort(np.pad(-others * is_other, [(0, 0), (0, RECURS)]), axis=1)[:, :RECURS]
-    needed = np.where(is_other.sum(axis=1) * weeks < SHORT_WEEKS, RECURS_IF_SHORT, RECURS)
+    needed = 1 + np.searchsorted(RECURS_FROM_WEEKS, is_other.sum(axis=1) * min(weeks, 2), side="right")
     recurring = np.take_along_axis(largest, needed[:, None] - 1, axis=1)[:, 0]
     recurring = np.where(((sales > 0) & (apart > 0)).sum(axis=1) < RECURS, unproven, recurring)
     from_anniversary = np.abs(apart - YEAR_WEEKS * np.round(apart / YEAR_WEEKS).clip(1))

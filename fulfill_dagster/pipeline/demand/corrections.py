@@ -18,8 +18,14 @@ from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 MOSTLY = 0.5  # of a product's sales: the regions that must be known, for its period to be judged
 PART_OF_A_SALE = 0.2  # of an unusual sale's excess: what a region must hold of it to be corrected
-CAUSE_OF = {review.UNUSUAL_SALE: "unusual_sale", review.PROMOTION: "promotion"}
-CAUSE_OF[review.SUSPECTED_STOCKOUT] = "suspected_stockout"
+# Set so that 99% targets still cover 99% of online_retail's lumpy demand.
+FAR_OFF = 4.0  # times the user's forecast
+FREAKS, FEWEST_FREAKS = 0.0005, 12  # of a shop's sales, and in all
+CAUSE_OF = {
+    review.UNUSUAL_SALE: "unusual_sale",
+    review.PROMOTION: "promotion",
+    review.SUSPECTED_STOCKOUT: "suspected_stockout",
+}
 
 
 def review_before(inputs: Inputs, now: date) -> Reviewed | None:
@@ -29,14 +35,30 @@ def review_before(inputs: Inputs, now: date) -> Reviewed | None:
     if not (periods := sales_periods(inputs, now)):
         return None
     reviewed = reviewed_sales(inputs, [*periods, now])[1]
-    rows, forecast = reviewed.corrections, rows_by_period(inputs["forecast"])
-    foreseen = np.full(len(rows), np.nan)
-    for at, found in rows.groupby("at").indices.items():
-        if (given := forecast.get(periods[at])) is not None:
-            means = pd.Series(given["mean"].to_numpy(), series_of(given, np.arange(len(given))))
-            foreseen[found] = means.reindex(rows["series"].to_numpy()[found])
-    was_foreseen = (foreseen - rows["sold"]).abs() < (rows["taken_as"] - rows["sold"]).abs() / 2
-    return replace(reviewed, corrections=rows[~was_foreseen | (rows["cause"] == "stockout")])
+    rows, forecast = reviewed.corrections, _past_forecasts(inputs, periods, reviewed.corrections)
+    is_far_above = rows["sold"] > FAR_OFF * np.fmax(forecast, rows["taken_as"])
+    is_far_below = ~(FAR_OFF * forecast < rows["taken_as"]) & (rows["cause"] == "suspected_stockout")
+    rows = rows[is_far_above | is_far_below | (rows["cause"] == "stockout")]
+    return without_common_spikes(replace(reviewed, corrections=rows), len(inputs["actuals"]))
+
+
+def without_common_spikes(reviewed: Reviewed, sales: int) -> Reviewed:
+    """Where many of a shop's `sales` are spikes, safety stock must allow for them. Only the largest are then freaks."""
+    rows = reviewed.corrections
+    times = (rows["sold"] / (rows["taken_as"] + 1))[rows["cause"].isin(["unusual_sale", "promotion"])]
+    common = times.sort_values(ascending=False, kind="stable").index[max(FEWEST_FREAKS, int(FREAKS * sales)) :]
+    return replace(reviewed, corrections=rows.drop(common))
+
+
+def _past_forecasts(inputs: Inputs, periods: Sequence[date], corrections: pd.DataFrame) -> Floats:
+    """The newest for each correction; not a number where there was none."""
+    forecasts = rows_by_period(inputs["forecast"] if inputs.vintages is None else inputs.vintages)
+    means = np.full(len(corrections), np.nan)
+    for at, found in corrections.groupby("at").indices.items():
+        if (rows := forecasts.get(periods[at])) is not None:
+            given = rows["mean"].set_axis(series_of(rows, np.arange(len(rows))))
+            means[found] = given[~given.index.duplicated("last")].reindex(corrections["series"].to_numpy()[found])
+    return means
 
 
 def reviewed_sales(inputs: Inputs, starts: Sequence[date]) -> tuple[Sales, Reviewed]:
@@ -100,17 +122,13 @@ def _best_days(inputs: Inputs, starts: Sequence[date]) -> Floats:
 
 def _shelf(inputs: Inputs, sales: Sales, sold: Floats, weeks: float) -> review.Shelf:
     """Less than a day's sales is no full shelf: such a count is often wrong."""
-    can_serve = stock_today(inputs).reshape(sold.shape[1], -1)
-    selling = np.nan_to_num(sold) > 0
-    daily = ratio(np.nansum(np.minimum(sold, np.nanmax(sold, axis=0, initial=0) / 2), axis=0), selling.sum(0)) / (
-        7 * weeks
-    )
-    on_hand = morning_stock(inputs).sum(axis=1)
-    is_empty = (can_serve == 0).all(axis=1) | ((on_hand > 0) & (on_hand < daily))
+    can_serve, on_hand = stock_today(inputs).reshape(sold.shape[1], -1), morning_stock(inputs).sum(axis=1)
+    sells = sold > 0
+    usual = np.exp(ratio(np.log(sold, where=sells, out=np.zeros_like(sold)).sum(axis=0), sells.sum(axis=0)))
+    is_empty = (can_serve == 0).all(axis=1) | ((on_hand > 0) & (on_hand < usual / (7 * weeks)))
     is_stocked = (can_serve == 1).any(axis=1) & ~is_empty
-    return review.Shelf(
-        np.vstack([sales.shelves.was_empty, is_empty]), np.vstack([sales.shelves.was_stocked, is_stocked])
-    )
+    shelves = sales.shelves
+    return review.Shelf(np.vstack([shelves.was_empty, is_empty]), np.vstack([shelves.was_stocked, is_stocked]))
 
 
 def _accident_rows(units: Floats, found: Ints, instead: Floats) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_by_period
 from fulfill_dagster.inputs.vintages import made_by
-from fulfill_dagster.pipeline.demand.corrections import without_accidents
+from fulfill_dagster.pipeline.demand.corrections import without_accidents, without_common_spikes
 from fulfill_dagster.pipeline.demand.sales import sales_before
 from fulfill_dagster.support.arrays import Floats, Ints
 
@@ -45,7 +45,7 @@ def past_of(inputs: Inputs, now: date, today: date, aheads: list[int], reviewed:
         return Past()
     periods, sales = starts[:-1], sales_before(inputs, starts)
     if reviewed:
-        without_accidents(sales, starts, reviewed)
+        without_accidents(sales, starts, without_common_spikes(reviewed, len(inputs["actuals"])))
     warnings, regions, series = list(map(str, sales.warnings)), len(inputs.region_ids), sales.units.shape[1]
     usable = [at for at, period in enumerate(periods) if period in forecasts and not np.isnan(sales.units[at]).all()]
     if not usable:

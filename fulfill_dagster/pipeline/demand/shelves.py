@@ -42,7 +42,7 @@ class Shelves:
             np.minimum(share, in_stock, out=share)
             self.was_stocked[at] = self._by_product(known[1]).max(axis=1) >= MOSTLY
         self._units = KEPT * self._units + sold * (share > 0)
-        self._periods = KEPT * self._periods + share
+        self._periods = KEPT * self._periods + share * (self._units > 0)  # from the launch on
         if len(short := np.flatnonzero(share < 1)):
             self.was_empty[at] = self._by_product(share).max(axis=1) < 1
             sold[short] = self._made_up(at, short, sold[short], share[short])
@@ -63,7 +63,7 @@ class Shelves:
 
     def _made_up(self, at: int, series: Ints, sold: Floats, share: Floats) -> Floats:
         usual = ratio(self._units[series], self._periods[series])
-        rate = ratio((sold + PRIOR_UNITS) * usual, share * usual + PRIOR_UNITS)
+        rate = ratio((sold + PRIOR_UNITS) * usual, share * usual + PRIOR_UNITS) * (sold > 0)  # a silence stays one
         demand = np.where(share >= LEAST_SHARE, sold + (1 - share) * rate, np.nan)
         floor = np.isnan(demand) * np.where(share > 0, np.minimum(sold + (1 - share) * rate, sold / LEAST_SHARE), sold)
         found = pd.DataFrame({"at": at, "series": series, "sold": sold, "taken_as": demand, "floor": floor})

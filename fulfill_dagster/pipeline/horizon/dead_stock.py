@@ -1,12 +1,16 @@
 """What each product stands to lose on stock that never sells."""
 
 import numpy as np
+import pandas as pd
 
 from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.demand.fading import HALF_YEAR_WEEKS, Lives
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.inputs.tables import Inputs, codes
+from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.pipeline.horizon.runway import Pace
 from fulfill_dagster.planning.stocking.replenish.dead_stock import DeadStock
+from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.support.arrays import Bools, Floats
 
@@ -25,6 +29,30 @@ def dead_stock_of(inputs: Inputs, settings: Settings, calendar: Calendar, outloo
         spread=lives.spread_of(mean, variance, lengths.mean() / 7),
         demand=_half_year_after(outlook.total_mean, calendar),
     )
+
+
+def risk_table(case: HorizonCase, schedule: pd.DataFrame) -> pd.DataFrame:
+    """For each product at risk: the units that may never sell, of what outlasts the period of today's arrival."""
+    position, risk, count = case.position, case.dead_stock, len(case.inputs.product_ids)
+    today, coming = schedule[schedule["order_day"] == 0], position.open_orders[position.open_orders["counted"]]
+    ordered, on_order = (
+        np.bincount(rows["product"].astype(int), rows["units"].astype(float), count) for rows in (today, coming)
+    )
+    held, pace = position.on_hand.sum(axis=1) + on_order, Pace.of(case)
+    product = np.flatnonzero((risk.write_down > 0) & (held + ordered > 0) & (position.selling_days >= NEVER))
+    arrival = position.lead_days[product].min(axis=1)
+    period = case.calendar.period_of(arrival)
+    by_then = pace.before[product, period] + pace.daily[product, period] * pace.days[product, period]
+    before_arrival = pace.before[product, period] + pace.daily[product, period] * (arrival - pace.starts[period])
+    left = np.maximum(held[product], before_arrival) - by_then  # earlier demand can take no more than there is
+    columns = {
+        "product_id": pd.Categorical.from_codes(product, case.inputs.product_ids),
+        "units": (held + ordered)[product],
+        "dead_units": risk.unsold(product, period, left + ordered[product]),
+        "dead_without_order": risk.unsold(product, period, left),
+        "write_down": risk.write_down[product],
+    }
+    return pd.DataFrame(columns)
 
 
 def _is_planned_as_given(inputs: Inputs) -> Bools:

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.tables import codes, rows_by_period
 from fulfill_dagster.pipeline.demand.sales import sales_periods
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
@@ -17,7 +18,7 @@ class PastSales:
     bounds: Ints  # those days and the day after the last period, counted from today
     # Product x period.
     units: Floats
-    in_stock: Floats  # the part of the period, as far as `actuals` say; 0 where the whole shop has no rows
+    in_stock: Floats  # the part of the period, as far as is known or suspected; 0 where the whole shop has no rows
 
     @staticmethod
     def of(case: HorizonCase, days: int) -> "PastSales":
@@ -33,5 +34,17 @@ class PastSales:
             product = codes(rows, "product_id")
             units[at] = np.bincount(product, rows["units"], count)
             in_stock[at] = ratio(np.bincount(product, rows["in_stock"], count), np.bincount(product, None, count), 1.0)
+        if case.reviewed and periods:
+            missed = _missed_sales(case, case.reviewed, len(periods))
+            in_stock = np.where(missed > 0, ratio(units, units + missed), in_stock)
         bounds = np.array([(start - calendar.today).days for start in (*periods, current)], np.int64)
         return PastSales(periods, bounds, units.T, in_stock.T)
+
+
+def _missed_sales(case: HorizonCase, reviewed: Reviewed, periods: int) -> Floats:
+    """Period x product, for the last so many periods."""
+    rows, missed = reviewed.corrections, np.zeros((periods, len(case.inputs.product_ids)), np.float32)
+    rows = rows.assign(at=rows["at"] - (len(reviewed.starts) - 1 - periods))
+    rows = rows[(rows["at"] >= 0) & rows["cause"].isin(["stockout", "suspected_stockout"])]
+    np.add.at(missed, (rows["at"], rows["series"] // len(case.inputs.region_ids)), rows["taken_as"] - rows["sold"])
+    return missed

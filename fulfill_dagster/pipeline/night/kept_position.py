@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.pipeline.horizon.dead_stock import risk_table
+from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
 from fulfill_dagster.pipeline.horizon.past_sales import PastSales
 from fulfill_dagster.pipeline.horizon.runway import Pace
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
@@ -12,13 +14,10 @@ from fulfill_dagster.support.arrays import Floats, Ints
 PAST_DAYS_KEPT = 731  # two years
 
 
-def position_tables(case: HorizonCase, cover: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """`cover` is the draft's.
-
-    Earlier versions kept less: `position_stock` without the cover's columns, no `position_forecast`, and half a year
-    of `position_sales` or none.
-    """
-    past, calendar = PastSales.of(case, PAST_DAYS_KEPT), case.calendar
+def position_tables(case: HorizonCase, draft: HorizonDraft) -> dict[str, pd.DataFrame]:
+    """Earlier versions kept less: `position_stock` without the cover's columns, no `position_forecast` or
+    `position_risk`, and half a year of `position_sales` or none."""
+    past, calendar, cover = PastSales.of(case, PAST_DAYS_KEPT), case.calendar, draft.cover
     reach = _periods_shown(case, cover)
     coming = [start.isoformat() for start in calendar.starts[: reach.max()]]
     days = [*past.periods, *calendar.starts[: len(coming) + 1]]
@@ -28,6 +27,7 @@ def position_tables(case: HorizonCase, cover: pd.DataFrame) -> dict[str, pd.Data
     return {
         "position_stock": _with_ids(case, pd.concat([_stock(case), cover], axis=1)),
         "position_orders": _with_ids(case, case.position.open_orders),
+        "position_risk": risk_table(case, draft.schedule),
         "position_periods": pd.DataFrame({"period": days[:-1], "next_period": days[1:], "is_planned": is_planned}),
         "position_sales": _by_period(case, [day.isoformat() for day in past.periods], past.units, past.units != 0),
         # From today on, while the product sells. Each product has a row for every period that is shown for it.

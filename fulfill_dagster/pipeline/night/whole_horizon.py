@@ -89,7 +89,7 @@ class HorizonSteps(Steps):
             day: record.files(found, None if day == first else run_id, case.previous.get(day))
             for day, found in tables.items()
         }
-        position = position_tables(case, self.load("plan").cover)
+        position = position_tables(case, self.load("plan"))
         files[first] |= kept_inputs(case.inputs) | {name: as_arrow(rows) for name, rows in position.items()}
         slots = {Slot("plan", self.scenario, day): found for day, found in files.items()}
         self.store.publish_together(run_id, slots, replaces_from=first)
