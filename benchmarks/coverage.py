@@ -13,7 +13,7 @@ from fulfill_dagster import Inputs, Settings, load_inputs
 from fulfill_dagster.demand.segments import segments_of
 from fulfill_dagster.evaluation.simulation import replay, simulate
 from fulfill_dagster.inputs.tables import by_product_and_region, periods_in, rows_of
-from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
+from fulfill_dagster.pipeline.demand.completing import with_forecast
 from fulfill_dagster.pipeline.demand.sales import sales_before
 from fulfill_dagster.pipeline.period.case import Case
 from fulfill_dagster.pipeline.period.opening import Opening

@@ -13,9 +13,9 @@ from fulfill_dagster.inputs.shaping.period_labels import period_meant
 from fulfill_dagster.inputs.tables import Inputs as Inputs
 from fulfill_dagster.inputs.tables import current_period, horizon
 from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.demand.completing import with_forecast
 from fulfill_dagster.pipeline.demand.doubts import horizon_doubts, period_doubts
 from fulfill_dagster.pipeline.demand.forecast_tables import forecast_tables, horizon_forecast_tables
-from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.horizon.checking import horizon_simulation
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.horizon.planner import plan_whole

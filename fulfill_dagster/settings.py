@@ -156,6 +156,10 @@ class Settings(BaseModel):
     write_down: float = _setting(
         0.7, "targets", "Part of unit_cost that dead stock loses, where no salvage_value is given", ge=0, le=1
     )
+    forecast_gaps: Literal["zero", "own"] = _setting(
+        "zero", "inputs", "What your forecast lacks has zero demand, or gets our own forecast"
+    )
+    country: str | None = _setting(None, "inputs", "Whose moving holidays to look for in the sales, such as US")
     horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
 
     inputs: str | None = _setting(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.replaying import new_project_settings
 from fulfill_dagster import Settings, load_inputs
-from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
+from fulfill_dagster.pipeline.demand.completing import with_forecast
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from tests.shop import day, only, plan, rows
 

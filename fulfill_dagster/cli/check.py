@@ -11,8 +11,8 @@ from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.tables import Inputs, horizon
 from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.demand.completing import with_forecast
 from fulfill_dagster.pipeline.demand.doubts import horizon_doubts, period_doubts
-from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.night.shrinking import check_shrinking
 from fulfill_dagster.pipeline.period.opening import opening_for

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from fulfill_dagster.demand.fading import Lives
+if TYPE_CHECKING:  # the audit reads inputs, and may not import the demand model
+    from fulfill_dagster.demand.fading import Lives
 
 CAUSES = pd.CategoricalDtype(pd.Index(["unusual_sale", "promotion", "stockout", "suspected_stockout"], dtype="str"))
 
@@ -16,4 +18,4 @@ class Reviewed:
     # One row per period and series that is not taken as sold: `at` and `series` as positions, `sold`, `taken_as` and
     # `cause`. A series is `product * regions + region`.
     corrections: pd.DataFrame
-    lives: Lives
+    lives: "Lives"

@@ -57,6 +57,7 @@ SUPPLIER = Column("supplier_id", "id", "The supplier")
 REGION = Column("region_id", "id", "The region that orders come from")
 ITS_CENTER, ITS_REGION = replace(CENTER, has_default=True), replace(REGION, has_default=True)
 PERIOD = Column("period", "date", "The period's first day")
+DAYS = Column("first_day", "date", "Its first day"), Column("last_day", "date", "Its last day")
 LANE_COSTS = (
     Column("cost_per_unit", "amount", "Shipping cost per unit"),
     _optional("cost_per_weight", "amount", "Shipping cost per unit of weight"),
@@ -92,6 +93,9 @@ TABLES = {
                 _timing("sell_until", "date", "The last day of selling"),
                 _timing("order_cost", "amount", "Cost of each order line"),
                 _timing("discontinued", "mark", "Yes if it is sold off and never bought"),
+                _timing("like_product_id", "id", "The product that a launch sells like, until its own sales take over"),
+                _timing("sell_from", "date", "The first day of selling"),
+                _timing("replaces_product_id", "id", "Its predecessor, whose demand it takes over"),
             ),
             required=True,
         ),
@@ -272,7 +276,52 @@ TABLES = {
                 ITS_REGION,
                 Column("units", "number", "Units ordered; negative for a return"),
                 _timing("in_stock", "flag", "False where sales understate demand; empty means true"),
+                _timing("price", "amount", "Paid per unit, after discounts"),
             ),
+        ),
+        Table(
+            "events",
+            "Promotions and the like, past and planned",
+            (),
+            (
+                Column("name", "text", "Events of one name are taken to do the same"),
+                *DAYS,
+                _optional("product_id", "id", "The one product that it is for"),
+                _optional("category", "id", "The one category that it is for"),
+                _optional("region_id", "id", "The one region that it is for"),
+                _optional("uplift", "number", "What it adds: 0.5 is half as much again; else learned"),
+                _optional("made_on", "date", "The day that it became known, for the rolling backtest"),
+            ),
+            timing=True,
+            may_be_unrelated=True,
+        ),
+        Table(
+            "adjustments",
+            "The buyer's changes to the forecast and to the history",
+            (),
+            (
+                PRODUCT,
+                *DAYS,
+                Column("kind", "text", "scale, set, add, ignore or keep"),
+                _optional("value", "number", "The factor for scale, and the units for set and add"),
+                _optional("region_id", "id", "The one region that it is for"),
+                _optional("note", "text", "Shown in explanations"),
+                _optional("made_on", "date", "The day that it was entered; by default the first night that saw it"),
+            ),
+            timing=True,
+            may_be_unrelated=True,
+        ),
+        Table(
+            "bundles",
+            "What each bundle is made of",
+            ("bundle_id", "product_id"),
+            (
+                Column("bundle_id", "id", "The product that is sold as a bundle"),
+                Column("product_id", "id", "One of its parts, which may be a bundle"),
+                Column("quantity", "positive", "Units of the part in one bundle"),
+            ),
+            timing=True,
+            may_be_unrelated=True,
         ),
         Table(
             "stock_history",
@@ -312,6 +361,9 @@ LISTED_IN = {
     "product_id": "products",
     "from_product_id": "products",
     "to_product_id": "products",
+    "like_product_id": "products",
+    "replaces_product_id": "products",
+    "bundle_id": "products",
     "center_id": "centers",
     "local_center_id": "centers",
     "from_center_id": "centers",

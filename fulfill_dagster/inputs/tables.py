@@ -20,6 +20,9 @@ from fulfill_dagster.support.errors import Finding
 
 KEPT = "kept"  # the column of `stock_history` that marks the rows of earlier nights, which are not the user's
 
+# Columns that a completed forecast may have, in units. With the baseline they add up to its mean.
+PARTS = ("season", "price", "events", "adjustments", "bundles")
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -38,6 +41,8 @@ class Inputs:
     sales_days: tuple[date, ...] = ()  # the days that `actuals` had rows for, where those were summed into periods
     own_forecast_notes: tuple[str, ...] = ()  # only where the forecast is ours: that it is, and then any doubts
     reviewed: Reviewed | None = None  # likewise: the history that it was made from
+    given: "Inputs | None" = None  # as they were before `with_forecast` changed anything
+    completed_on: date | None = None  # the day that it did so for
     # Where a scenario closes centers, what became of their goods: `product`, `source` and `target` (-1 if written off)
     # as positions, `units`, `cost`, `on_order`, and the `period` whose plan bears the cost.
     shutdown: pd.DataFrame | None = None
@@ -65,6 +70,15 @@ class Inputs:
     @property
     def periods(self) -> list[date]:
         return periods_in(self["forecast"])
+
+
+def as_given(inputs: Inputs) -> Inputs:
+    """Without our forecast, and without all else that is derived for one day."""
+    return inputs.given or inputs
+
+
+def needs_forecast(inputs: Inputs) -> bool:
+    return bool(as_given(inputs)["forecast"].empty)
 
 
 def capacities(inputs: Inputs) -> Floats:

@@ -15,6 +15,7 @@ out = "out"
 model = "replenish"    # what to order today, given stock, open orders and lead times
 service_level = 0.9    # a floor on the chance of losing no sale; 0 plans for profit alone
 horizon = 4            # periods published, from the current one
+forecast_gaps = "own"  # products and periods that a forecast of yours lacks get Fulfill's
 
 on_bad_rows = "set_aside"    # a product with a broken row gets no order, and the others are planned
 max_shrink = 0.3             # stop if a table has lost more than this part of its rows since the last run

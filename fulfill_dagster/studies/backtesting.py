@@ -9,8 +9,8 @@ import pandas as pd
 
 from fulfill_dagster.demand.distributions import NAMES
 from fulfill_dagster.evaluation.simulation import replay
-from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, rows_of
-from fulfill_dagster.pipeline.demand.own_forecast import as_given, with_forecast
+from fulfill_dagster.inputs.tables import Inputs, as_given, by_product_and_region, rows_of
+from fulfill_dagster.pipeline.demand.completing import with_forecast
 from fulfill_dagster.pipeline.demand.stock_days import stock_known_before
 from fulfill_dagster.pipeline.period.case import Case
 from fulfill_dagster.pipeline.period.opening import Opening

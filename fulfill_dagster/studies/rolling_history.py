@@ -10,9 +10,19 @@ import pandas as pd
 
 from fulfill_dagster.demand.calendar import YEAR, period_starts
 from fulfill_dagster.demand.completeness import short_periods
-from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, days_from, periods_in, rows_of
+from fulfill_dagster.inputs.tables import (
+    Inputs,
+    as_given,
+    by_product_and_region,
+    codes,
+    days_from,
+    needs_forecast,
+    periods_in,
+    rows_of,
+)
 from fulfill_dagster.inputs.vintages import known_on
-from fulfill_dagster.pipeline.demand.own_forecast import as_given, first_forecast_day, needs_forecast, with_forecast
+from fulfill_dagster.pipeline.demand.completing import with_forecast
+from fulfill_dagster.pipeline.demand.own_forecast import first_forecast_day
 from fulfill_dagster.pipeline.demand.sales import sales_before, sales_periods
 from fulfill_dagster.pipeline.demand.stock_days import stock_known_before
 from fulfill_dagster.settings import Settings, override

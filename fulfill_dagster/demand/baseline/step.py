@@ -40,8 +40,8 @@ class Step:
         for kept, new in ((self.before, rate), (self.spread, spread)):
             kept[at] = np.where(goes_on, kept[at], new[at])
         self.score[at] = np.where(goes_on, total, score)
-        for total, new in ((self.units, sold), (self.exposure, season), (self.periods, 1)):
-            total[at] = (total[at] * goes_on + new) * counts
+        for kept, new in ((self.units, sold), (self.exposure, season), (self.periods, np.ones(len(at)))):
+            kept[at] = (kept[at] * goes_on + new) * counts
         return self.periods >= self._lasting
 
     def rate(self) -> Floats:

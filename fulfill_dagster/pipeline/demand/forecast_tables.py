@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.inputs.history import Reviewed
-from fulfill_dagster.inputs.tables import Inputs, rows_of
+from fulfill_dagster.inputs.tables import PARTS, Inputs, rows_of
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.period.targets import Targets
 
@@ -20,7 +20,8 @@ def forecast_tables(inputs: Inputs, period: date, fit: Targets | HorizonCase | N
         made_on=_made_on(rows),
         made_by=pd.Categorical.from_codes(np.zeros(len(rows), np.int8), pd.Index(maker, dtype="str")),
     )
-    tables = {"demand_forecast": forecast}
+    parts = {name: rows[name].astype(float) if name in rows else 0.0 for name in PARTS}
+    tables = {"demand_forecast": forecast.assign(baseline=forecast["mean"] - sum(parts.values()), **parts)}
     if fit and fit.accuracy is not None:
         tables["kpi_forecast"] = fit.accuracy
     if fit and fit.reviewed:

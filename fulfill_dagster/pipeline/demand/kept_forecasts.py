@@ -15,10 +15,9 @@ from pyarrow import parquet
 from fulfill_dagster.demand.calendar import YEAR, period_starts
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
-from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
+from fulfill_dagster.inputs.tables import Inputs, codes, needs_forecast, periods_in
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.nightly_files import ABOUT, UNREADABLE, is_rerun, nights_in
-from fulfill_dagster.pipeline.demand.own_forecast import needs_forecast
 from fulfill_dagster.pipeline.demand.reach import origin_count, sampled_products, studied_periods
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.warehouse.files import replacing

@@ -11,7 +11,7 @@ import pandas as pd
 from fulfill_dagster.demand.baseline.forecast import Baseline, fit_baseline
 from fulfill_dagster.demand.calendar import YEAR
 from fulfill_dagster.inputs.loading import read_periods, read_sales_periods
-from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_of
+from fulfill_dagster.inputs.tables import Inputs, codes, needs_forecast, periods_in, rows_of
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.corrections import reviewed_sales
 from fulfill_dagster.pipeline.demand.launches import launched_in
@@ -28,13 +28,11 @@ LOW_SEASON = 0.5  # a launch in the off season does not show that it would sell 
 STALE = "the sales history is stale"
 
 
-def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:
+def with_own_forecast(inputs: Inputs, settings: Settings) -> Inputs:
     """A user's own forecast is left as it is. Ours uses only the periods that are over by the settings' day."""
     if not needs_forecast(inputs):
         return inputs
-    if inputs.own_forecast_notes and inputs.known_by == today(settings):
-        return inputs
-    inputs, day = as_given(inputs), today(settings)
+    day = today(settings)
     starts, now = _calendar(inputs, settings)
     sales, reviewed = reviewed_sales(inputs, starts[: now + 1])
     floors = sales.shelves.floors()
@@ -67,19 +65,6 @@ def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:
         *gaps_in_ours(inputs, baseline, sales.units, starts, now, day),
     )
     return known_on(replace(inputs, vintages=vintages, own_forecast_notes=notes, reviewed=reviewed), day)
-
-
-def needs_forecast(inputs: Inputs) -> bool:
-    return bool(inputs.own_forecast_notes) or inputs["forecast"].empty
-
-
-def as_given(inputs: Inputs) -> Inputs:
-    """Without our forecast."""
-    if not inputs.own_forecast_notes:
-        return inputs
-    rows = inputs["forecast"].iloc[:0].drop(columns="made_on").copy()
-    tables = inputs.tables | {"forecast": rows.assign(period=rows["period"].cat.remove_unused_categories())}
-    return replace(inputs, tables=tables, vintages=None, known_by=None, own_forecast_notes=(), reviewed=None)
 
 
 def plannable_periods(settings: Settings) -> list[date]:

@@ -10,8 +10,7 @@ import pyarrow as pa
 
 from fulfill_dagster import __version__
 from fulfill_dagster.inputs.schema import TABLES
-from fulfill_dagster.inputs.tables import Inputs, fingerprint
-from fulfill_dagster.pipeline.demand.own_forecast import as_given
+from fulfill_dagster.inputs.tables import Inputs, as_given, fingerprint
 from fulfill_dagster.pipeline.night.secret_settings import SECRET_SETTINGS, storable
 from fulfill_dagster.pipeline.night.shrinking import row_counts
 from fulfill_dagster.pipeline.period.opening import EarlierPlan
@@ -28,6 +27,7 @@ OPTIONAL_TABLES = (
     "plan_exceptions",
     "plan_transfers",
     "demand_history",
+    "kpi_adjustments",
     "kpi_forecast",
     "kpi_budgets",
 )

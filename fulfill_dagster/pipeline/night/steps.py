@@ -9,11 +9,11 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from fulfill_dagster.inputs.tables import Inputs
+from fulfill_dagster.inputs.tables import Inputs, as_given
+from fulfill_dagster.pipeline.demand.completing import with_forecast
 from fulfill_dagster.pipeline.demand.doubts import Doubts
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts
 from fulfill_dagster.pipeline.demand.kept_stock import KeptStock
-from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.owed import settled
 from fulfill_dagster.pipeline.owed_tables import with_owed_and_set_aside
 from fulfill_dagster.pipeline.period.planner import Draft
@@ -35,7 +35,7 @@ class Fit:
     tables: ByPeriod  # about the forecast
     rows: int
     figures: dict[str, float]
-    completed_inputs: Inputs | None = None  # where they came without a forecast, or with units owed
+    completed_inputs: Inputs | None = None  # where they were completed, or came with units owed
 
 
 @dataclass(frozen=True)
@@ -81,9 +81,9 @@ class Steps(ABC):
         with_record, notes = with_kept_forecasts(inputs, self.settings, self.scenario)
         fit = self._fit(inputs, with_record)
         if self.scenario == BASE:
-            notes += KeptForecasts(self.store.out).keep(inputs, self.settings)
+            notes += KeptForecasts(self.store.out).keep(as_given(inputs), self.settings)
         doubts = replace(fit.doubts, assumed=(*fit.doubts.assumed, *notes, *unkept))
-        is_changed = inputs.own_forecast_notes or inputs.owed is not None
+        is_changed = inputs.given is not None or inputs.owed is not None
         return replace(fit, doubts=doubts, completed_inputs=inputs if is_changed else None)
 
     @property

@@ -9,10 +9,10 @@ import pandas as pd
 
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
-from fulfill_dagster.inputs.tables import Inputs, codes
+from fulfill_dagster.inputs.tables import PARTS, Inputs, as_given, codes
+from fulfill_dagster.pipeline.demand.completing import with_forecast
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts, with_older
 from fulfill_dagster.pipeline.demand.kept_stock import KeptStock
-from fulfill_dagster.pipeline.demand.own_forecast import with_forecast
 from fulfill_dagster.pipeline.night.shrinking import check_shrinking
 from fulfill_dagster.pipeline.scenario.changed_terms import with_budgets, with_lead_times, with_spending_stated
 from fulfill_dagster.pipeline.scenario.closing import close_centers
@@ -51,14 +51,18 @@ def with_kept_forecasts(inputs: Inputs, settings: Settings, scenario: str) -> tu
     changes, day = settings.scenarios.get(scenario, Scenario()), today(settings)
     if any(stage_of(key) == "inputs" for key in changes.model_extra or {}):
         return inputs, []
-    older, warnings = KeptForecasts(Path(settings.out or "")).older(inputs, day)
+    older, warnings = KeptForecasts(Path(settings.out or "")).older(as_given(inputs), day)
     if older is not None and changes.demand_scale is not None:
         older = _scaled(older, _each(changes.demand_scale, inputs["products"]["category"], 1.0))
-    return with_older(inputs, older, day), warnings
+    if older is None or inputs.given is None:
+        return with_older(inputs, older, day), warnings
+    return replace(inputs, vintages=with_forecast(with_older(inputs.given, older, day), settings).vintages), warnings
 
 
 def apply_scenario(inputs: Inputs, scenario: Scenario, name: str, settings: Settings) -> Inputs:
     _check_names(inputs, scenario, name)
+    if inputs.given is not None:
+        inputs = replace(inputs, given=apply_scenario(inputs.given, scenario, name, settings))
     centers, products, vintages = inputs["centers"], inputs["products"], inputs.vintages
     capacity = _each(scenario.capacity, centers["center_id"], centers["capacity"].to_numpy())
     capacity = capacity * _each(scenario.capacity_scale, centers["center_id"], 1.0)
@@ -100,7 +104,10 @@ def apply_scenario(inputs: Inputs, scenario: Scenario, name: str, settings: Sett
 
 def _scaled(forecast: pd.DataFrame, scale: Floats) -> pd.DataFrame:
     by_row = scale[codes(forecast, "product_id")]
-    units = {name: forecast[name] * by_row for name in ("mean", *quantile_columns(forecast).values())}
+    units = {
+        name: forecast[name] * by_row
+        for name in ("mean", *forecast.columns.intersection(PARTS), *quantile_columns(forecast).values())
+    }
     return forecast.assign(**units, variance=forecast["variance"] * by_row**2)
 
 
