@@ -7,8 +7,10 @@ import numpy as np
 from fulfill_dagster.demand.curves import Curves
 from fulfill_dagster.demand.distributions import QUANTILES, Demand, fit_demand
 from fulfill_dagster.demand.learning import Lessons, learn
+from fulfill_dagster.demand.promoted import USUAL_DOUBT, is_promoted
 from fulfill_dagster.demand.record import Record
 from fulfill_dagster.demand.spread import filled_variance
+from fulfill_dagster.demand.traits import PROMOTED
 from fulfill_dagster.support.arrays import Bools, Floats, ratio
 
 ENOUGH_ROWS, ENOUGH_PERIODS = 200, 4  # for `auto`; a deviation is then known to about 5%
@@ -24,6 +26,16 @@ class Given:
     variance: Floats  # not a number in a point forecast
     stated: Bools  # where the forecast has a row
     quantiles: Curves | None = None  # its place is -1 where a row has none
+    uplift: Floats | None = None  # the units of the mean that rest on a promotion or an adjustment
+    doubt: Floats | None = None  # the standard deviation of a launch's level
+    meant: Bools = False  # where the mean is not to be corrected: it is adjusted, or ours
+
+    def guessed(self, uplift_doubt: float) -> Floats | float:
+        """The variance that uplifts and launches add to a point forecast."""
+        parts = [
+            (times * units) ** 2 for times, units in ((uplift_doubt, self.uplift), (1, self.doubt)) if units is not None
+        ]
+        return sum(parts) * self.points if parts else 0.0
 
     @property
     def points(self) -> Bools:
@@ -48,14 +60,20 @@ class Reading:
         return Reading(distribution, learn(record, window), ties, ties and not (quantiles and distribution == "auto"))
 
     def demand(self, given: Given, ahead: int) -> Demand:
-        mean, variance = given.mean, filled_variance(given.mean, given.variance)
-        if self.lessons is not None:
-            moments = self.lessons.applied(ahead, mean.ravel(), given.variance.ravel(), given.stated.ravel())
+        mean, variance, lessons = given.mean, filled_variance(given.mean, given.variance), self.lessons
+        guessed = given.guessed(USUAL_DOUBT if lessons is None else lessons.uplift_doubt)
+        if lessons is not None:
+            meant = np.broadcast_to(given.meant, mean.shape)
+            moments = lessons.applied(
+                ahead, *(values.ravel() for values in (mean, given.variance, given.stated, meant))
+            )
             expected, spread = (values.reshape(mean.shape) for values in moments)
             if self.corrects:
-                shapes = self.lessons.shapes.curves(expected, spread, self.lessons.group.reshape(mean.shape))
-                return fit_demand(expected, spread, self.distribution, shapes)
+                group = np.where(is_promoted(mean, given.uplift), PROMOTED, lessons.group.reshape(mean.shape))
+                spread = spread + guessed
+                return fit_demand(expected, spread, self.distribution, lessons.shapes.curves(expected, spread, group))
             variance = np.where(given.points, spread + (expected - mean) ** 2, variance)
+        variance = variance + guessed
         demand = fit_demand(mean, variance, self.distribution)
         if given.quantiles is None or self.distribution != "auto":
             return demand

@@ -3,18 +3,21 @@
 Each past period is replayed as a day of planning: its forecasts, and only the errors that had been seen by then.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fulfill_dagster.demand.bias import Bias, fit_bias, runs, sales_despite_zero
 from fulfill_dagster.demand.dependence import score_correlation, shared_part
+from fulfill_dagster.demand.promoted import USUAL_DOUBT, is_promoted, uplift_doubt
 from fulfill_dagster.demand.record import Bands, Forecasts, Record
 from fulfill_dagster.demand.shapes import Shapes, fit_shapes
 from fulfill_dagster.demand.shop_luck import ShopLuck
 from fulfill_dagster.demand.spread import Misses, OwnRecord, Spread, best_doubt, best_trust, fit_spread
-from fulfill_dagster.demand.traits import Traits
+from fulfill_dagster.demand.traits import PROMOTED, Traits
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
+
+MOSTLY = 0.8  # of the record; where more is promoted, too little is left to learn an ordinary spread from
 
 
 @dataclass(frozen=True)
@@ -35,16 +38,21 @@ class Lessons:
     correlation: Floats
     shapes: Shapes
     certainty_has_failed: bool  # whether forecasts without variance have missed
+    uplift_doubt: float
+    is_ours: bool  # whether the record is of our own forecast
 
-    def applied(self, ahead: int, mean: Floats, variance: Floats, stated: Bools) -> tuple[Floats, Floats]:
-        """Mean and variance by series, for one period. `stated` is where the forecast has a row."""
+    def applied(self, ahead: int, mean: Floats, variance: Floats, stated: Bools, meant: Bools) -> tuple[Floats, Floats]:
+        """Mean and variance by series, for one period. `stated` is where the forecast has a row, and `meant` where no
+        bias of the record can be in it."""
         nearest = self.nearest(ahead)
         known = (variance == 0) & (not self.certainty_has_failed)
         bias, lately = self.bias[nearest], self.runs[-1]
         shop = bias.shop.today(float(ratio(mean[lately > 0].sum(), lately[mean > 0].sum(), 1.0)))
-        expected = np.where(known, mean, bias.within_shop(mean, self.runs) * shop)
+        expected = np.where(known | meant, mean, bias.within_shop(mean, self.runs) * shop)
         spread = self.spread[nearest].variance(expected, variance * ratio(expected, mean), self.own_spread)
-        zero = stated & (mean == 0)
+        if self.is_ours:  # a stated variance is then the user's, of which the record says nothing
+            spread = np.where(np.isnan(variance), spread, variance)
+        zero = stated & (mean == 0) & ~meant
         return np.where(zero, self.zero_mean, expected), np.where(zero, self.zero_variance, spread * ~known)
 
     def nearest(self, ahead: int) -> int:
@@ -58,6 +66,9 @@ class Lessons:
 def learn(record: Record, window: int) -> Lessons:
     """`window` is how many periods ahead a usual order has to last: persistence is measured up to there."""
     traits = Traits.of(record.actual, record.latest.mean, record.regions)
+    sold, promoted = record.actual, is_promoted(record.latest.mean, record.latest.uplift) & ~np.isnan(record.actual)
+    if 0 < promoted.sum() < MOSTLY * record.rows.sum():
+        record = replace(record, actual=np.where(promoted, np.nan, sold))
     recent = runs(record.actual, record.latest.mean, traits.youth, record.regions)
     actual, studied_runs = record.actual[:, record.studied], recent[:, :, record.studied]
     biases, misses = {}, {}
@@ -82,6 +93,10 @@ def learn(record: Record, window: int) -> Lessons:
     scores = {ahead: _scores(misses[ahead], variances[ahead]) for ahead in misses if ahead <= window}
     certain = (record.latest.variance == 0) & (record.latest.mean > 0)
     variance = spreads[0].variance(latest.mean, latest.variance, factors[:-1])
+    doubt, group = USUAL_DOUBT, traits.group[:-1]
+    if (uplift := record.latest.uplift) is not None:
+        doubt = uplift_doubt((sold - latest.mean)[promoted], variance[promoted], uplift[promoted])
+        group = np.where(promoted, PROMOTED, group)
     return Lessons(
         biases,
         spreads,
@@ -92,8 +107,10 @@ def learn(record: Record, window: int) -> Lessons:
         *sales_despite_zero(record.actual, record.latest),
         spreads[0].bands,
         *_dependence(scores, misses[0].mean, variances[0], spreads[0].bands, record.regions),
-        fit_shapes(record.actual, latest.mean, variance, traits.group[:-1]),
+        fit_shapes(sold, latest.mean, variance if uplift is None else variance + (doubt * uplift) ** 2, group),
         bool((np.abs(record.actual - record.latest.mean)[certain] > 0.5).any()),
+        doubt,
+        record.is_ours,
     )
 
 

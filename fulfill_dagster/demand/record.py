@@ -17,6 +17,10 @@ class Forecasts:
 
     mean: Floats
     variance: Floats
+    uplift: Floats | None = None  # the units of the mean that rest on a promotion
+
+    def part(self, periods: slice, series: Ints) -> "Forecasts":
+        return Forecasts(*(None if values is None else values[periods, series] for values in vars(self).values()))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ class Record:
 
     def before(self, period: int, series: Ints) -> "Record":
         """As it stood when a period began, for some products' series, and with their latest forecasts only."""
-        latest = Forecasts(self.latest.mean[:period, series], self.latest.variance[:period, series])
+        latest = self.latest.part(slice(period), series)
         actual = self.actual[:period, series]
         return replace(self, actual=actual, latest=latest, studied=np.arange(len(series)), earlier={0: latest})
 

@@ -7,7 +7,7 @@ import numpy as np
 from fulfill_dagster.demand.record import fading_sums
 from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
-GROUPS = NEW, REGULAR, OCCASIONAL, RARE = range(4)
+GROUPS = NEW, REGULAR, OCCASIONAL, RARE, PROMOTED = range(5)  # the last is of single periods
 NEW_PERIODS = 4  # since the first sale
 YOUNG_PERIODS = 13  # a forecast that averages a quarter's sales has caught up with a launch by then
 HALF_LIFE = 8.0

@@ -9,7 +9,9 @@ import pandas as pd
 if TYPE_CHECKING:  # the audit reads inputs, and may not import the demand model
     from fulfill_dagster.demand.fading import Lives
 
-CAUSES = pd.CategoricalDtype(pd.Index(["unusual_sale", "promotion", "stockout", "suspected_stockout"], dtype="str"))
+CAUSES = pd.CategoricalDtype(
+    pd.Index(["unusual_sale", "promotion", "stockout", "suspected_stockout", "adjusted", "ignored"], dtype="str")
+)
 
 
 @dataclass(frozen=True)
@@ -18,4 +20,6 @@ class Reviewed:
     # One row per period and series that is not taken as sold: `at` and `series` as positions, `sold`, `taken_as` and
     # `cause`. A series is `product * regions + region`.
     corrections: pd.DataFrame
+    rises: pd.DataFrame  # jumps that are not over, and are taken for demand: `at`, `product`, `sold` and `usual`
     lives: "Lives"
+    adjustments: pd.DataFrame | None = None  # the rows of `kpi_adjustments`

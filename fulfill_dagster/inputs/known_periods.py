@@ -12,6 +12,11 @@ CADENCE_PERIODS, WEEK = 3, 7
 def known_periods(inputs: Inputs) -> list[date]:
     """The dates that show the cadence. A lone period takes it from `period_length`, or from the actuals before it."""
     periods = inputs.periods
+    if len(periods) > 1 and inputs.fills_gaps and inputs.period_length:
+        step, filled = STEPS[inputs.period_length], periods[:1]
+        while filled[-1] < periods[-1]:
+            filled.append(step.after(periods[0], len(filled)))
+        return filled if set(periods) <= set(filled) else periods
     if len(periods) > 1:
         return periods
     periods = periods or periods_in(inputs["actuals"])

@@ -28,8 +28,8 @@ from fulfill_dagster.inputs.shaping.forecast_periods import forecast_by_period
 from fulfill_dagster.inputs.shaping.launches import launches_in
 from fulfill_dagster.inputs.shaping.period_labels import follow_the_forecast
 from fulfill_dagster.inputs.shaping.returns import without_returns
-from fulfill_dagster.inputs.shaping.sales_calendar import SalesCalendar, first_weekday, sales_calendar
-from fulfill_dagster.inputs.shaping.sales_sums import sales_by_period
+from fulfill_dagster.inputs.shaping.sales_calendar import SalesCalendar, first_weekday, own_calendar, sales_calendar
+from fulfill_dagster.inputs.shaping.sales_sums import days_of_adjusted, sales_by_period
 from fulfill_dagster.inputs.shaping.side_tables import awaiting_terms, with_stock_flags, with_terms
 from fulfill_dagster.inputs.shaping.small_shop import complete_network, complete_products
 from fulfill_dagster.inputs.shaping.stock_history import drop_unknown_places, settle_history
@@ -39,7 +39,7 @@ from fulfill_dagster.inputs.sources.finding import read_tables
 from fulfill_dagster.inputs.sources.period_rows import a_row_per_period
 from fulfill_dagster.inputs.tables import Inputs, periods_in
 from fulfill_dagster.inputs.vintages import check_undated, known_on, made_by
-from fulfill_dagster.settings import PeriodLength, Settings, today
+from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.errors import Finding, InputError
 from fulfill_dagster.support.spelling import hint
 
@@ -99,9 +99,11 @@ def read_periods(source: Path | str, settings: Settings) -> list[date]:
     return periods_in((known if len(known) else forecast["period"]).cat.remove_unused_categories().to_frame())
 
 
-def read_sales_periods(source: Path | str, settings: Settings, before: date) -> list[date]:
+def read_sales_periods(source: Path | str, settings: Settings, before: date, required: bool = True) -> list[date]:
     """Of a shop without a forecast: the periods from its first sales to the last that is over when `before` begins."""
     sold, are_lines = _sales_dates(source, settings)
+    if not sold and not required:
+        return []
     if not sold:
         raise InputError([Finding(NO_DEMAND, "forecast")])
     calendar = sales_calendar(sold, are_lines, [], settings.period_length)
@@ -135,12 +137,13 @@ def _validated(raw_tables: RawTables, settings: Settings, findings: Findings) ->
         _tidy(frames, given, settings, findings)
         _link(frames, unreadable, findings)
         with findings.collecting():
-            calendar = _sum_into_periods(frames, settings.period_length, findings) or calendar
-        cadence = known_periods(Inputs(frames, period_length=calendar.length))
+            calendar = _sum_into_periods(frames, settings, findings) or calendar
+        fills_gaps = settings.forecast_gaps == "own" and not frames["actuals"].empty
+        cadence = known_periods(Inputs(frames, period_length=calendar.length, fills_gaps=fills_gaps))
         complete_products(frames, cadence, settings.holding_rate, findings)
         periods = periods_in(frames["forecast"])
-        if "forecast" not in given and calendar.pieces:
-            periods = starts_between(calendar.cadence, min(calendar.pieces), today(settings) + timedelta(2 * YEAR))
+        if ("forecast" not in given or fills_gaps) and calendar.pieces:
+            periods += starts_between(calendar.cadence, min(calendar.pieces), today(settings) + timedelta(2 * YEAR))
         check_rules(frames, periods, findings)
         check_pasted_orders(frames["open_orders"], findings)
         with findings.about_timing():
@@ -155,6 +158,7 @@ def _validated(raw_tables: RawTables, settings: Settings, findings: Findings) ->
     owed = settle_stock(frames, today(settings), findings)
     tables = {name: _in_key_order(name, frame) if ROW in frame else frame for name, frame in frames.items()}
     inputs = replace(_as_inputs(tables, findings, today(settings)), reading=findings.reading, owed=owed)
+    inputs = replace(inputs, sales_by_day=calendar.by_day, fills_gaps=fills_gaps)
     return replace(inputs, period_length=calendar.length, sales_days=calendar.days, launches=calendar.launches)
 
 
@@ -212,14 +216,19 @@ def _link(frames: Frames, unreadable: set[str], findings: Findings) -> None:
     check_size("products x regions", len(frames["products"]) * len(frames["forecast"]["region_id"].cat.categories))
 
 
-def _sum_into_periods(frames: Frames, length: PeriodLength | None, findings: Findings) -> SalesCalendar | None:
-    sold = periods_in(frames["actuals"])
+def _sum_into_periods(frames: Frames, settings: Settings, findings: Findings) -> SalesCalendar | None:
+    sold, length, fills_gaps = periods_in(frames["actuals"]), settings.period_length, settings.forecast_gaps == "own"
     if length and not findings.errors:
         frames["forecast"] = forecast_by_period(frames["forecast"], length, first_weekday(sold), findings)
     if not sold:
         return None
-    calendar = sales_calendar(sold, LINE in frames["actuals"], periods_in(frames["forecast"]), length)
-    if frames["forecast"].empty and not findings.errors:
+    forecast, are_lines = periods_in(frames["forecast"]), LINE in frames["actuals"]
+    calendar = (fills_gaps and own_calendar(sold, are_lines, forecast, length)) or sales_calendar(
+        sold, are_lines, forecast, length
+    )
+    if len(frames["adjustments"]) and not calendar.are_periods and not findings.errors:
+        calendar = replace(calendar, by_day=days_of_adjusted(frames["actuals"], frames["adjustments"]))
+    if (not forecast or fills_gaps) and not findings.errors:
         calendar = replace(calendar, launches=launches_in(frames["actuals"], calendar))
     frames["actuals"] = sales_by_period(frames["actuals"], calendar, findings)
     return calendar

@@ -15,7 +15,7 @@ from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.reading import Reading
 from fulfill_dagster.inputs.schema import TABLES, Column
 from fulfill_dagster.settings import PeriodLength
-from fulfill_dagster.support.arrays import Floats, Ints
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 from fulfill_dagster.support.errors import Finding
 
 KEPT = "kept"  # the column of `stock_history` that marks the rows of earlier nights, which are not the user's
@@ -39,6 +39,10 @@ class Inputs:
     timing_errors: tuple[Finding, ...] = ()  # these stop only `replenish`
     period_length: PeriodLength | None = None  # as set, or as the actuals show it where there is no forecast
     sales_days: tuple[date, ...] = ()  # the days that `actuals` had rows for, where those were summed into periods
+    sales_by_day: pd.DataFrame | None = (
+        None  # of the adjusted products: `day` as an ordinal, `product`, `region`, `units`
+    )
+    fills_gaps: bool = False  # whether what the forecast lacks gets ours
     own_forecast_notes: tuple[str, ...] = ()  # only where the forecast is ours: that it is, and then any doubts
     reviewed: Reviewed | None = None  # likewise: the history that it was made from
     given: "Inputs | None" = None  # as they were before `with_forecast` changed anything
@@ -79,6 +83,11 @@ def as_given(inputs: Inputs) -> Inputs:
 
 def needs_forecast(inputs: Inputs) -> bool:
     return bool(as_given(inputs)["forecast"].empty)
+
+
+def is_ours(inputs: Inputs, rows: pd.DataFrame) -> Bools:
+    """For some rows of the forecast: whether Fulfill made each."""
+    return rows["is_ours"].to_numpy(bool) if "is_ours" in rows else np.full(len(rows), bool(inputs.own_forecast_notes))
 
 
 def capacities(inputs: Inputs) -> Floats:

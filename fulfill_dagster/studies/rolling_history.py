@@ -111,7 +111,7 @@ class History:
 
 def forecast_periods(inputs: Inputs) -> list[date]:
     """Whenever they were forecast. Our own forecast has the periods of the sales."""
-    if needs_forecast(inputs):
+    if needs_forecast(inputs) or inputs.fills_gaps:
         return sales_periods(inputs, max(periods_in(inputs["actuals"])) + timedelta(YEAR))
     return periods_in(inputs["forecast"] if inputs.vintages is None else inputs.vintages)
 
@@ -120,7 +120,7 @@ def replayable_periods(inputs: Inputs, today: date) -> list[date]:
     """The finished periods, from the first with a forecast made in time and actuals, to the last with actuals."""
     recorded, forecast = periods_in(inputs["actuals"]), forecast_periods(inputs)
     first_forecast = forecast[0]
-    if needs_forecast(inputs):
+    if needs_forecast(inputs) or inputs.fills_gaps:
         first_forecast = first_forecast_day(inputs, today)
     elif inputs.vintages is not None and inputs.vintages["made_on"].notna().all():
         first_forecast = max(first_forecast, date.fromisoformat(inputs.vintages["made_on"].cat.categories[0]))

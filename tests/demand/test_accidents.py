@@ -5,7 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fulfill_dagster.demand.accidents.review import PROMOTION, SUSPECTED_STOCKOUT, UNUSUAL_SALE, Shelf, find_accidents
+from fulfill_dagster.demand.accidents.review import (
+    PROMOTION,
+    RISE,
+    SUSPECTED_STOCKOUT,
+    UNUSUAL_SALE,
+    Shelf,
+    find_accidents,
+)
 from fulfill_dagster.demand.fading import Lives
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -36,15 +43,16 @@ def test_chance_is_hardly_ever_an_accident(rate):
         ([40], {40: UNUSUAL_SALE}),
         ([103], {103: UNUSUAL_SALE}),
         ([40, 41], {40: PROMOTION, 41: PROMOTION}),
-        ([40, 41, 42, 43], {}),  # it lasts
-        ([102, 103], {}),  # it is not over
+        ([99, 100, 101, 102], dict.fromkeys(range(99, 103), PROMOTION)),
+        (range(40, 46), {}),  # it lasts
+        ([102, 103], {102: RISE, 103: RISE}),  # it is not over
         ([40, 92], {}),  # it is yearly
         ([20, 31, 47, 60], {}),  # it recurs
     ],
 )
 def test_a_jump_is_demand_if_it_has_a_precedent(lifted, found):
     sold = steady()
-    sold[lifted] *= 3
+    sold[list(lifted)] *= 3
     assert accidents(sold) == found
 
 

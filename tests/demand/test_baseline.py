@@ -28,7 +28,7 @@ def forecast(sales, ahead=1, days=7, category=None, regions=1, is_reviewed=False
     if is_reviewed:
         unknown = np.zeros((now + 1, sales.shape[1]), bool)
         accidents = find_accidents(sales, sales * np.nan, Shelf(unknown, unknown), category, days / 7)
-        sales = np.where(accidents, np.nan, sales)
+        sales = np.where(accidents > 0, np.nan, sales)
     baseline = fit_baseline(sales, calendar(now + ahead, days), category, regions, now)
     return np.array([baseline.made_at(now, now + period) for period in range(ahead)])
 

@@ -7,9 +7,12 @@ import numpy as np
 from fulfill_dagster.demand.accidents.silences import find_stockouts
 from fulfill_dagster.demand.accidents.spikes import find_spikes
 from fulfill_dagster.demand.accidents.windows import Averages, Spells, periods_in, since_launch
+from fulfill_dagster.demand.drivers.lifts import HIGHEST_LIFT, Catalog, Lifts, Plans, learn_lifts
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 NONE, UNUSUAL_SALE, PROMOTION, SUSPECTED_STOCKOUT = range(4)
+RISE = -1  # no accident so far: see `Spikes.is_rise`
+PROMOTIONS_DIFFER = 5.0  # times its usual lift, beyond which a promotion too has had an accident
 NEIGHBOR_WEEKS = 3  # either side
 
 
@@ -21,17 +24,51 @@ class Shelf:
     is_stocked: Bools
 
 
+@dataclass(frozen=True)
+class History:
+    """Period x product."""
+
+    sold: Floats  # not a number where a period teaches nothing
+    best_day: Floats  # the most that one day sold, where days are known
+    shelf: Shelf
+    is_decided: Bools  # by the buyer
+
+
+def reviewed(history: History, plans: Plans | None, catalog: Catalog) -> tuple[Ints, Floats, Lifts]:
+    """What befell each period, the demand that counts instead, and the lifts of the plans.
+
+    Lifts are learned without accidents, and accidents are told without lifts. So the search is made twice.
+    """
+    sold, weeks, lifts = history.sold, catalog.weeks, Lifts()
+
+    def accidents(lift: Floats | float, allowed: Floats | float) -> tuple[Ints, Floats]:
+        """A promoted period may be `allowed` times what is expected of it: promotions differ."""
+        found = find_accidents(sold / lift, history.best_day / lift, history.shelf, catalog.category, weeks)
+        instead = demand_instead(sold / lift, (found != NONE) | np.isnan(sold), weeks) * lift
+        instead = np.where((found == UNUSUAL_SALE) & (instead == 0), np.nan_to_num(sold - history.best_day), instead)
+        is_explained = is_promoted & (found != SUSPECTED_STOCKOUT) & (sold <= allowed * (instead + 1))
+        return found * ~(history.is_decided | is_explained), instead
+
+    is_promoted = plans is not None and plans.is_promoted(*sold.shape)
+    found, instead = accidents(1.0, HIGHEST_LIFT)
+    if plans is not None:
+        lifts = learn_lifts(plans, np.where(found > NONE, np.nan, sold), catalog)
+    if np.ndim(lift := lifts.total(len(sold))):
+        found, instead = accidents(np.maximum(lift, 1 / HIGHEST_LIFT), PROMOTIONS_DIFFER)
+    return found, instead, lifts
+
+
 def find_accidents(sold: Floats, best_day: Floats, shelf: Shelf, category: Ints, weeks: float) -> Ints:
     """Period x product: what befell each. `sold` is not a number where a period teaches nothing."""
     found = (_daily_spikes if weeks < 0.5 else _spikes)(sold, best_day, category, weeks)
-    is_out = find_stockouts(np.where(found != NONE, np.nan, sold), shelf.is_empty, shelf.is_stocked, category, weeks)
+    is_out = find_stockouts(np.where(found > NONE, np.nan, sold), shelf.is_empty, shelf.is_stocked, category, weeks)
     found[is_out] = SUSPECTED_STOCKOUT
     return found
 
 
 def _spikes(sold: Floats, best_day: Floats, category: Ints, weeks: float) -> Ints:
     spikes = find_spikes(sold, best_day, category, weeks)
-    return (UNUSUAL_SALE * spikes.is_bulk + PROMOTION * spikes.is_promotion).astype(np.int8)
+    return (UNUSUAL_SALE * spikes.is_bulk + PROMOTION * spikes.is_promotion + RISE * spikes.is_rise).astype(np.int8)
 
 
 def _daily_spikes(sold: Floats, _: Floats, category: Ints, weeks: float) -> Ints:
@@ -41,7 +78,7 @@ def _daily_spikes(sold: Floats, _: Floats, category: Ints, weeks: float) -> Ints
     best, known = np.fmax.reduce(days, axis=1), (~np.isnan(days)).sum(axis=1)
     weekly = np.where(known > 3, np.nansum(days, axis=1) * 7 / known.clip(1), np.nan)
     found = _spikes(weekly, best, category, 7 * weeks)[:, None]
-    found = np.where((found == PROMOTION) | (days == best[:, None]), found, NONE) * ~np.isnan(days)
+    found = np.where((found != UNUSUAL_SALE) | (days == best[:, None]), found, NONE) * ~np.isnan(days)
     return np.asarray(found.reshape(-1, sold.shape[1])[lacking:], np.int8)
 
 

@@ -13,9 +13,10 @@ from fulfill_dagster.demand.accidents.windows import YEAR_WEEKS, periods_in, run
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 USUAL_WEEKS = 6  # either side of a period; their median is its usual level
-PROMOTION_WEEKS = 3  # the longest; a jump that lasts longer is a new level or a season
+PROMOTION_WEEKS = 5  # the longest; a jump that lasts longer is a new level or a season
+SAME_SPELL_WEEKS = 4  # a period that is nearer is no precedent
 ANNIVERSARY_WEEKS = 4  # either side of the same week in another year: Easter moves that far
-# Tuned on the replays' tuning sets, for the cost of the orders and for coverage.
+# Set by judgement, and checked on the cost of the orders in the replays' tuning sets.
 JUMP = 1.8  # times the usual level, at least
 BEYOND_PRECEDENT = 3.0  # times the excess that recurs
 RECURS = 3  # other periods that must have had an excess, for it to recur
@@ -23,6 +24,7 @@ RECURS_FROM_WEEKS = (6, 26)  # of history: with fewer, one or two periods will d
 COUNT_NOISE = 1.7  # Poisson deviations, which any product is taken to reach now and then
 BEYOND_THE_SHOP = 3.0  # times a large product's usual period: the precedent of one that has hardly sold
 ONE_DAY = 0.7  # of a jump; where a single day holds that much, it was an order and no campaign
+YEARLY_DAY = 10.0  # usual periods; a single day beyond that is an order, whatever another year had
 CELLS_AT_ONCE = 20_000
 
 
@@ -32,27 +34,36 @@ class Spikes:
 
     is_bulk: Bools  # a lone period, or a lone day
     is_promotion: Bools
+    is_rise: Bools  # a jump that is not over, and is taken for demand although it may yet prove a promotion
 
 
 def find_spikes(sold: Floats, best_day: Floats, category: Ints, weeks: float) -> Spikes:
     """`best_day` is the most that one day of each period sold, where days are known. A period lasts `weeks`."""
-    sold = since_launch(sold)
+    sold, length = since_launch(sold), periods_in(PROMOTION_WEEKS, weeks) + 1
     usual = running_median(sold, periods_in(USUAL_WEEKS, weeks, 2))
     usual *= _shared_peaks(sold, usual, category, weeks)
+    is_first = (~np.isnan(sold)).sum(axis=0) == 1  # a lone period has only its other days to go by
+    usual[:, is_first] = np.nan_to_num(sold - best_day)[:, is_first]
     excess = np.nan_to_num(sold - usual)
     is_one_day = best_day >= ONE_DAY * excess
-    usual = np.maximum(usual, _lasting_level(np.where(is_one_day, np.fmin(sold, usual), sold), weeks))
+    sustained = np.nan_to_num(np.where(is_one_day, np.fmin(sold, usual), sold))
+    usual = np.maximum(usual, _lasting_level(sustained, length))
     period, product = np.nonzero(_jumps(sold, usual))
-    is_spike, jump = np.zeros(sold.shape, bool), (sold - usual)[period, product]
-    # A launch that sells from day to day has had no time for a precedent.
-    unproven = np.where(best_day[period, product] < ONE_DAY * jump, np.inf, BEYOND_THE_SHOP * _large_seller(sold))
+    is_spike, jump, level = np.zeros(sold.shape, bool), (sold - usual)[period, product], usual[period, product]
+    # Without other sales, the shop's large sellers are the precedent; or the launch's other days, where it has any.
+    unproven = np.where(is_one_day[period, product] & (level > 0), level, BEYOND_THE_SHOP * _large_seller(sold))
+    unproven[best_day[period, product] < ONE_DAY * jump] = np.inf
+    may_be_yearly = ~is_one_day[period, product] | (jump < YEARLY_DAY * level)
     for first in range(0, len(period), CELLS_AT_ONCE):
         some = slice(first, first + CELLS_AT_ONCE)
         cells = period[some], product[some]
-        is_spike[cells] = jump[some] > _explained(sold, excess, *cells, unproven[some], weeks)
-    is_alone = ~_beside(is_spike)
-    is_bulk = is_spike & np.where(np.isnan(best_day), is_alone, is_one_day)
-    return Spikes(is_bulk, is_spike & ~is_bulk)
+        recurring, yearly = _precedents(sold, excess, *cells, weeks)
+        precedent = np.maximum(np.where(np.isnan(recurring), unproven[some], recurring), yearly * may_be_yearly[some])
+        is_spike[cells] = jump[some] > BEYOND_PRECEDENT * precedent
+    is_rise = is_spike & ~_jumps(sold, np.maximum(usual, _running_level(sustained, length)))
+    is_spike &= ~is_rise
+    is_bulk = is_spike & np.where(np.isnan(best_day), ~_beside(is_spike), is_one_day)
+    return Spikes(is_bulk, is_spike & ~is_bulk, is_rise)
 
 
 def _jumps(sold: Floats, usual: Floats) -> Bools:
@@ -77,17 +88,20 @@ def _shared_peaks(sold: Floats, usual: Floats, category: Ints, weeks: float) -> 
     return np.minimum(index, other_years**2).clip(1)
 
 
-def _lasting_level(sold: Floats, weeks: float) -> Floats:
-    """The most that was sold throughout some spell that holds the period, and outlasts a promotion. A spell that is
-    not over needs only two periods."""
-    length, sold = periods_in(PROMOTION_WEEKS, weeks) + 1, np.nan_to_num(sold)
-    ahead = np.pad(sold, [(0, length - 2), (0, 0)], constant_values=np.inf)
+def _lasting_level(sold: Floats, length: int) -> Floats:
+    """The most that was sold throughout some spell of this length that holds the period."""
+    level, spells = np.zeros(sold.shape, np.float32), max(len(sold) - length + 1, 0)
+    throughout = np.min([sold[later : later + spells] for later in range(length)], axis=0)
+    for later in range(length):
+        np.maximum(level[later : later + spells], throughout, out=level[later : later + spells])
+    return level
+
+
+def _running_level(sold: Floats, length: int) -> Floats:
+    """Likewise, of the shorter spells that are not over, from two periods on."""
     level = np.zeros(sold.shape, np.float32)
-    if len(sold) > 1:
-        throughout = np.min([ahead[later : later + len(sold) - 1] for later in range(length)], axis=0)
-        for later in range(min(length, len(sold))):
-            spells = throughout[: len(sold) - later]
-            np.maximum(level[later:][: len(spells)], spells, out=level[later:][: len(spells)])
+    for periods in range(2, min(length, len(sold) + 1)):
+        np.maximum(level[-periods:], sold[-periods:].min(axis=0), out=level[-periods:])
     return level
 
 
@@ -99,15 +113,15 @@ def _large_seller(sold: Floats) -> float:
     return float(np.quantile(np.nanmedian(np.where(often > 0, often, np.nan), axis=0), 0.9, method="lower"))
 
 
-def _explained(sold: Floats, excess: Floats, period: Ints, product: Ints, unproven: Floats, weeks: float) -> Floats:
-    """For some cells: the largest excess that the product's other periods make credible."""
+def _precedents(sold: Floats, excess: Floats, period: Ints, product: Ints, weeks: float) -> tuple[Floats, Floats]:
+    """For some cells: the excess that recurs, or NaN if the product has hardly sold; and that of other years."""
     apart = np.abs(np.arange(len(sold)) - period[:, None]) * weeks
     sales, others = sold.T[product], excess.T[product]
-    is_other = (apart >= max(PROMOTION_WEEKS, weeks)) & (apart <= max(YEAR_WEEKS, 24 * weeks)) & ~np.isnan(sales)
+    is_other = (apart >= max(SAME_SPELL_WEEKS, weeks)) & (apart <= max(YEAR_WEEKS, 24 * weeks)) & ~np.isnan(sales)
     largest = -np.sort(np.pad(-others * is_other, [(0, 0), (0, RECURS)]), axis=1)[:, :RECURS]
     needed = 1 + np.searchsorted(RECURS_FROM_WEEKS, is_other.sum(axis=1) * min(weeks, 2), side="right")
     recurring = np.take_along_axis(largest, needed[:, None] - 1, axis=1)[:, 0]
-    recurring = np.where(((sales > 0) & (apart > 0)).sum(axis=1) < RECURS, unproven, recurring)
+    recurring = np.where(((sales > 0) & (apart > 0)).sum(axis=1) < RECURS, np.nan, recurring)
     from_anniversary = np.abs(apart - YEAR_WEEKS * np.round(apart / YEAR_WEEKS).clip(1))
     yearly = (others * (from_anniversary <= ANNIVERSARY_WEEKS + 0.5)).max(axis=1)
-    return np.asarray(BEYOND_PRECEDENT * np.maximum(recurring, yearly))
+    return recurring, yearly

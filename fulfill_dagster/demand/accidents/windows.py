@@ -25,6 +25,11 @@ class Spells:
         product, start = np.nonzero(edges > 0)
         return Spells(product, start, np.nonzero(edges < 0)[1])
 
+    @staticmethod
+    def whole(values: Floats) -> "Spells":
+        products = np.arange(values.shape[1])
+        return Spells(products, 0 * products, 0 * products + len(values))
+
     def only(self, chosen: Bools) -> "Spells":
         return Spells(self.product[chosen], self.start[chosen], self.end[chosen])
 
@@ -77,12 +82,16 @@ def since_launch(sold: Floats) -> Floats:
 
 
 def running_median(values: Floats, reach: int) -> Floats:
-    """Of the periods up to `reach` away, and the lower of two in the middle. 0 where none is known."""
-    medians = np.empty(values.shape, np.float32)
+    """Of the periods up to `reach` away, and the lower of two in the middle. 0 where none is known.
+
+    The last periods share one window, so that a few of them cannot set it.
+    """
+    medians, last = np.empty(values.shape, np.float32), max(len(values) - 1 - reach, 0)
     for first in range(0, values.shape[1], PRODUCTS_AT_ONCE):
         some = slice(first, first + PRODUCTS_AT_ONCE)
         padded = np.pad(values[:, some].T, [(0, 0), (reach, reach)], constant_values=np.nan)
         windows = np.sort(sliding_window_view(padded, 2 * reach + 1, axis=1), axis=2)  # unknown periods come last
         middle = ((~np.isnan(windows)).sum(axis=2, keepdims=True) - 1).clip(0) // 2
         medians[:, some] = np.nan_to_num(np.take_along_axis(windows, middle, axis=2)[:, :, 0].T)
+    medians[last:] = medians[last]
     return medians

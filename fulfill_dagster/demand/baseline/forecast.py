@@ -27,6 +27,10 @@ class Baseline:
     seasons: dict[int, Floats]  # origin -> periods from it on x product
     regions: int
     weeks: float  # in a period
+    lengths: Floats  # of the periods, over a usual one's; they are part of `seasons`
+
+    def season_of(self, origin: int, period: int) -> Floats:
+        return (self.seasons[origin][period - origin] / self.lengths[period]).repeat(self.regions)
 
     def made_at(self, origin: int, period: int) -> Floats:
         """Mean by series for `period`, from the sales before `origin`. NaN for a series that had not sold by then."""
@@ -59,7 +63,7 @@ def fit_baseline(
     first = int(edges[1] - edges[0])
     period_days = float(first) if first < 28 else round(first / MONTH_DAYS) * MONTH_DAYS
     lengths = (np.diff(edges) / period_days).astype(np.float32)
-    baseline = Baseline({}, {}, regions, period_days / 7)
+    baseline = Baseline({}, {}, regions, period_days / 7, lengths)
     refits = _refits(len(sales), period_days)
     for refit, end in zip(refits, [*refits[1:], len(sales) + 1], strict=True):
         if origins := range(max(refit, first_origin), end):
@@ -74,9 +78,9 @@ def fit_baseline(
 
 def _refits(periods: int, period_days: float) -> list[int]:
     """The origins at which seasons are found anew. They count from the first period, so later sales move none."""
-    half_year = max(round(182 / period_days), 1)
+    quarter = max(round(91 / period_days), 1)
     early = [day for day in WEEKDAY_REFITS if period_days == 1 and day <= periods]
-    return [0, *early, *range(2 * half_year, periods + 1, half_year)]
+    return [0, *early, *range(4 * quarter, periods + 1, quarter)]
 
 
 def _follow(sales: Floats, floors: csc_array, season: Floats, origins: range, regions: int, weeks: float) -> Floats:

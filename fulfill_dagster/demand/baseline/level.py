@@ -22,6 +22,7 @@ NEAR, FAR = Blend((0.15, 0.15, 0.3, 0.4), 0.15), Blend((0.01, 0.09, 0.45, 0.45),
 ERROR_HALF_LIFE = 26.0  # weeks
 ANCHOR = 0.3  # periods at the slowest average, added to each: they hold the others through a gap or a dead season
 LEAST_SALES = 4  # periods with a sale, before a step can be told
+TRACE = 0.05  # periods at the old level that a step leaves, so that no level is ever quite 0
 DEATH = 0.01  # the odds that a product is gone, before its silence is counted
 
 
@@ -85,7 +86,8 @@ class Levels:
         height, slope = self.trend.line()
         near, far = (self._blended(blend, worse, height, slope) for blend in (NEAR, FAR))
         step, kept = self.step.rate(), np.where(self.sales > 0, self._after_the_wait() * self._alive(), np.nan)
-        return np.where(np.isnan(step), near, step) * kept, far * kept, np.nan_to_num(slope * kept)
+        # A young rise may pass. A fall is believed at once, since waiting costs less than stock that does not sell.
+        return np.where(np.isnan(step), near, step) * kept, np.fmin(far, step) * kept, np.nan_to_num(slope * kept)
 
     def _blended(self, blend: Blend, worse: Floats, height: Floats, slope: Floats) -> Floats:
         shares = np.array(blend.shares, np.float32)[:, None] * np.exp(np.maximum(-blend.evidence * worse, -20))
@@ -96,7 +98,8 @@ class Levels:
         return rate + np.minimum(np.maximum(height - rate, np.minimum(lag, 0)), np.maximum(lag, 0))
 
     def _start_again(self, series: Ints) -> None:
-        self.units[:, series], self.exposure[:, series] = self.step.units[series], self.step.exposure[series]
+        self.units[:, series] = self.step.units[series] + TRACE * self.step.before[series]
+        self.exposure[:, series] = self.step.exposure[series] + TRACE
         self.ages[:, series] = self.exposure[:, series] * (self.step.periods[series] - 1) / 2
         self.errors[:, series] = self.step.spread[series] ** 2 * self.scored[series]
         self.trend.forget(series)

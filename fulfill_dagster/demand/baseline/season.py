@@ -12,6 +12,8 @@ SOFTENING = 0.2  # added to sales over expected sales, so that a period of none 
 LOWEST = 0.02  # of an average period
 LEAST_SALES = 8  # periods with a sale, for a season of one's own
 LEAST_SEEN = 0.6  # of the periods
+NEARLY = 0.92  # of a year will do: a history may begin part way through a period, or a product a few weeks in
+CLEAR = 4.0  # standard errors by which a product must lack the season of its shop and category
 YEARS_READ, WEEKDAY_WEEKS = 4, 26
 BATCH = 500  # products
 
@@ -32,8 +34,13 @@ def find_season(sales: Floats, edges: Ints, lengths: Floats, category: Ints, reg
         days, sold = _in_blocks(middles[past], step) / step, _in_blocks(sold, step)
         some, own = part_year_seasons(sold, _in_blocks(usual, step), days, middles)
         own *= season[:, some]
+        usual, yearly = usual * season[past], np.ones(season.shape, np.float32)
         for groups in layers:
-            season *= _yearly(sold, _in_blocks(usual * season[past], step), groups, days, middles).take(groups, axis=1)
+            if groups is layers[-1] and len(layers) > 1:
+                follows = _following(sold, _in_blocks(usual, step), _in_blocks(yearly[past], step) / step)
+                yearly = (1 + follows * (yearly - 1)).clip(LOWEST)
+            yearly *= _yearly(sold, _in_blocks(usual * yearly[past], step), groups, days, middles).take(groups, axis=1)
+        season *= yearly
         season[:, some] = own
     return season
 
@@ -62,6 +69,20 @@ def _layers(category: Ints) -> list[Ints]:
     return layers
 
 
+def _following(sold: Floats, usual: Floats, shared: Floats) -> Floats:
+    """By product: how much of the shared season it has, from 0 to 1. Gifts do not make a season for flour."""
+    index, seen = _over(sold, usual), usual > 0
+    count = seen.sum(axis=0)
+    swing, own = ((values - _over((values * seen).sum(axis=0), count)) * seen for values in (shared, index))
+    squares, together = (swing**2).sum(axis=0), (swing * own).sum(axis=0)
+    noise = _over((own**2).sum(axis=0) - together * _over(together, squares), count)
+    scale = _over((shared * seen).sum(axis=0), count)  # a product may have seen only the high season
+    lacking = (1 - _over(together * scale, squares)).clip(0)
+    return np.asarray(
+        1 - _over((lacking**2 - CLEAR**2 * _over(noise, squares)).clip(0), lacking).clip(0, 1) * (squares > 0)
+    )
+
+
 def _yearly(sold: Floats, expected: Floats, groups: Ints, days: Floats, wanted: Floats) -> Floats:
     """`wanted` day x group: what the groups' sales have of a season beyond `expected`."""
     index, agreement = _like_for_like(sold, expected, groups)
@@ -70,7 +91,7 @@ def _yearly(sold: Floats, expected: Floats, groups: Ints, days: Floats, wanted: 
     step = (days[-1] - days[0]) / (len(days) - 1)
     year, quarter = round(YEAR_DAYS / step), max(round(QUARTER_DAYS / step), 1)
     lived, sales = len(days) - seen.argmax(axis=0), (index > 0).sum(axis=0)
-    enough = (lived >= year) & (seen.sum(axis=0) >= LEAST_SEEN * lived) & (sales >= LEAST_SALES)
+    enough = (lived >= NEARLY * year) & (seen.sum(axis=0) >= LEAST_SEEN * lived) & (sales >= LEAST_SALES)
     ages = np.minimum(-(-lived // quarter) * quarter, len(days))  # groups of about one age are fitted together
     for age in np.unique(ages[enough]):
         some = np.flatnonzero(enough & (ages == age))

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fulfill_dagster.demand.accidents.spikes import PROMOTION_WEEKS
 from fulfill_dagster.demand.accidents.windows import periods_in
 from fulfill_dagster.demand.baseline.trend import TINY
 from fulfill_dagster.support.arrays import Bools, Floats
 
-# Tuned on the replays' tuning sets.
+# Set by judgement, and checked on the replays' tuning sets.
 CLEAR = 4.5  # standard deviations of a week; a period counts for no more
+LASTING_WEEKS = 4
 MOSTLY = 0.75  # of that, which a step's periods must reach on average
 STEADY = 0.5  # the widest deviation of a week, as a part of its mean: an erratic seller has good weeks by chance
 
@@ -18,17 +18,17 @@ class Step:
 
     def __init__(self, series: int, weeks: float) -> None:
         self._of_a_week = np.sqrt(min(weeks, 1.0))  # a week's deviation over a period's, at the same rate
-        self._shortest, self._lasting = periods_in(1, weeks, 2), periods_in(PROMOTION_WEEKS, weeks) + 1
+        self._shortest, self._lasting = periods_in(1, weeks, 2), periods_in(LASTING_WEEKS, weeks, 2)
         self.before, self.spread, self.score, self.periods, self.units, self.exposure = np.zeros(
             (6, series), np.float32
         )
 
     def learn(self, sold: Floats, season: Floats, rate: Floats, spread: Floats) -> Bools:
-        """Returns where a step has just outlasted a promotion.
+        """Returns where a step has just lasted long enough to be the new level.
 
         `season` is 0 where the period teaches nothing. `rate` and `spread` are what was expected, at a season of 1.
         """
-        is_steady = (sold > 0) & (spread * self._of_a_week < STEADY * rate)
+        is_steady = spread * self._of_a_week < STEADY * np.maximum(rate, self.before)
         score = self._score(sold, season, rate, spread)
         is_over = self.periods >= self._lasting
         self.periods[is_over] = 0

@@ -6,6 +6,8 @@ from datetime import date, timedelta
 from itertools import pairwise
 from statistics import median_low
 
+import pandas as pd
+
 from fulfill_dagster.demand.cadence import STEPS
 from fulfill_dagster.demand.calendar import period_starts
 from fulfill_dagster.demand.regrouping import (
@@ -35,6 +37,7 @@ class SalesCalendar:
     days: tuple[date, ...] = ()  # see `Inputs.sales_days`
     warning: str | None = None
     launches: dict[date, dict[int, date]] = field(default_factory=dict)
+    by_day: pd.DataFrame | None = None  # see `Inputs.sales_by_day`
 
 
 def first_weekday(sold: list[date]) -> int:
@@ -89,6 +92,25 @@ def sales_calendar(
     is_split = any(part < 1 for parts in pieces.values() for _, part in parts)
     cause = "each date is taken as the first day of its rows, and rows that reach into two periods are split by days"
     return SalesCalendar(known, pieces, True, length, tuple(sorted(set(days_in(spans)))), cause if is_split else None)
+
+
+def own_calendar(
+    sold: list[date], are_lines: bool, forecast: list[date], length: PeriodLength | None
+) -> SalesCalendar | None:
+    """That of the sales alone, if the forecast has only some of its periods."""
+    try:
+        calendar = sales_calendar(sold, are_lines, [], length)
+    except InputError:
+        return None
+    starts = period_starts(calendar.cadence, min([*forecast, sold[0]]), max([*forecast, sold[-1]]))
+    return calendar if calendar.length and is_sparse(forecast, starts) else None
+
+
+def is_sparse(forecast: list[date], starts: list[date]) -> bool:
+    """Whether a forecast is for some of the periods of the sales, and has no longer periods of its own."""
+    places = [starts.index(day) for day in forecast if day in starts]
+    steps = {later - earlier for earlier, later in pairwise(places)}
+    return len(places) == len(forecast) and (len(places) < 3 or len(steps) > 1 or steps == {1})
 
 
 def _own_length(named: list[date]) -> PeriodLength | None:

@@ -10,6 +10,7 @@ from fulfill_dagster.inputs.checks.repeats import Repeats, check_repeats, repeat
 from fulfill_dagster.inputs.dated_rows import DatedRows, as_dates, series_of
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.shaping.sales_calendar import SalesCalendar
+from fulfill_dagster.inputs.tables import periods_in
 from fulfill_dagster.support.arrays import Floats, Ints, ratio
 from fulfill_dagster.support.errors import Finding
 
@@ -62,6 +63,15 @@ def sales_by_period(frame: pd.DataFrame, calendar: SalesCalendar, findings: Find
         **{name: columns[name][:end] for name in of_days},
     }
     return pd.DataFrame(summed, copy=False)
+
+
+def days_of_adjusted(sales: pd.DataFrame, adjustments: pd.DataFrame) -> pd.DataFrame:
+    """An adjustment may be for one day of a period, which the sums no longer show."""
+    product, region = (sales[column].array.codes for column in ("product_id", "region_id"))
+    rows = np.flatnonzero(np.isin(product, adjustments["product_id"].array.codes) & (product >= 0) & (region >= 0))
+    days = np.array([day.toordinal() for day in periods_in(sales)])[sales["period"].array.codes[rows]]
+    found = {"product": product[rows], "day": days, "region": region[rows], "units": sales["units"].to_numpy()[rows]}
+    return pd.DataFrame(found).groupby(["product", "day", "region"], as_index=False).sum()
 
 
 def _of_one_date(frame: pd.DataFrame, rows: Ints) -> tuple[_Sold, Repeats]:

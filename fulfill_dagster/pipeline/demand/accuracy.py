@@ -53,6 +53,8 @@ def _targets(inputs: Inputs, past: Past, at: int, sample: Ints, distribution: st
         values[at, sample].astype(float).reshape(-1, regions) for values in (latest.mean, latest.variance)
     )
     given = Given(np.nan_to_num(mean), np.where(np.isnan(mean), 0, variance), ~np.isnan(mean))
+    if latest.uplift is not None:
+        given = replace(given, uplift=latest.uplift[at, sample].reshape(-1, regions))
     if quantile_columns(inputs["forecast"]) and (curves := quantile_curves(inputs, past.known_rows(at))):
         given = replace(given, quantiles=curves.subset(sample[::regions] // regions))
     reading = Reading.of(record.before(at, sample), distribution, 0, given.points.any(), given.quantiles is not None)

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from fulfill_dagster.inputs.tables import Inputs, as_given
+from fulfill_dagster.pipeline.demand.adjusted_forecast import with_adjustments
 from fulfill_dagster.pipeline.demand.own_forecast import with_own_forecast
 from fulfill_dagster.settings import Settings, today
 
 # Each gives back the very same inputs where it has nothing to do.
-STEPS = (with_own_forecast,)
+STEPS = (with_own_forecast, with_adjustments)
 
 
 def with_forecast(inputs: Inputs, settings: Settings) -> Inputs:

@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.demand.accidents import review
+from fulfill_dagster.demand.accidents.silences import LONGEST_WEEKS
+from fulfill_dagster.demand.drivers.lifts import Catalog, Lifts, Plans
 from fulfill_dagster.demand.fading import Lives
 from fulfill_dagster.inputs.dated_rows import series_of
 from fulfill_dagster.inputs.history import CAUSES, Reviewed
 from fulfill_dagster.inputs.tables import Inputs, codes, rows_by_period
+from fulfill_dagster.pipeline.demand.adjusted_sales import adjust_sales
 from fulfill_dagster.pipeline.demand.sales import Sales, sales_before, sales_periods
 from fulfill_dagster.pipeline.demand.stock_days import morning_stock, stock_today
-from fulfill_dagster.support.arrays import Floats, Ints, ratio
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 MOSTLY = 0.5  # of a product's sales: the regions that must be known, for its period to be judged
+REMNANT_DAYS = 2
 PART_OF_A_SALE = 0.2  # of an unusual sale's excess: what a region must hold of it to be corrected
 # Set so that 99% targets still cover 99% of online_retail's lumpy demand.
 FAR_OFF = 4.0  # times the user's forecast
@@ -38,7 +42,7 @@ def review_before(inputs: Inputs, now: date) -> Reviewed | None:
     rows, forecast = reviewed.corrections, _past_forecasts(inputs, periods, reviewed.corrections)
     is_far_above = rows["sold"] > FAR_OFF * np.fmax(forecast, rows["taken_as"])
     is_far_below = ~(FAR_OFF * forecast < rows["taken_as"]) & (rows["cause"] == "suspected_stockout")
-    rows = rows[is_far_above | is_far_below | (rows["cause"] == "stockout")]
+    rows = rows[is_far_above | is_far_below | ~rows["cause"].isin(CAUSE_OF.values())]
     return without_common_spikes(replace(reviewed, corrections=rows), len(inputs["actuals"]))
 
 
@@ -61,35 +65,52 @@ def _past_forecasts(inputs: Inputs, periods: Sequence[date], corrections: pd.Dat
     return means
 
 
-def reviewed_sales(inputs: Inputs, starts: Sequence[date]) -> tuple[Sales, Reviewed]:
-    """Of the periods between the starts. An accident's period teaches nothing."""
+def reviewed_sales(inputs: Inputs, starts: Sequence[date], plans: Plans | None = None) -> tuple[Sales, Reviewed, Lifts]:
+    """Of the periods between the starts. An accident's period teaches nothing, and what `plans` explain is none."""
     sales, weeks = sales_before(inputs, starts), (starts[-1] - starts[0]).days / 7 / (len(starts) - 1)
     units = sales.units.reshape(len(sales.units), len(inputs.product_ids), -1)
-    share = _regions_shares(units)
-    sold = _by_product(units, share)
-    category = codes(inputs["products"], "category")
-    found = review.find_accidents(sold, _best_days(inputs, starts), _shelf(inputs, sales, sold, weeks), category, weeks)
-    instead = review.demand_instead(sold, (found != review.NONE) | np.isnan(sold), weeks)
-    accidents = _accident_rows(units, found, instead)
-    stockouts = sales.shelves.stockouts().assign(cause="stockout")
-    product, region = np.divmod(stockouts["series"].to_numpy(), units.shape[2])
-    usual = np.maximum(instead[stockouts["at"], product] * share[product, region], stockouts["sold"])
-    stockouts = stockouts.assign(taken_as=stockouts["taken_as"].fillna(usual))
-    stockouts = stockouts[stockouts["taken_as"] > stockouts["sold"]]
-    rows = pd.concat([stockouts, accidents], ignore_index=True)
+    is_dropped = _dropped(inputs, units, weeks)
+    units[is_dropped] = np.nan_to_num(units[is_dropped])
+    adjusted, share = adjust_sales(inputs, starts, units), _regions_shares(units)
+    sold, category = _by_product(units, share), codes(inputs["products"], "category")
+    history = review.History(sold, _best_days(inputs, starts), _shelf(inputs, sales, sold, weeks), adjusted.is_decided)
+    edges = np.array([start.toordinal() for start in starts])
+    found, instead, lifts = review.reviewed(history, plans, Catalog(category, share, weeks, edges))
+    rises, found = _rises(sold, found == review.RISE, instead), found.clip(review.NONE)
+    known = pd.concat([sales.shelves.stockouts().assign(cause="stockout"), adjusted.corrections], ignore_index=True)
+    product, region = np.divmod(known["series"].to_numpy(), units.shape[2])
+    is_stockout, usual = known["cause"] == "stockout", instead[known["at"], product] * share[product, region]
+    known["taken_as"] = known["taken_as"].fillna(pd.Series(np.maximum(usual, known["sold"] * is_stockout)))
+    known = known[~is_stockout | ((known["taken_as"] > known["sold"]) & ~is_dropped[known["at"], product])]
+    rows = pd.concat([known, _accident_rows(units, found, instead)], ignore_index=True)
     rows["sold"] = rows.groupby(["at", "series"])["sold"].transform("first")  # as it was, not as scaled up
     rows = rows.drop_duplicates(["at", "series"], keep="last").astype({"cause": CAUSES})
-    lives = Lives.of(np.where(found == review.NONE, sold, np.nan), weeks)
-    reviewed = Reviewed(tuple(starts), rows.sort_values(["series", "at"], ignore_index=True), lives)
-    return without_accidents(sales, starts, reviewed), reviewed
+    lives = Lives.of(np.where(found == review.NONE, sold / np.maximum(lifts.total(len(sold)), 0.1), np.nan), weeks)
+    reviewed = Reviewed(tuple(starts), rows.sort_values(["series", "at"], ignore_index=True), rises, lives)
+    return without_accidents(sales, starts, reviewed), reviewed, lifts
 
 
 def without_accidents(sales: Sales, starts: Sequence[date], reviewed: Reviewed) -> Sales:
     """`sales` are of the periods between `starts`, and are changed in place."""
     rows = reviewed.corrections[reviewed.corrections["cause"] != "stockout"]
     at = pd.Index(starts[:-1]).get_indexer(pd.Index(reviewed.starts))[rows["at"]]
-    sales.units[at[at >= 0], rows["series"].to_numpy()[at >= 0]] = np.nan
+    demand = rows["taken_as"].where(rows["cause"] == "adjusted").to_numpy()
+    sales.units[at[at >= 0], rows["series"].to_numpy()[at >= 0]] = demand[at >= 0]
     return sales
+
+
+def _dropped(inputs: Inputs, units: Floats, weeks: float) -> Bools:
+    """Period x product: since the last sale, where that is so long ago that an empty shelf means it was given up."""
+    is_after = ~np.logical_or.accumulate((units > 0).any(axis=2)[::-1])[::-1]
+    is_ordered = np.isin(np.arange(units.shape[1]), codes(inputs["open_orders"], "product_id"))
+    is_empty = (stock_today(inputs).reshape(units.shape[1], -1) == 0).all(axis=1)
+    is_loaded = ~np.isnan(units).all(axis=(1, 2))
+    return is_after & is_loaded[:, None] & (is_after.sum(axis=0) * weeks > LONGEST_WEEKS) & is_empty & ~is_ordered
+
+
+def _rises(sold: Floats, is_rise: Bools, usual: Floats) -> pd.DataFrame:
+    at, product = np.nonzero(is_rise)
+    return pd.DataFrame({"at": at, "product": product, "sold": sold[at, product], "usual": usual[at, product]})
 
 
 def _regions_shares(units: Floats) -> Floats:
@@ -121,11 +142,11 @@ def _best_days(inputs: Inputs, starts: Sequence[date]) -> Floats:
 
 
 def _shelf(inputs: Inputs, sales: Sales, sold: Floats, weeks: float) -> review.Shelf:
-    """Less than a day's sales is no full shelf: such a count is often wrong."""
+    """A few days' sales are no full shelf: such a count is often wrong, or is of returns."""
     can_serve, on_hand = stock_today(inputs).reshape(sold.shape[1], -1), morning_stock(inputs).sum(axis=1)
     sells = sold > 0
     usual = np.exp(ratio(np.log(sold, where=sells, out=np.zeros_like(sold)).sum(axis=0), sells.sum(axis=0)))
-    is_empty = (can_serve == 0).all(axis=1) | ((on_hand > 0) & (on_hand < usual / (7 * weeks)))
+    is_empty = (can_serve == 0).all(axis=1) | ((on_hand > 0) & (on_hand < usual * REMNANT_DAYS / (7 * weeks)))
     is_stocked = (can_serve == 1).any(axis=1) & ~is_empty
     shelves = sales.shelves
     return review.Shelf(np.vstack([shelves.was_empty, is_empty]), np.vstack([shelves.was_stocked, is_stocked]))

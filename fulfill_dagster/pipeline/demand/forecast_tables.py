@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.inputs.history import Reviewed
-from fulfill_dagster.inputs.tables import PARTS, Inputs, rows_of
+from fulfill_dagster.inputs.tables import PARTS, Inputs, is_ours, rows_of
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.period.targets import Targets
 
@@ -14,11 +14,12 @@ from fulfill_dagster.pipeline.period.targets import Targets
 def forecast_tables(inputs: Inputs, period: date, fit: Targets | HorizonCase | None) -> dict[str, pd.DataFrame]:
     """With a `fit`, also the tables about the past."""
     rows = rows_of(inputs["forecast"], period).reset_index(drop=True)
-    maker = ["fulfill" if inputs.own_forecast_notes else "user"]
     forecast = rows[["product_id", "region_id"]].assign(
         mean=rows["mean"].astype(float),
         made_on=_made_on(rows),
-        made_by=pd.Categorical.from_codes(np.zeros(len(rows), np.int8), pd.Index(maker, dtype="str")),
+        made_by=pd.Categorical.from_codes(
+            is_ours(inputs, rows).astype(np.int8), pd.Index(["user", "fulfill"], dtype="str")
+        ),
     )
     parts = {name: rows[name].astype(float) if name in rows else 0.0 for name in PARTS}
     tables = {"demand_forecast": forecast.assign(baseline=forecast["mean"] - sum(parts.values()), **parts)}
@@ -26,6 +27,8 @@ def forecast_tables(inputs: Inputs, period: date, fit: Targets | HorizonCase | N
         tables["kpi_forecast"] = fit.accuracy
     if fit and fit.reviewed:
         tables["demand_history"] = _history(inputs, fit.reviewed)
+    if fit and fit.reviewed and fit.reviewed.adjustments is not None:
+        tables["kpi_adjustments"] = fit.reviewed.adjustments
     return tables
 
 

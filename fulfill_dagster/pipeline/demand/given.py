@@ -1,5 +1,7 @@
 """From a period's rows of the forecast to arrays."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -19,7 +21,15 @@ def given_in(inputs: Inputs, rows: pd.DataFrame) -> Given:
     mean, variance = (by_product_and_region(inputs, rows, column) for column in ("mean", "variance"))
     stated = np.zeros(mean.shape, bool)
     stated[rows["product_id"].array.codes, rows["region_id"].array.codes] = True
-    return Given(mean, variance, stated, quantile_curves(inputs, rows))
+    return Given(mean, variance, stated, quantile_curves(inputs, rows), **foresight_in(inputs, rows))
+
+
+def foresight_in(inputs: Inputs, rows: pd.DataFrame) -> dict[str, Any]:
+    """`Given.uplift`, `doubt` and `meant`, as far as a period's rows have them."""
+    found = {name: by_product_and_region(inputs, rows, name) for name in ("uplift", "doubt") if name in rows}
+    if marks := [by_product_and_region(inputs, rows, name) != 0 for name in ("adjustments", "is_ours") if name in rows]:
+        found["meant"] = np.logical_or.reduce(marks)
+    return found
 
 
 def quantile_curves(inputs: Inputs, rows: pd.DataFrame) -> Curves | None:

@@ -1,5 +1,6 @@
 """Lay past forecasts beside `actuals`, each as it was known on the day of its period that today is of this one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import pairwise
@@ -19,6 +20,7 @@ from fulfill_dagster.support.arrays import Floats, Ints
 
 HISTORY_PERIODS, HISTORY_DAYS = 52, 182  # whichever is longer
 MOST_CELLS, FEWEST_PERIODS = 8_000_000, 13  # a large catalog learns from fewer periods
+MOMENTS = ("mean", "variance")
 STUDIED_CELLS = 400_000
 LONGEST_GAP = 13  # periods since the last one that can be judged; a longer gap counts as this long
 
@@ -31,6 +33,7 @@ class Past:
     periods: list[date] = field(default_factory=list)
     forecasts: list[pd.DataFrame | None] = field(default_factory=list)
     days: list[date] = field(default_factory=list)
+    end: date = date.min  # the day after them
 
     def known_rows(self, at: int) -> pd.DataFrame:
         rows = self.forecasts[at]
@@ -55,6 +58,11 @@ def past_of(inputs: Inputs, now: date, today: date, aheads: list[int], reviewed:
     mean, variance = np.full((2, len(periods), series), np.nan, np.float32)
     for at in usable:
         mean[at], variance[at] = _moments(forecasts[periods[at]], days[at], regions, series)
+    uplift = None
+    if "uplift" in forecasts[periods[usable[-1]]]:
+        uplift = np.zeros(mean.shape, np.float32)
+        for at in usable:
+            uplift[at] = np.nan_to_num(_moments(forecasts[periods[at]], days[at], regions, series, ["uplift"]))
     if not (mean > 0).any():
         late = ["no past forecast was made in time for its period, so nothing is learned from actuals"]
         return Past(None, warnings + late * bool(np.isnan(mean).all()))
@@ -71,8 +79,10 @@ def past_of(inputs: Inputs, now: date, today: date, aheads: list[int], reviewed:
         # Where few forecasts reached so far, the nearer ones stand in: their runs of errors still show.
         judged = [((found > 0) & ~np.isnan(sales.units[:, studied])).sum() for found in (grids[0], nearer.mean)]
         earlier[ahead] = Forecasts(*grids) if judged[0] * 4 > judged[1] else nearer
-    record = Record(sales.units, Forecasts(mean, variance), regions, studied, earlier, bool(inputs.own_forecast_notes))
-    return Past(record, warnings, periods, [forecasts.get(period) for period in periods], days)
+    record = Record(
+        sales.units, Forecasts(mean, variance, uplift), regions, studied, earlier, bool(inputs.own_forecast_notes)
+    )
+    return Past(record, warnings, periods, [forecasts.get(period) for period in periods], days, starts[-1])
 
 
 def _starts(inputs: Inputs, now: date, first_forecast: date) -> list[date]:
@@ -100,10 +110,10 @@ def _known(rows: pd.DataFrame, day: date) -> Ints:
     return np.append(newest[~np.isin(series[newest], series[undated])], undated)
 
 
-def _moments(rows: pd.DataFrame, day: date, regions: int, series: int) -> Floats:
-    """Mean and variance by series."""
-    grids, chosen = np.full((2, series), np.nan, np.float32), _known(rows, day)
-    grids[:, _series(rows, regions)[chosen]] = rows["mean"].to_numpy()[chosen], rows["variance"].to_numpy()[chosen]
+def _moments(rows: pd.DataFrame, day: date, regions: int, series: int, columns: Sequence[str] = MOMENTS) -> Floats:
+    """Column x series."""
+    grids, chosen = np.full((len(columns), series), np.nan, np.float32), _known(rows, day)
+    grids[:, _series(rows, regions)[chosen]] = [rows[column].to_numpy()[chosen] for column in columns]
     return grids
 
 

@@ -1,6 +1,6 @@
 """Learn from the inputs' history how to read today's forecast, and say what follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -15,6 +15,7 @@ from fulfill_dagster.pipeline.demand.accuracy import Accuracy, accuracy_of
 from fulfill_dagster.pipeline.demand.corrections import review_before
 from fulfill_dagster.pipeline.demand.credibility import credible
 from fulfill_dagster.pipeline.demand.history import Past, past_of
+from fulfill_dagster.pipeline.demand.judged_adjustments import judged_adjustments
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.arrays import Floats
 from fulfill_dagster.support.errors import Finding, InputError
@@ -52,6 +53,8 @@ def taught(inputs: Inputs, settings: Settings, question: Question) -> Taught:
         raise InputError([Finding("; ".join([cause, *past.warnings]), "actuals")])
     warnings = past.warnings + _point_warnings(inputs, reading) * question.points
     accuracy = accuracy_of(inputs, past, distribution) if question.judged else Accuracy()
+    if reviewed and question.judged:
+        reviewed = replace(reviewed, adjustments=judged_adjustments(inputs, past, question.now))
     return Taught(reading, warnings, accuracy, reviewed)
 
 

@@ -17,6 +17,7 @@ from fulfill_dagster.support.arrays import Bools, Floats
 
 NAMED = 5
 LATELY_DAYS, FEWEST_LATELY = 56, 3  # or periods, if they last longer
+QUARTER, SILENT_DAYS = 91, 21
 NO_DEMAND = 0.005  # units in a period
 SEASON_DAYS, FAR_LESS, FEWEST_UNITS = 56, 0.2, 10  # ahead; of last year's sales then; and the least of those
 
@@ -92,6 +93,12 @@ def gaps_in_ours(
             found.append(
                 f"no demand is forecast for {_products(chosen)} that {has} {why}: {', '.join(names[:NAMED])}{more}"
             )
+    if (stopped := _stopped(units, count, starts, now) * for_sale).any():
+        found.append(
+            f"{_products(stopped > 0)} sold steadily and then stopped, which is taken for the end of demand since no "
+            f"empty shelf is known: {_largest(inputs, stopped[:, None])}; if it could not be sold, say so in "
+            "stock_history, or ignore those days in adjustments"
+        )
     if (last_year := then.sum(axis=0) * (returns & for_sale)).any():
         found.append(
             f"little or no demand is forecast for {_products(last_year > 0)} that sold {last_year.sum():,.0f} units "
@@ -99,6 +106,17 @@ def gaps_in_ours(
             "if that is a season, give a forecast of your own, and if it is over, set sell_until"
         )
     return found
+
+
+def _stopped(units: Floats, products: int, starts: Sequence[date], now: int) -> Floats:
+    """By product: what it sold in the quarter before the last, where it always sold then, and has not for weeks."""
+    first, lately, silent = (
+        bisect_left(starts, starts[now] - timedelta(days=days), hi=now) for days in (2 * QUARTER, QUARTER, SILENT_DAYS)
+    )
+    sold = units[first:now].reshape(now - first, products, -1).sum(axis=2)
+    before, since = sold[: lately - first], sold[min(silent, now - 1) - first :]
+    has_stopped = (since == 0).all(axis=0) & ((before > 0).sum(axis=0) >= max(0.9 * len(before), FEWEST_LATELY))
+    return np.nansum(before, axis=0) * (has_stopped & (np.nanmax(before, axis=0, initial=0) >= FEWEST_UNITS))
 
 
 def _products(chosen: Bools) -> str:

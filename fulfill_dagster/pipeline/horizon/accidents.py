@@ -3,30 +3,36 @@
 The plan is not made twice. A correction's effect is what it would add to, or take from, a moving average of sales.
 """
 
-from datetime import date
-
 import numpy as np
 import pandas as pd
 
 from fulfill_dagster.demand.accidents.windows import YEAR_WEEKS
+from fulfill_dagster.inputs.tables import codes, is_ours
+from fulfill_dagster.pipeline.demand.forecast_rows import is_from
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
-from fulfill_dagster.pipeline.horizon.wording import counted, exception_rows, in_words
-from fulfill_dagster.support.arrays import Floats, Ints
+from fulfill_dagster.pipeline.horizon.runway import Pace
+from fulfill_dagster.pipeline.horizon.wording import exception_rows
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 HALF_LIFE_WEEKS = 10  # about that of our forecast's blend of averages
-# Tuned on the replays' tuning sets, so that under 1 product in 20 is named in a usual week.
+# Checked on the replays: under 1 product in 20 is named in a usual week.
 NOTABLE_PART, NOTABLE_UNITS = 0.25, 3.0  # of the demand until the next order comes
 
 
 def accident_exceptions(case: HorizonCase, schedule: pd.DataFrame) -> list[pd.DataFrame]:
-    """A user's own forecast does not follow from the corrections, so it has none."""
-    if case.reviewed is None or not case.inputs.own_forecast_notes:
+    """A user's own forecast does not follow from the corrections, so its products have none."""
+    forecast = case.inputs["forecast"]
+    is_coming = is_from(forecast, case.calendar.starts[0])
+    theirs = np.bincount(
+        codes(forecast, "product_id"), is_coming & ~is_ours(case.inputs, forecast), len(case.inputs.product_ids)
+    )
+    if case.reviewed is None or not (case.inputs.own_forecast_notes or "is_ours" in forecast):
         return []
     products, position, rows = len(case.inputs.product_ids), case.position, case.reviewed.corrections
     days = position.lead_days.min(axis=1) + np.diff(case.calendar.bounds)[0]  # the protection interval
     bounds, mean = case.calendar.bounds, case.outlook.total_mean
     demand = (mean * ((days[:, None] - bounds[:-1].clip(0)) / np.diff(bounds)).clip(0, 1)).sum(axis=1)
-    rows = _with_effects(case, rows, case.reviewed.starts, days)
+    rows = _with_effects(case, rows, days)
     today, coming = schedule[schedule["order_day"] == 0], position.open_orders[position.open_orders["counted"]]
     ordered, on_order = (
         np.bincount(of["product"].astype(int), of["units"].astype(float), products) for of in (today, coming)
@@ -39,20 +45,27 @@ def accident_exceptions(case: HorizonCase, schedule: pd.DataFrame) -> list[pd.Da
     def notable(causes: list[str]) -> tuple[pd.DataFrame, Floats]:
         own = rows[rows["cause"].isin(causes)]
         effect = np.abs(np.bincount(own["product"], own["effect"], products))
-        return own, effect * is_bought * (effect >= np.maximum(NOTABLE_PART * demand, NOTABLE_UNITS))
+        return own, effect * is_bought * (theirs < case.calendar.published) * (
+            effect >= np.maximum(NOTABLE_PART * demand, NOTABLE_UNITS)
+        )
 
     sales, avoided = notable(["unusual_sale", "promotion"])
     avoided = np.where(ordered > 0, avoided, np.minimum(avoided, demand + avoided - stock))
     silences, added = notable(["suspected_stockout"])
+    rises = _with_days(case, case.reviewed.rises.rename(columns={"usual": "taken_as"}).assign(cause="rise", effect=0))
+    sold, usual = (np.bincount(rises["product"], rises[name], products) for name in ("sold", "taken_as"))
     return [
+        _exceptions(
+            case, "unusual_sale", rises, np.minimum(ordered * (theirs == 0), demand * (1 - ratio(usual, sold, 1.0)))
+        ),
         _exceptions(case, "unusual_sale", sales, avoided),
         _exceptions(case, "suspected_stockout", silences, np.minimum(added, ordered + on_order * (stock == on_order))),
     ]
 
 
-def _with_effects(case: HorizonCase, rows: pd.DataFrame, starts: tuple[date, ...], days: Ints) -> pd.DataFrame:
+def _with_effects(case: HorizonCase, rows: pd.DataFrame, days: Ints) -> pd.DataFrame:
     """`effect` is in units over the protection interval: through the level, and through last year's season."""
-    edges = np.array([(start - case.calendar.today).days for start in starts])
+    edges = _edges(case)
     product, at = rows["series"].to_numpy() // len(case.inputs.region_ids), rows["at"].to_numpy()
     weights = 0.5 ** (-edges[1:] / 7 / HALF_LIFE_WEEKS)
     level = (weights / (weights @ np.diff(edges)))[at] * days[product]
@@ -61,7 +74,18 @@ def _with_effects(case: HorizonCase, rows: pd.DataFrame, starts: tuple[date, ...
     effect = (rows["sold"] - rows["taken_as"]) * (level + season)
     goes_on = (rows["cause"] == "suspected_stockout") & (at == len(edges) - 2)  # else the product would pass for dead
     effect = effect.mask(goes_on, -rows["taken_as"] * days[product] / np.diff(edges)[-1])
-    return rows.assign(product=product, first=edges[at], last=edges[at + 1] - 1, effect=effect)
+    return _with_days(case, rows.assign(product=product, effect=effect))
+
+
+def _with_days(case: HorizonCase, rows: pd.DataFrame) -> pd.DataFrame:
+    edges = _edges(case)
+    return rows.assign(first=edges[rows["at"]], last=edges[rows["at"] + 1] - 1)
+
+
+def _edges(case: HorizonCase) -> Ints:
+    """Of the past periods, in days from today."""
+    assert case.reviewed is not None
+    return np.array([(start - case.calendar.today).days for start in case.reviewed.starts])
 
 
 def _exceptions(case: HorizonCase, kind: str, rows: pd.DataFrame, units: Floats) -> pd.DataFrame:
@@ -73,16 +97,24 @@ def _exceptions(case: HorizonCase, kind: str, rows: pd.DataFrame, units: Floats)
     spells = spells.sort_values("effect", key=abs, ascending=False).drop_duplicates("product").sort_values("product")
     product = spells["product"].to_numpy(int)
     messages = [_message(case, row, units[row["product"]]) for row in spells.to_dict("records")]
-    value = units[product] * case.inputs["products"]["unit_cost"].to_numpy()[product]
+    # A typo of a billion is not a billion at stake.
+    value = (
+        np.minimum(units, Pace.of(case).units_until(365) + NOTABLE_UNITS)[product]
+        * case.inputs["products"]["unit_cost"].to_numpy()[product]
+    )
     return exception_rows(
         case, kind, product, spells["first"].to_numpy(int), messages, units=units[product], value=value
     )
 
 
 def _message(case: HorizonCase, spell: dict, units: float) -> str:
-    when = f"from {in_words(case, spell['first'])} to {in_words(case, spell['last'])}"
+    first, last = (case.calendar.date_of(spell[edge]) for edge in ("first", "last"))
+    when = f"from {first.day} {first:%b}{f' {first.year}' * (first.year != last.year)} to {last.day} {last:%b %Y}"
     facts = f"Sold {spell['sold']:,.0f} {when}, where about {spell['taken_as']:,.0f} is usual"
-    if spell["cause"] == "suspected_stockout":
-        return f"{facts}. That is taken for a stock-out, so about {counted(units, 'more unit')} are planned for"
-    taken_for = "a promotion" if spell["cause"] == "promotion" else "a bulk order or a typo"
-    return f"{facts}. That is taken for {taken_for}. If it will recur, about {units:,.0f} more are needed"
+    verdicts = {
+        "suspected_stockout": f"a stock-out. If demand really fell then, about {units:,.0f} fewer are needed",
+        "rise": f"a rise. If it is a promotion that ends, about {units:,.0f} fewer are needed; enter it in events",
+        "promotion": "a promotion, and is not bought for. If it will recur, enter it in events",
+        "unusual_sale": "a bulk order or a typo, and is not bought for. If it is demand, keep it in adjustments",
+    }
+    return f"{facts}. That is taken for {verdicts[spell['cause']]}"

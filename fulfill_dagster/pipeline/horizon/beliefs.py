@@ -39,6 +39,7 @@ def believed(forecast: LaidOut, lead: Ints, detailed: int, settings: Settings, j
     reading, published = found.reading, slice(calendar.published)
     given_mean, given_variance = mean[:, published].copy(), variance[:, published].copy()
     kind, curves, luck = np.zeros(mean.shape, np.int8), [], np.zeros(detailed)
+    launch = np.zeros(mean.shape[:2])  # the part of the variance that is doubt about a level, and so persists
     for ahead in range(detailed):
         given = forecast.given(ahead, mean[:, ahead], variance[:, ahead])
         demand = reading.demand(given, ahead)
@@ -46,12 +47,15 @@ def believed(forecast: LaidOut, lead: Ints, detailed: int, settings: Settings, j
             given_variance[:, ahead][given.points] = demand.variance[given.points]
         mean[:, ahead], variance[:, ahead], kind[:, ahead] = demand.mean, demand.variance, demand.kind
         curves.append(demand.curves)
+        if given.doubt is not None:
+            launch[:, ahead] = ratio((given.doubt**2 * given.points).sum(1), demand.variance.sum(1)).clip(0, 1)
         luck[ahead] = reading.shared_luck(ahead, demand.mean, demand.variance)
     persistence, correlation = np.zeros(mean.shape[:2]), np.full(len(mean), settings.correlation)
     if (lessons := reading.lessons) and reading.ties:
         persistence = lessons.by_product(lessons.persistence, mean, variance)
         if not settings.correlation:
             correlation = lessons.by_product(lessons.correlation, mean.mean(1), variance.mean(1))
+    persistence += launch * (1 - persistence)
     totals = (total_mean, total_variance)
     if lessons:
         totals = _totals(mean, total_mean), _totals(variance, total_variance)

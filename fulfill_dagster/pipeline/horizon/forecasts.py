@@ -13,11 +13,12 @@ from fulfill_dagster.demand.calendar import Calendar
 from fulfill_dagster.demand.spread import filled_variance
 from fulfill_dagster.inputs.known_periods import WEEK, known_periods
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, rows_by_period
-from fulfill_dagster.pipeline.demand.given import quantile_curves
+from fulfill_dagster.pipeline.demand.given import foresight_in, quantile_curves
 from fulfill_dagster.pipeline.periods import period_ends
 from fulfill_dagster.support.arrays import Floats
 
 NEAREST_PERIODS = 3  # a level is the average of a few periods, or of a whole week of days
+PASSING = ("events", "adjustments")  # parts of a forecast that do not go on past its end
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ class LaidOut:
             cells = codes(rows, "product_id"), codes(rows, "region_id")
             stated[cells], points[cells] = True, rows["variance"].isna()
         curves = quantile_curves(self.inputs, self.rows[start]) if start in self.rows else None
-        return Given(mean, np.where(points, np.nan, variance), stated, curves)
+        foresight = foresight_in(self.inputs, self.rows[start]) if start in self.rows else {}
+        return Given(mean, np.where(points, np.nan, variance), stated, curves, **foresight)
 
     def warnings(self, detailed: int) -> list[str]:
         first, last, today = self.periods[0], self.periods[-1], self.calendar.today
@@ -114,4 +116,7 @@ class LaidOut:
         else:
             used = nearest[:NEAREST_PERIODS]
             days = sum((self.ends[day] - day).days for day in used)
-        return np.sum([self._grid(day, column) for day in used], axis=0) / days
+        level = np.sum([self._grid(day, column) for day in used], axis=0)
+        for part in self.inputs["forecast"].columns.intersection(PASSING) if column == "mean" else ():
+            level -= np.sum([self._grid(day, part) for day in used], axis=0)
+        return level.clip(0) / days
