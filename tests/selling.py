@@ -38,7 +38,7 @@ def selling(*history, others=29, on_hand=70, terms=None, first=-364, **tables):
         "products": pd.concat([catalog(named, **terms or {}), catalog(steady)]),
         "inventory": pd.concat([rows(product_id=named, on_hand=on_hand), rows(product_id=steady, on_hand=70)]),
         "actuals": actuals.assign(order_id=actuals.index),
-        **tables,
+        **{name: table for name, table in tables.items() if table is not None},
     }
 
 

@@ -74,7 +74,7 @@ def fit_effects(sold: Floats, known: Floats, drivers: Sequence[Driver], category
 def _evidence(
     sold: Floats, known: Floats, drivers: Sequence[Driver], effects: Floats, some: slice, block: int, is_cautious: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """For some products: the information matrix and the score of their effects, and sums by period for `_shared_doubt`."""
+    """For some products: the information and the score of their effects, and sums by period for `_shared_doubt`."""
     past, units, lift, slopes = slice(len(sold)), sold[:, some], known[: len(sold), some].copy(), []
     for driver, effect in zip(drivers, effects[:, some], strict=True):
         factor = driver.factor(effect, past, some)

@@ -33,7 +33,8 @@ def adjust_sales(inputs: Inputs, starts: Sequence[date], units: Floats) -> Adjus
     kind, value = rows["kind"].astype("str").to_numpy(), rows["value"].to_numpy()
     product, region = codes(rows, "product_id"), codes(rows, "region_id")
     ahead_from = np.where(np.isin(kind, ("keep", "ignore")), end, made_on.clip(first, end))
-    is_decided, sold_before, days = np.zeros(units.shape[:2], bool), {}, _SalesByDay(inputs)
+    is_decided, days = np.zeros(units.shape[:2], bool), _SalesByDay(inputs)
+    sold_before, causes = dict[tuple[int, int], Floats](), dict[tuple[int, int], str]()
     for is_ahead, spans in enumerate((Spans.of(first, ahead_from, edges), Spans.of(ahead_from, end, edges))):
         for at in sorted(range(len(spans.row)), key=lambda at: IN_ORDER.index(kind[spans.row[at]])):
             row, period, share = spans.row[at], spans.period[at], spans.share[at]
@@ -45,15 +46,15 @@ def adjust_sales(inputs: Inputs, starts: Sequence[date], units: Floats) -> Adjus
             changed = _as_demand(kind[row], bool(is_ahead), cell, part, share, value[row], given)
             cell[chosen] = changed[chosen]
             is_decided[period, product[row]] |= not is_ahead
+            causes[period, product[row]] = "ignored" if kind[row] == "ignore" else "adjusted"
     found = [
-        (period, at * units.shape[2] + j, sold[j], units[period, at, j])
+        (period, at * units.shape[2] + j, sold[j], units[period, at, j], causes[period, at])
         for (period, at), sold in sold_before.items()
         for j in np.flatnonzero(~np.isclose(sold, units[period, at], equal_nan=True))
     ]
-    types = {"at": int, "series": int, "sold": float, "taken_as": float}
+    types = {"at": int, "series": int, "sold": float, "taken_as": float, "cause": "str"}
     corrections = pd.DataFrame(found, columns=list(types)).astype(types).fillna({"sold": 0})
-    cause = pd.array(np.where(corrections["taken_as"].isna(), "ignored", "adjusted"), dtype="str")
-    return AdjustedSales(corrections.assign(cause=cause), is_decided)
+    return AdjustedSales(corrections, is_decided)
 
 
 def _as_demand(
