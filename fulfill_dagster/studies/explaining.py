@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from fulfill_dagster.demand.distributions import fit_demand
 from fulfill_dagster.inputs.loading import inputs_from_tables
 from fulfill_dagster.inputs.tables import Inputs
-from fulfill_dagster.pipeline.night.publishing import KEPT_INPUTS
+from fulfill_dagster.pipeline.night.kept_inputs import KEPT_INPUTS
 from fulfill_dagster.pipeline.period.assembly import assemble, by_product_and_center
 from fulfill_dagster.pipeline.period.opening import Opening
 from fulfill_dagster.pipeline.period.targets import Targets
@@ -103,6 +103,9 @@ def _inputs_of_family(store: Store, commit: Commit, product_id: str) -> tuple[li
             table = table[table[column].isna() | table[column].isin(members)]
         kept[name] = table
     kept.pop("regions", None)
+    # The published demand has what these do, and they may name products outside the family.
+    kept = {name: table for name, table in kept.items() if name not in ("events", "adjustments", "bundles")}
+    kept["products"] = kept["products"].drop(columns=["like_product_id", "replaces_product_id"], errors="ignore")
     if "categories" in kept:
         kept["categories"] = kept["categories"][kept["categories"]["category"].isin(kept["products"]["category"])]
     return members, kept

@@ -79,7 +79,11 @@ def test_explain(fulfill, paper):
 
 
 def test_explain_prices_the_next_best_choice(fulfill, tmp_path):
-    fulfill("run", "--inputs", write_tables(tiny(name="Teapot"), tmp_path / "in"))
+    tables = tiny(name="Teapot")
+    # Entries that name a product outside the explained one's family must not get in the way.
+    launch = tables["products"].assign(like_product_id="B")
+    tables["products"] = pd.concat([launch, tables["products"].assign(product_id="B", name="Kettle")])
+    fulfill("run", "--inputs", write_tables(tables, tmp_path / "in"))
     said = " ".join(fulfill("explain", "A").out.split())
     assert "Product A (Teapot)" in said
     assert "Next best choice: drop-shipped (100.0 units)" in said

@@ -22,8 +22,7 @@ def cover_of(case: HorizonCase, runway: Runway, schedule: pd.DataFrame) -> pd.Da
     cells, shape = (lines["product"].to_numpy(), lines["center"].to_numpy()), runway.share.shape
     runs_out, covered_until = np.full((2, *shape), np.nan, np.float32)
     runs_out[cells] = runway.center_runs_out[cells]
-    until = np.where(lines["lasts_until"] < NEVER, lines["lasts_until"], lasts_at_forecast(case, lines))
-    covered_until[cells] = np.minimum(until, case.calendar.bounds[-1])
+    covered_until[cells] = cover_ends(case, lines)
     return pd.DataFrame(
         {
             "share": runway.share.ravel(),
@@ -32,6 +31,12 @@ def cover_of(case: HorizonCase, runway: Runway, schedule: pd.DataFrame) -> pd.Da
             "covered_until": covered_until.ravel(),
         }
     )
+
+
+def cover_ends(case: HorizonCase, lines: pd.DataFrame) -> Ints:
+    """For today's lines: the day after the last that each covers."""
+    until = np.where(lines["lasts_until"] < NEVER, lines["lasts_until"], lasts_at_forecast(case, lines))
+    return np.asarray(np.minimum(until, case.calendar.bounds[-1]))
 
 
 def lasts_at_forecast(case: HorizonCase, lines: pd.DataFrame) -> Ints:

@@ -1,15 +1,16 @@
 """Why each line is ordered, in a buyer's words."""
 
-from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.closures import Closures
+from fulfill_dagster.pipeline.horizon.entered_reasons import entered_notes
 from fulfill_dagster.pipeline.horizon.markets import Markets
 from fulfill_dagster.pipeline.horizon.runway import Pace, Runway
-from fulfill_dagster.pipeline.horizon.wording import amount, in_words, on_day
+from fulfill_dagster.pipeline.horizon.wording import Notes, amount, in_words, on_day
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
 from fulfill_dagster.support.arrays import Floats, Ints
 
@@ -27,7 +28,6 @@ REASONS = (  # the first that applies is given
 )
 FIRM, RUNS_OUT, CENTER_RUNS_OUT = 0, 5, 6
 NOTABLE_LACK = 0.5  # units
-Notes = Iterator[tuple[int, str]]  # a line, and a sentence on why it is larger or smaller than usual
 
 
 def reasons_of(
@@ -49,7 +49,7 @@ def reasons_of(
     which = pd.DataFrame(facts).groupby(list(range(facts.shape[1])), sort=False).ngroup().to_numpy(copy=True)
     texts = [_reason(case, *fact) for fact in facts[np.unique(which, return_index=True)[1]].tolist()]
     rows = np.flatnonzero(is_decided)
-    for line, note in today.notes():
+    for line, note in chain(entered_notes(case, runway, schedule[is_decided]), today.notes()):
         texts.append(f"{texts[which[rows[line]]]}. {note}")
         which[rows[line]] = len(texts) - 1
     return pd.Categorical(pd.array(texts, dtype="str")).take(which).remove_unused_categories()

@@ -21,6 +21,7 @@ class Runway:
     on_order: Floats
     share: Floats  # the center's part of the product's demand
     center_runs_out: Floats  # as `runs_out`, at that part; only where a line is ordered today
+    source: Ints  # product x region: the center that serves it, or -1
 
 
 def runway_of(case: HorizonCase, problem: HorizonProblem, schedule: pd.DataFrame) -> Runway:
@@ -30,13 +31,16 @@ def runway_of(case: HorizonCase, problem: HorizonProblem, schedule: pd.DataFrame
     everything, stock = np.arange(len(on_hand)), on_hand.sum(1)
     runs_out = _runs_out(demand, everything, np.ones(len(stock)), stock, orders.assign(row=orders["product"]))
 
-    share, today = _center_shares(problem, on_hand + on_order, schedule), schedule[schedule["order_day"] == 0]
+    source, today = _sources(problem, on_hand + on_order, schedule), schedule[schedule["order_day"] == 0]
+    mean = problem.goods.mean
+    served = np.column_stack([(mean * (source == center)).sum(1) for center in range(on_hand.shape[1])])
+    share = ratio(served, mean.sum(1, keepdims=True))
     cells = today["product"].to_numpy(), today["center"].to_numpy()
     line, center_runs_out = np.full(on_hand.shape, -1), np.full(on_hand.shape, np.nan)
     line[cells] = np.arange(len(today))
     own = orders.assign(row=line[orders["product"], orders["center"]])
     center_runs_out[cells] = _runs_out(demand, cells[0], share[cells], on_hand[cells], own[own["row"] >= 0])
-    return Runway(demand.days_until(everything, stock), runs_out, on_order, share, center_runs_out)
+    return Runway(demand.days_until(everything, stock), runs_out, on_order, share, center_runs_out, source)
 
 
 def _runs_out(demand: "Pace", product: Ints, share: Floats, stock: Floats, orders: pd.DataFrame) -> Floats:
@@ -51,18 +55,16 @@ def _runs_out(demand: "Pace", product: Ints, share: Floats, stock: Floats, order
     return np.floor(lasts + 1e-9)
 
 
-def _center_shares(problem: HorizonProblem, held: Floats, schedule: pd.DataFrame) -> Floats:
-    """Product x center. A region is served by the cheapest of the centers that have the product or get it."""
+def _sources(problem: HorizonProblem, held: Floats, schedule: pd.DataFrame) -> Ints:
+    """Product x region. A region is served by the cheapest of the centers that have the product or get it."""
     goods, stocked = problem.goods, held > 0
     stocked[schedule["product"], schedule["center"]] = stocked[problem.moves.product, problem.moves.target] = True
-    centers = range(stocked.shape[1])
     cheapest, source = np.full(goods.mean.shape, np.inf), np.full(goods.mean.shape, -1, np.int32)
-    for center in centers:
+    for center in range(stocked.shape[1]):
         cost = np.where(stocked[:, center, None], goods.shipping.from_source(center), np.inf)
         source[cost < cheapest] = center
         np.minimum(cost, cheapest, out=cheapest)
-    served = np.column_stack([(goods.mean * (source == center)).sum(1) for center in centers])
-    return ratio(served, goods.mean.sum(1, keepdims=True))
+    return source
 
 
 @dataclass(frozen=True)

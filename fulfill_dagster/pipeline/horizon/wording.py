@@ -1,6 +1,6 @@
 """Days and amounts as a buyer reads them, and the rows of `plan_exceptions`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import pandas as pd
 
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.support.arrays import Ints
+
+Notes = Iterator[tuple[int, str]]  # a line, and a sentence on why it is larger or smaller than usual
 
 
 def dates_of(case: HorizonCase, days: Ints) -> Ints:
@@ -21,6 +23,15 @@ def in_words(case: HorizonCase, day: float) -> str:
 
 def on_day(case: HorizonCase, day: float) -> str:
     return f"on {in_words(case, day)}" if day else "today"
+
+
+def span_in_words(case: HorizonCase, first: int, last: int) -> str:
+    """Days of one month name it once."""
+    start, end = case.calendar.date_of(first), case.calendar.date_of(last)
+    if first == last:
+        return in_words(case, first)
+    is_one_month = start.replace(day=1) == end.replace(day=1) and 0 not in (first, last)
+    return f"{start.day if is_one_month else in_words(case, first)} to {in_words(case, last)}"
 
 
 def counted(number: float, thing: str) -> str:

@@ -6,17 +6,17 @@ import pandas as pd
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.dead_stock import risk_table
 from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
+from fulfill_dagster.pipeline.horizon.forecast_parts import parts_by_period
 from fulfill_dagster.pipeline.horizon.past_sales import PastSales
 from fulfill_dagster.pipeline.horizon.runway import Pace
+from fulfill_dagster.pipeline.night.kept_inputs import PAST_DAYS_KEPT
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
-from fulfill_dagster.support.arrays import Floats, Ints
-
-PAST_DAYS_KEPT = 731  # two years
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 def position_tables(case: HorizonCase, draft: HorizonDraft) -> dict[str, pd.DataFrame]:
     """Earlier versions kept less: `position_stock` without the cover's columns, no `position_forecast` or
-    `position_risk`, and half a year of `position_sales` or none."""
+    `position_risk`, and half a year of `position_sales` or none. Their forecast has no parts."""
     past, calendar, cover = PastSales.of(case, PAST_DAYS_KEPT), case.calendar, draft.cover
     reach = _periods_shown(case, cover)
     coming = [start.isoformat() for start in calendar.starts[: reach.max()]]
@@ -31,7 +31,7 @@ def position_tables(case: HorizonCase, draft: HorizonDraft) -> dict[str, pd.Data
         "position_periods": pd.DataFrame({"period": days[:-1], "next_period": days[1:], "is_planned": is_planned}),
         "position_sales": _by_period(case, [day.isoformat() for day in past.periods], past.units, past.units != 0),
         # From today on, while the product sells. Each product has a row for every period that is shown for it.
-        "position_forecast": _by_period(case, coming, forecast, is_shown),
+        "position_forecast": _by_period(case, coming, forecast, is_shown).assign(**_parts(case, pace, is_shown)),
     }
 
 
@@ -41,6 +41,16 @@ def _periods_shown(case: HorizonCase, cover: pd.DataFrame) -> Ints:
     covered = cover["covered_until"].fillna(0).to_numpy(int).reshape(lead_days.shape).max(1)
     until = np.maximum(covered, calendar.bounds[calendar.published] + lead_days.max(1))
     return calendar.period_of(np.minimum(until, calendar.bounds[-1]) - 1) + 1
+
+
+def _parts(case: HorizonCase, pace: Pace, is_shown: Bools) -> dict[str, Floats]:
+    """The columns of the forecast's parts, for those that some product has."""
+    lengths, parts = np.diff(case.calendar.bounds), dict[str, Floats]()
+    for at, name, units in parts_by_period(case, is_shown.shape[1]):
+        if name not in parts:
+            parts[name] = np.zeros(is_shown.shape, np.float32)
+        parts[name][:, at] = units.sum(1) * pace.days[:, at] / lengths[at]
+    return {name: units[is_shown] for name, units in parts.items()}
 
 
 def _stock(case: HorizonCase) -> pd.DataFrame:

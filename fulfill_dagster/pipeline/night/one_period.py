@@ -69,7 +69,8 @@ class PeriodSteps(Steps):
         inputs, opening = self.inputs, self.load("solution").start
         record = RunRecord.of(inputs, self.settings, current_period(inputs.periods, today(self.settings)), warnings)
         opened_from = opening.carried_from and opening.carried_from.run_id
-        files = record.files(tables[self.period], opened_from, opening.previous) | kept_inputs(inputs)
+        files = record.files(tables[self.period], opened_from, opening.previous)
+        files |= kept_inputs(inputs, self.period, today(self.settings))
         self.store.publish(Slot("plan", self.scenario, self.period), run_id, files)
 
     def _case(self, opening: Opening | None = None) -> Case:

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from fulfill_dagster import __version__
-from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.tables import Inputs, as_given, fingerprint
+from fulfill_dagster.pipeline.night.kept_inputs import rows_to_keep
 from fulfill_dagster.pipeline.night.secret_settings import SECRET_SETTINGS, storable
 from fulfill_dagster.pipeline.night.shrinking import row_counts
 from fulfill_dagster.pipeline.period.opening import EarlierPlan
@@ -20,8 +20,6 @@ from fulfill_dagster.warehouse.schema import OUTPUTS, PLAN_TABLES
 from fulfill_dagster.warehouse.store import FORMAT_VERSION, Store
 from fulfill_dagster.warehouse.views import FILE_NAME, connect, refresh_views
 
-# Kept with each plan, so that it can be explained after the inputs have moved on. Demand is in `plan_demand`.
-KEPT_INPUTS = [name for name in TABLES if name not in ("forecast", "actuals", "inventory", "stock_history")]
 OPTIONAL_TABLES = (
     "plan_projection",
     "plan_exceptions",
@@ -74,8 +72,8 @@ def output_tables(tables: Frames) -> dict[str, pd.DataFrame]:
     return {name: found[name][OUTPUTS[name].arrow.names] for name in OUTPUTS if name in found or name in PLAN_TABLES}
 
 
-def kept_inputs(inputs: Inputs) -> dict[str, pa.Table]:
-    tables = {f"input_{name}": as_arrow(inputs[name]) for name in KEPT_INPUTS if len(inputs[name])}
+def kept_inputs(inputs: Inputs, period: date, day: date) -> dict[str, pa.Table]:
+    tables = {f"input_{name}": as_arrow(rows) for name, rows in rows_to_keep(inputs, period, day).items()}
     return tables | row_counts(inputs)
 
 

@@ -90,7 +90,8 @@ class HorizonSteps(Steps):
             for day, found in tables.items()
         }
         position = position_tables(case, self.load("plan"))
-        files[first] |= kept_inputs(case.inputs) | {name: as_arrow(rows) for name, rows in position.items()}
+        files[first] |= kept_inputs(case.inputs, first, case.calendar.today)
+        files[first] |= {name: as_arrow(rows) for name, rows in position.items()}
         slots = {Slot("plan", self.scenario, day): found for day, found in files.items()}
         self.store.publish_together(run_id, slots, replaces_from=first)
 
