@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.cli.output import print_table
+from fulfill_dagster.inputs.tables import PARTS
 from fulfill_dagster.studies.product_demand import ProductDemand
 
 WEEKS_PER_ROW, MONTHS_PER_ROW = 13, 12
@@ -29,8 +30,9 @@ def print_demand(demand: ProductDemand, covered: Span | None) -> None:
         print("\nCorrections. The forecast does not take these periods as sold.")
         print_table(_corrections(demand.past), numbers_from=3)
     if len(coming):
-        print(f"\nForecast in all regions, by {'week' if is_daily else 'period'}, from today")
         table = _forecast(coming, past, covered)
+        parts = ". The baseline and the parts after it add up to it." if "baseline" in table else ""
+        print(f"\nForecast in all regions, by {'week' if is_daily else 'period'}, from today{parts}")
         print_table(table, numbers_from=table.columns.get_loc("forecast"))
 
 
@@ -88,12 +90,23 @@ def _forecast(coming: pd.DataFrame, past: pd.DataFrame, covered: Span | None) ->
         is_covered = (coming["last_day"] >= first) & (coming["first_day"] <= last)
         table["today's order"] = np.where(is_covered, "covers", "")
     table["forecast"] = coming["forecast"].map("{:,.1f}".format)
+    table = table.assign(**_parts(coming))
     middle, cells = coming["first_day"] + (coming["last_day"] - coming["first_day"]) // 2, _sales_cells(past)
     spans = pd.IntervalIndex.from_arrays(past["first_day"], past["last_day"] + pd.Timedelta(days=1), closed="left")
     for name, years in EARLIER_YEARS.items():
         if len(past) and (found := spans.get_indexer(middle - years * YEAR)).max() >= 0:
             table[name] = [cells[at] if at >= 0 else "" for at in found]
     return table
+
+
+def _parts(coming: pd.DataFrame) -> dict[str, list[str]]:
+    """The columns for those that are not all zero."""
+    names = [name for name in PARTS if name in coming and coming[name].round(1).any()]
+    if not names:
+        return {}
+    baseline = coming["forecast"] - coming[names].sum(axis="columns")
+    parts = {name: [f"{units:+,.1f}" if round(units, 1) else "" for units in coming[name]] for name in names}
+    return {"baseline": [f"{units:z,.1f}" for units in baseline], **parts}
 
 
 def _units(units: float) -> str:

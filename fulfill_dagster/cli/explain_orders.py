@@ -6,6 +6,7 @@ from datetime import timedelta
 import pandas as pd
 
 from fulfill_dagster.cli.explain_demand import print_demand
+from fulfill_dagster.cli.explain_entries import print_entries, relations
 from fulfill_dagster.cli.output import plain, print_table
 from fulfill_dagster.pipeline.period.planner import describe_shortfalls
 from fulfill_dagster.report.purchase_orders import PurchaseOrder
@@ -28,7 +29,7 @@ def print_story(story: Story, scenario: str) -> None:
         f"Product {plain(product['product_id'])}{name}, planned on {story.today}, scenario {scenario}, model replenish"
     )
     attention = (f"Attention: {message}" for message in tables["exceptions"]["message"])
-    facts = _terms(story), _dead_stock(story), _supplier(story), _budget(story)
+    facts = relations(story.entries, story.today), _terms(story), _dead_stock(story), _supplier(story), _budget(story)
     for paragraph in filter(None, (*_decisions(story), *facts, *attention)):
         print("\n" + textwrap.fill(plain(paragraph), 100))
     if len(tables["shortfalls"]):
@@ -36,6 +37,7 @@ def print_story(story: Story, scenario: str) -> None:
     _print_sections({"Stock today": _stock(story), "Open orders": _open_orders(story)})
     if story.demand:
         print_demand(story.demand, story.covered)
+    print_entries(story.entries, story.today)
     sections = {
         "Demand in all regions. The current period is planned for the days that are left.": _demand(story),
         "Orders. Those after today are expectations, and are planned again each night.": _orders(story),
@@ -60,6 +62,8 @@ def _decisions(story: Story) -> list[str]:
     today = orders[orders["order_date"] == story.today]
     if len(today):
         return [_decision(row, story.purchase_orders[row["center_id"]]) for _, row in today.iterrows()]
+    if story.entries.parts:
+        return ["Order none: a bundle is bought as its parts."]
     if len(orders):
         return [f"Order none today. The next order is expected on {orders['order_date'].iloc[0]}."]
     return ["Order none today, and none is expected in the horizon."]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from fulfill_dagster.inputs.tables import PARTS
 from fulfill_dagster.report.corrections import cause_in_words
 from fulfill_dagster.warehouse.store import Commit, Store
 
@@ -15,7 +16,7 @@ class ProductDemand:
 
     # `sold`, `taken_as` (not a number if the period is left out) and `cause`, in words; empty if it is taken as sold.
     past: pd.DataFrame
-    coming: pd.DataFrame  # `forecast`, from today on
+    coming: pd.DataFrame  # `forecast`, from today on, and those of its `PARTS` that the plan kept
 
 
 def product_demand(store: Store, first: Commit, rows: Callable[[str], pd.DataFrame]) -> ProductDemand | None:
@@ -28,18 +29,20 @@ def product_demand(store: Store, first: Commit, rows: Callable[[str], pd.DataFra
     periods = periods.set_axis(kept["period"].astype(str))
     past = periods[~kept["is_planned"].to_numpy()]
     past = past.assign(sold=_units(rows("position_sales")).reindex(past.index, fill_value=0.0))
-    forecast = _units(rows("position_forecast"))  # an earlier version's plan has none
+    kept_forecast = rows("position_forecast")  # an earlier version's plan has none
+    forecast = _units(kept_forecast)
+    parts = {name: _units(kept_forecast, name) for name in PARTS if name in kept_forecast}
     coming = periods[periods.index.isin(forecast.index)]
     return ProductDemand(
         _corrected(past, rows("demand_history")).reset_index(drop=True),
-        coming.assign(forecast=forecast).reset_index(drop=True),
+        coming.assign(forecast=forecast, **parts).reset_index(drop=True),
     )
 
 
-def _units(rows: pd.DataFrame) -> pd.Series:
+def _units(rows: pd.DataFrame, column: str = "units") -> pd.Series:
     if rows.empty:
         return pd.Series(dtype=float)
-    return rows["units"].astype(float).set_axis(rows["period"].astype(str))
+    return rows[column].astype(float).set_axis(rows["period"].astype(str))
 
 
 def _corrected(past: pd.DataFrame, corrections: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from pyarrow import parquet
 from fulfill_dagster.inputs.parsing.weekdays import NAMES
 from fulfill_dagster.report.purchase_orders import PurchaseOrder, purchase_orders
 from fulfill_dagster.studies.product_demand import ProductDemand, product_demand
+from fulfill_dagster.studies.product_entries import Entries, product_entries
 from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.spelling import hint
 from fulfill_dagster.warehouse.store import Commit, Store
@@ -32,6 +33,7 @@ class Story:
     budget: dict[str, Any]  # the current period's row of `kpi_budgets`, if it has one
     demand: ProductDemand | None  # an early version's plan kept none
     risk: dict[str, Any]  # its row of `position_risk`, if it may leave dead stock
+    entries: Entries
 
     @property
     def covered(self) -> tuple[date, date] | None:
@@ -85,6 +87,7 @@ def product_story(store: Store, commit: Commit, product_id: str) -> Story:
         for row in kept("input_closures", supplier_id=product["supplier_id"])
     ]
     orders = store.read(first, "position_orders").to_pandas()
+    prices = [_filled(row) for _, row in rows(first, "input_prices").iterrows()]
     return Story(
         today=today,
         product=product,
@@ -93,7 +96,7 @@ def product_story(store: Store, commit: Commit, product_id: str) -> Story:
         tables={name: pd.concat([rows(plan, f"plan_{name}") for plan in plans], ignore_index=True) for name in names},
         supplier=next(iter(kept("input_suppliers", supplier_id=product["supplier_id"])), {}),
         closures=sorted(span for span in closures if span[1] >= today),
-        prices=[row for row in kept("input_prices", product_id=product_id) if row["period"] >= str(first.slot.period)],
+        prices=[row for row in prices if row["period"] >= str(first.slot.period)],
         purchase_orders={
             order.center_id: order
             for order in purchase_orders(store, first, today)
@@ -102,6 +105,7 @@ def product_story(store: Store, commit: Commit, product_id: str) -> Story:
         budget=next(iter(kept("kpi_budgets")), {}),
         demand=product_demand(store, first, partial(rows, first)),
         risk=next(iter(rows(first, "position_risk").to_dict("records")), {}),
+        entries=product_entries(store, first, product_id),
     )
 
 
