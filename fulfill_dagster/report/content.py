@@ -19,7 +19,7 @@ PURCHASE_ORDERS_SHOWN = 1_000
 TOTALLED = ("supplier_id", "center_id", "product_id", "units", "value")  # of the purchase orders' lines
 STALE_AFTER = timedelta(hours=26)
 SERVICE_SLACK = 0.02
-READ_ELSEWHERE = {"buy_list", "products"}
+READ_ELSEWHERE = {"buy_list", "products", "events"}
 # The buy list's headings, each with its cells' classes. A phone leaves out the "minor" ones.
 # An order's reason and any doubt about it follow these cells, and get a line of their own.
 PURCHASE_COLUMNS = {"Product": "", "Name": "", "Center": "", "On hand": "n minor", "Buy": "n", "Cost": "n money"}
@@ -61,7 +61,8 @@ def report_content(store: Store, commit: Commit) -> dict[str, Any]:
             content[name] = _records(database.execute(sql, used))
         products = packed_products(store, commit, database, PRODUCT_BYTES) if replenishes else Products()
     content["totals"], content["order_totals"] = content["totals"][0], content["order_totals"][0]
-    content["products"], room = products, min(PURCHASE_BYTES, DATA_BYTES - len(products.packed))
+    room = min(PURCHASE_BYTES, DATA_BYTES - len(products.packed) - _bytes_in_page(products.events))
+    content["products"] = products
     content["expected_profit"] = content["simulation"]["profit_mean"] if content["simulation"] else summary["profit"]
     orders = (
         purchase_orders(store, store.published_with(commit)[0], run["as_of"], TOTALLED)
@@ -87,15 +88,19 @@ def _fitting(purchases: list[Row], most_bytes: int) -> tuple[list[list[Any]], li
     for purchase in purchases:
         for column in ("reason", "doubt"):
             if (reason := purchase.pop(column, None)) is not None:
-                size += 0 if reason in reasons else len(reason) + 15
+                size += 0 if reason in reasons else _bytes_in_page(reason) + 13
                 purchase[column] = reasons.setdefault(reason, len(reasons))
         row = list(purchase.values())
-        # Escaping for a script tag makes some characters six times as long.
-        size += len(text := json.dumps(row)) + 5 * sum(map(text.count, "<>&'")) + 2
+        size += _bytes_in_page(row) + 2
         if size > most_bytes:
             break
         kept.append(row)
     return kept, list(reasons)
+
+
+def _bytes_in_page(value: object) -> int:
+    """Escaping for a script tag makes some characters six times as long."""
+    return len(text := json.dumps(value)) + 5 * sum(map(text.count, "<>&'"))
 
 
 def _attention(content: dict[str, Any]) -> list[str]:

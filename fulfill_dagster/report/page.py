@@ -29,7 +29,7 @@ def write_report(store: Store, commit: Commit, path: Path | None = None) -> Path
     environment.filters |= {"amount": _amount, "percent": _percent}
     library = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
     files = {"chart_library": library, "script": FOLDER / "report.js", "style": FOLDER / "report.css"}
-    files |= {f"{name}_script": FOLDER / f"{name}.js" for name in ("product", "stock_chart", "sales_chart")}
+    files |= {f"{name}_script": FOLDER / f"{name}.js" for name in ("product", "stock_chart", "events", "sales_chart")}
     assets = {name: file.read_text(encoding="utf-8") for name, file in files.items()}
     page = environment.get_template("report.html").render(**report_content(store, commit), **assets)
     path = path or usual_path(store, commit)

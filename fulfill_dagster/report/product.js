@@ -30,9 +30,11 @@ function coveredDays(points, arrivals) {
   return ends.length && starts.length ? [Math.min(...starts), Math.max(...ends)] : null;
 }
 
-function productOf([id, name, [sold, corrections, forecast, substituted], [sellingDays, allRunOut, points, arrivals]]) {
+function productOf([id, name, demand, stock, entered]) {
+  const [sold, corrections, forecast, substituted] = demand, [sellingDays, allRunOut, points, arrivals] = stock;
+  const [category, events, fromEvents, fromAdjustments] = entered;
   return {
-    id, name, sold, forecast, substituted, sellingDays: sellingDays ?? Infinity, allRunOut,
+    id, name, sold, forecast, substituted, sellingDays: sellingDays ?? Infinity, allRunOut, category, events, fromEvents, fromAdjustments,
     corrections: corrections.map(([period, takenAs, causes]) => ({ period, takenAs, causes })),
     points: points.map(([center, onHand, share, runsOut, coveredUntil]) => ({ center, onHand, share, runsOut, coveredUntil })),
     arrivals: arrivals.map(([center, day, amount, kind]) => ({ center, day, amount, kind })),

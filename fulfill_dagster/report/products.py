@@ -9,11 +9,13 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from fulfill_dagster.report.corrections import cause_in_words
+from fulfill_dagster.report.events import Event, register_events, shared_events
 from fulfill_dagster.support.queries import literal, query
 from fulfill_dagster.warehouse.store import Commit, Store
 
 KEPT_TABLES = ("position_stock", "position_orders", "position_sales", "position_periods")
 COVER_COLUMNS = ("share", "all_run_out", "runs_out", "covered_until")  # of `position_stock`
+ENTERED_PARTS = ("events", "adjustments")  # of `position_forecast`, where some product has them
 BATCH = 100
 BYTES_PER_STOCK_POINT = 60  # about, once packed, with its arrivals
 # A low guess at what a product takes once packed; with two years of weeks, about 150 were measured.
@@ -31,6 +33,7 @@ class Products:
     past: list[int] = field(default_factory=list)  # the first days of the periods with past sales
     bounds: list[int] = field(default_factory=list)  # those of the coming periods, and the day after the last
     causes: dict[str, str] = field(default_factory=dict)  # of corrections, with their words
+    events: list[Event] = field(default_factory=list)  # those of categories and of the whole shop
 
 
 def packed_products(store: Store, commit: Commit, database: duckdb.DuckDBPyConnection, most_bytes: int) -> Products:
@@ -43,6 +46,7 @@ def packed_products(store: Store, commit: Commit, database: duckdb.DuckDBPyConne
     coming = [row for row in periods if row["is_planned"]]
     bounds = [(day - run["as_of"]).days for day in (coming[0]["period"], *(row["next_period"] for row in coming))]
     knows_shares = _register_position(store, first, database, run["run_id"])
+    register_events(store, first, database, run["as_of"])
     centers = [
         row[0] for row in database.execute("select distinct center_id from position_stock order by 1").fetchall()
     ]
@@ -53,7 +57,7 @@ def packed_products(store: Store, commit: Commit, database: duckdb.DuckDBPyConne
     causes = database.execute("select distinct cause from demand_history where run_id = ?", [run["run_id"]]).fetchall()
     packed, count, out_of = _packed(database.execute(query("report/products"), known), most_bytes)
     words = {cause: cause_in_words(cause) for (cause,) in causes}
-    return Products(packed, count, out_of, centers if by_center else [], past, bounds, words)
+    return Products(packed, count, out_of, centers if by_center else [], past, bounds, words, shared_events(database))
 
 
 def _register_position(store: Store, first: Commit, database: duckdb.DuckDBPyConnection, run_id: str) -> bool:
@@ -69,10 +73,14 @@ def _register_position(store: Store, first: Commit, database: duckdb.DuckDBPyCon
         if name == "position_stock" and not is_whole:
             for column in COVER_COLUMNS:
                 table = table.append_column(column, pa.nulls(len(table), pa.float64()))
+        if name == "position_forecast":
+            for column in set(ENTERED_PARTS) - set(table.column_names):
+                table = table.append_column(column, pa.nulls(len(table), pa.float32()))
         database.register(name, table)
     if not is_whole:
         database.execute(
-            "create temporary view position_forecast as select product_id, period, sum(expected_demand) as units "
+            "create temporary view position_forecast as select product_id, period, sum(expected_demand) as units, "
+            "0 as events, 0 as adjustments "
             f"from plan_demand where run_id = {literal(run_id)} group by all"
         )
     return is_whole

@@ -1,4 +1,4 @@
-// A product's past sales with their corrections, and its forecast.
+// A product's past sales with their corrections, and its forecast with and without what the buyer has entered.
 const CORRECTIONS_LISTED = 6;
 const HIGHEST_CORRECTED = 2; // times the highest other bar; a typo would flatten all the rest
 
@@ -35,12 +35,28 @@ function listCorrections(product, bounds) {
   byId("corrections").replaceChildren(...listed.map((text) => Object.assign(document.createElement("li"), { textContent: text })));
 }
 
+// A step for each period, or nothing where events and adjustments change none.
+function withoutEntered({ forecast, fromEvents, fromAdjustments }, bounds) {
+  const amounts = forecast.map((amount, at) => Math.max(0, amount - (fromEvents[at] ?? 0) - (fromAdjustments[at] ?? 0)));
+  const days = [...fromEvents, ...fromAdjustments].some(Boolean) ? bounds.slice(0, forecast.length + 1) : [];
+  return {
+    name: "Without events and adjustments", mode: "lines", line: { color: "#1c2733", width: 1.5, shape: "hv" }, hoverinfo: "skip",
+    x: days.map(dateOf), y: days.map((_, at) => amounts[at] ?? amounts.at(-1)),
+  };
+}
+
+function enteredInWords(fromEvents = 0, fromAdjustments = 0) {
+  return [["events", fromEvents], ["adjustments", fromAdjustments]].filter(([, amount]) => Math.abs(amount) >= 0.05)
+    .map(([what, amount]) => `${what} ${amount > 0 ? "add" : "take off"} ${units.format(Math.abs(amount))}`).join(", and ");
+}
+
 function showSales(product) {
-  const { sold, forecast, substituted, corrections } = product;
+  const { sold, forecast, substituted, corrections, fromEvents, fromAdjustments } = product;
   const past = [...data.past, data.bounds[0]], coming = data.bounds.map((day) => Math.max(0, day));
   const corrected = new Map(corrections.map((correction) => [correction.period, correction]));
   const notes = sold.map((_, at) => (corrected.has(at) ? correctionInWords(corrected.get(at)) : ""));
   const asSold = sold.map((amount, at) => (corrected.has(at) ? null : amount));
+  const without = withoutEntered(product, coming), events = eventsOf(product, past[0], coming[forecast.length]);
   const traces = [
     periodBars("Sold", "#5b6875", past, asSold),
     periodBars("Sold, but corrected", "#f0b95a", past, corrections.length ? sold.map((amount, at) => (corrected.has(at) ? amount : null)) : [], notes),
@@ -50,18 +66,28 @@ function showSales(product) {
       y: corrections.map(({ takenAs }) => takenAs ?? 0), hoverinfo: "text",
       text: corrections.map(({ period }) => plain(`From ${dayOf(past[period], true)}: sold ${units.format(sold[period])}, ${notes[period]}`)),
     },
-    periodBars(data.bounds[0] < 0 ? "Forecast, from today" : "Forecast", "#67a9cf", coming, forecast),
+    periodBars(data.bounds[0] < 0 ? "Forecast, from today" : "Forecast", "#67a9cf", coming, forecast,
+      forecast.map((_, at) => enteredInWords(fromEvents[at], fromAdjustments[at]))),
     { ...periodBars("From substitutes", "#c2a5cf", coming, substituted), base: forecast },
+    without,
   ].filter((trace) => trace.x.length);
   const planned = forecast.map((amount, at) => amount + (substituted[at] ?? 0));
-  const highest = Math.max(...asSold, ...planned, ...corrections.map(({ takenAs }) => takenAs));
+  const highest = Math.max(...asSold, ...planned, ...without.y, ...corrections.map(({ takenAs }) => takenAs));
   const isCut = highest > 0 && Math.max(...sold) > HIGHEST_CORRECTED * highest;
   const covered = coveredDays(product.points, product.arrivals), isLong = coming[forecast.length] - past[0] > 240;
-  chart("sales-chart", traces, chartHeight(), {
-    showlegend: true, barmode: "overlay", shapes: covered ? [shadedDays(...covered)] : [],
+  const strip = eventStrip(events, past[0], coming[forecast.length]);
+  chart("sales-chart", [...traces, ...strip.traces], chartHeight() + strip.height, {
+    showlegend: true, barmode: "overlay", shapes: [...(covered ? [shadedDays(...covered)] : []), ...strip.shapes], ...strip.layout,
     xaxis: { type: "date", tickformat: isLong ? "%b<br>%Y" : "%-d %b", nticks: 8, tickangle: 0 },
-    yaxis: { rangemode: "tozero", title: { text: "Units a period, in all regions" }, range: isCut ? [0, HIGHEST_CORRECTED * highest] : undefined },
+    yaxis: {
+      rangemode: "tozero", title: { text: "Units a period, in all regions" }, domain: [0, strip.bottom],
+      range: isCut ? [0, HIGHEST_CORRECTED * highest] : undefined,
+    },
   });
+  const entered = enteredInWords(sum(fromEvents), sum(fromAdjustments));
+  byId("entered").textContent = [
+    entered && `In the forecast through ${dayOf(coming[forecast.length] - 1)}, ${entered}.`, comingEvents(events),
+  ].filter(Boolean).join(" ");
   byId("sales-note").textContent = [
     corrections.length && "The forecast does not take these periods as sold.", isCut && "The highest bars are cut off.",
   ].filter(Boolean).join(" ");

@@ -1,11 +1,13 @@
 -- One row of JSON per product of a horizon, for at most `most` of them: those with exceptions first, then those ordered
--- today, then by sales. Days count from today. It is [id, name, demand, stock], where
+-- today, then by sales. Days count from today. It is [id, name, demand, stock, entered], where
 --   demand is [sold by past period, corrections, forecast by coming period, from substitutes by published period],
 --     and a correction is [past period from 0, units taken instead or null if left out, causes],
 --   stock is [selling days, day on which all centers together run out, stock points, arrivals],
 --     a stock point is [center, on hand, share of demand, day on which it runs out, day after those that its line covers],
 --     and an arrival is [center, day, units, kind], of kind 0 open order, 1 ordered today, 2 later order,
 --     3 transfer that ships today, 4 later transfer. What a transfer takes away is an arrival of negative units.
+--   entered is [category, own events, what events add by coming period, what adjustments add likewise],
+--     and an event is [name, first day, last day, region]. The category is there only if it has events.
 -- A center is its place among the centers' ids, from 0. Unless by_center, all are added up as center 0.
 create temporary macro short(units) as coalesce(round(units::double, if(abs(units) < 10, 1, 0)), 0);
 -- Finer, for figures that are added up over many days.
@@ -20,13 +22,17 @@ ordered as (
 ),
 
 catalog as (
-    select product_id, any_value(name) as name, sum(revenue) as revenue from kpi_products where run_id = $run_id group by product_id
+    select product_id, any_value(name) as name, any_value(category) as category, sum(revenue) as revenue
+    from kpi_products
+    where run_id = $run_id
+    group by product_id
 ),
 
 products as materialized (
     select
         product_id,
         catalog.name,
+        catalog.category,
         count(*) over () as out_of,
         row_number() over (
             order by at_stake.value desc nulls last, ordered.value desc nulls last, catalog.revenue desc, product_id asc
@@ -148,6 +154,31 @@ forecast as (
     group by all
 ),
 
+entered as (
+    select
+        product_id::varchar as product_id,
+        map(list(place), list(events)) as events,
+        map(list(place), list(adjustments)) as adjustments,
+        max(place) filter (events <> 0) as event_periods,
+        max(place) filter (adjustments <> 0) as adjusted_periods
+    from position_forecast
+    semi join products using (product_id)
+    inner join periods on position_forecast.period::varchar::date = periods.period
+    where events <> 0 or adjustments <> 0
+    group by all
+),
+
+own_events as (
+    select product_id, list(json_array(name, first_day, last_day, region_id) order by first_day, name) as events
+    from chart_events
+    semi join products using (product_id)
+    group by product_id
+),
+
+categories_with_events as (
+    select distinct category, category as with_events from chart_events where product_id is null
+),
+
 substituted as (
     select product_id, map(list(place), list(units)) as units, max(place) as periods
     from (
@@ -170,7 +201,13 @@ select
             [fine(forecast.units[t]) for t in range(1, coalesce(forecast.periods, 1) + 1)],
             [short(substituted.units[t]) for t in range(1, coalesce(substituted.periods, 0) + 1)]
         ),
-        json_array(stock.selling_days, stock.all_run_out, coalesce(stock.points, []), coalesce(arrivals.arrivals, []))
+        json_array(stock.selling_days, stock.all_run_out, coalesce(stock.points, []), coalesce(arrivals.arrivals, [])),
+        json_array(
+            categories_with_events.with_events,
+            coalesce(own_events.events, []),
+            [short(entered.events[t]) for t in range(1, coalesce(entered.event_periods, 0) + 1)],
+            [short(entered.adjustments[t]) for t in range(1, coalesce(entered.adjusted_periods, 0) + 1)]
+        )
     ) as product,
     out_of
 from products
@@ -179,6 +216,9 @@ left join sales using (product_id)
 left join corrections using (product_id)
 left join forecast using (product_id)
 left join substituted using (product_id)
+left join entered using (product_id)
+left join own_events using (product_id)
+left join categories_with_events using (category)
 left join stock using (product_id)
 left join arrivals using (product_id)
 order by urgency

@@ -80,17 +80,40 @@ def morning(tmp_path_factory):
 @pytest.fixture(scope="session")
 def evidence(tmp_path_factory):
     """A plan, and what its run printed. "far" takes 95 days to come, "twice" is ordered for two centers, and "wild" is
-    forecast at ten times its sales. The past is only shown: there is no record of forecasts to learn from."""
+    forecast at ten times its sales. The past is only shown: there is no record of forecasts to learn from.
+    "mug" has all that a buyer can enter; the products around it have no demand."""
     folder, sold = tmp_path_factory.mktemp("evidence"), [70] * 110
     sold[-10:-8], sold[-3] = [0, 0], 5000
     tables = one_product(
-        products=products(product_id=["far", "twice", "wild"], name=[None, None, MARKUP], lead_time_days=[95, 14, 0]),
+        products=pd.concat(
+            [
+                products(product_id=["far", "twice", "wild"], name=[None, None, MARKUP], lead_time_days=[95, 14, 0]),
+                products(product_id=["mug", "old", "set"], category="mugs", replaces_product_id=["old", None, None]),
+                products(product_id="new", like_product_id="mug", sell_from=day(300)),
+            ]
+        ),
         centers=rows(center_id=["C", "D"], capacity=1e6),
         lanes=rows(center_id=["C", "D"], region_id=["R", "Q"], cost_per_unit=1.0),
         forecast=pd.concat(
             forecast([mean] * 24, product=name, region=region)
-            for name, region, mean in [("far", "R", 70), ("twice", "R", 70), ("twice", "Q", 35), ("wild", "R", 700)]
+            for name, region, mean in [
+                ("far", "R", 70),
+                ("twice", "R", 70),
+                ("twice", "Q", 35),
+                ("wild", "R", 700),
+                ("mug", "R", 7),
+                *[(name, "R", 0) for name in ("old", "set", "new")],
+            ]
         ),
+        events=rows(
+            name=[MARKUP, MARKUP, "mug weeks", "mug weeks", "fair"],
+            first_day=[day(-70), day(14), day(7), day(14), day(-30)],
+            last_day=[day(-64), day(20), day(13), day(20), day(-30)],
+            product_id=["mug", "mug", None, None, None],
+            category=[None, None, "mugs", "mugs", None],
+        ),
+        adjustments=rows(product_id="mug", first_day=day(0), last_day=day(6), kind="add", value=14, note="<b>club"),
+        bundles=rows(bundle_id="set", product_id="mug", quantity=2),
         actuals=pd.concat([actuals(sold, "far"), actuals([105] * 110, "twice"), actuals([70] * 110, "wild")]),
         inventory=stock([255, 125, 42], ["far", "twice", "twice"], ["C", "C", "D"]),
         open_orders=coming(100, day(40), "far"),
