@@ -270,6 +270,8 @@ OUTPUTS = {
             ("adjustments", NUMBER, "What `adjustments` and `sell_from` add"),
             ("bundles", NUMBER, "What the sales of bundles add"),
         ),
+        formerly={"baseline": "data.mean"}
+        | dict.fromkeys(("season", "price", "events", "adjustments", "bundles"), "0"),
     ),
     "demand_history": Output(
         "Corrections to past sales, with the horizon's first period: one row per product, region and past period",

@@ -24,6 +24,7 @@ FILE_EVENTS |= {"os.symlink"}
 SAMPLES = "kpi_simulation_samples"
 EMPTY_TABLES = {"demand_history", "plan_shortfalls", "plan_changes", "kpi_backtest", "kpi_sensitivity"}
 EMPTY_TABLES |= {"plan_projection", "plan_exceptions", "kpi_rolling", "plan_transfers", "kpi_budgets", "kpi_forecast"}
+EMPTY_TABLES |= {"kpi_adjustments"}
 
 
 def start(work, *arguments):

@@ -34,6 +34,7 @@ NEW_TABLES = [
     "kpi_rolling",
     "demand_forecast",
     "demand_history",
+    "kpi_adjustments",
     "kpi_forecast",
     "kpi_simulation_samples",
 ]
@@ -101,6 +102,16 @@ def test_released_views_that_are_held_open_show_each_new_horizon(tmp_path):
         assert connect(store, own_tables=True).sql("select units from orders_today").fetchall() == [(8,)]
     assert prepare_warehouse(store) == []
     assert rows(tmp_path, "select units from orders_today") == [(8,)]
+
+
+def test_a_forecast_that_was_stored_without_parts_is_all_baseline(tmp_path, monkeypatch):
+    forecast = OUTPUTS["demand_forecast"]
+    with monkeypatch.context() as earlier:
+        earlier.setitem(OUTPUTS, "demand_forecast", replace(forecast, columns=forecast.columns[:5]))
+        publish_marked(Store(tmp_path), 7)
+    refresh_views(Store(tmp_path))
+    parts = "select mean, baseline, season, price, events, adjustments, bundles from demand_forecast"
+    assert rows(tmp_path, parts) == [(7, 7, 0, 0, 0, 0, 0)]
 
 
 def test_a_new_column_or_table_needs_only_the_schema(tmp_path, monkeypatch):
