@@ -127,7 +127,8 @@ def test_a_plan_that_kept_less_is_still_explained_and_drawn(browse, fulfill, evi
     """As commit 9c685d3 stored it."""
     store, first = first_plan(shutil.copytree(evidence.out, tmp_path / "earlier"))
     folder, stock = store.folder(first.number), store.read(first, "position_stock")
-    for table in ("position_forecast", "input_events", "input_adjustments", "input_bundles", "kpi_adjustments"):
+    entries = ("input_events", "input_adjustments", "input_bundles", "kpi_adjustments")
+    for table in ("position_forecast", "demand_history", *entries):
         (folder / f"{table}.parquet").unlink()
     products = store.read(first, "input_products").drop_columns(["like_product_id", "sell_from", "replaces_product_id"])
     parquet.write_table(products, folder / "input_products.parquet")
