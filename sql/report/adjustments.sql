@@ -20,7 +20,6 @@ select
     judged.helped,
     count(*) over () as out_of,
     count(*) filter (judged.helped) over () as helped_in_all,
-    count(distinct judged.region_id) over () as regions,
     sum(judged.off_without) over () as error_without,
     sum(judged.off_with) over () as error_with
 from judged

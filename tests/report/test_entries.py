@@ -77,6 +77,6 @@ def test_the_report_marks_events_and_judges_adjustments(browse, judged):
     section = page.locator("#adjustments")
     expect(section).to_contain_text("1 of 2 brought the forecast nearer to what sold")
     expect(section).to_contain_text("off by 10 units with them, and would have been off by 19 without")
-    first_row = [f"mug: {MARKUP} Add 20, 21 Dec to 27 Dec 2026", "7", "27", "25", "Yes"]
+    first_row = [f"mug in R: {MARKUP} Add 20, 21 Dec to 27 Dec 2026", "7", "27", "25", "Yes"]
     expect(section.locator("tbody tr").first.locator("td")).to_have_text(first_row)
     assert section.locator("table").bounding_box()["width"] <= 375 - 2 * 20

@@ -26,9 +26,9 @@ def known_by(rows: pd.DataFrame, day: date) -> pd.DataFrame:
 
 
 def forecast_adjustments(case: HorizonCase) -> pd.DataFrame:
-    """`ignore` and `keep` are only about the past."""
+    """`ignore` and `keep` are only about the past, as is a row whose days are over."""
     rows = known_by(case.inputs["adjustments"], case.calendar.today)
-    return rows[rows["kind"].isin(["scale", "set", "add"])]
+    return rows[rows["kind"].isin(["scale", "set", "add"]) & (days_from(case.calendar.today, rows, "last_day") >= 0)]
 
 
 def spans_of(case: HorizonCase, rows: pd.DataFrame, label: str, lines: Lines) -> pd.DataFrame:
