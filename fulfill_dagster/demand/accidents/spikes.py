@@ -50,8 +50,9 @@ def find_spikes(sold: Floats, best_day: Floats, category: Ints, weeks: float) ->
     usual = np.maximum(usual, _lasting_level(sustained, length))
     period, product = np.nonzero(_jumps(sold, usual))
     is_spike, jump, level = np.zeros(sold.shape, bool), (sold - usual)[period, product], usual[period, product]
+    large_seller = _large_seller(sold)
     # Without other sales, the shop's large sellers are the precedent; or the launch's other days, where it has any.
-    unproven = np.where(is_one_day[period, product] & (level > 0), level, BEYOND_THE_SHOP * _large_seller(sold))
+    unproven = np.where(is_one_day[period, product] & (level > 0), level, BEYOND_THE_SHOP * large_seller)
     unproven[best_day[period, product] < ONE_DAY * jump] = np.inf
     may_be_yearly = ~is_one_day[period, product] | (jump < YEARLY_DAY * level)
     for first in range(0, len(period), CELLS_AT_ONCE):
@@ -61,6 +62,7 @@ def find_spikes(sold: Floats, best_day: Floats, category: Ints, weeks: float) ->
         precedent = np.maximum(np.where(np.isnan(recurring), unproven[some], recurring), yearly * may_be_yearly[some])
         is_spike[cells] = jump[some] > BEYOND_PRECEDENT * precedent
     is_rise = is_spike & ~_jumps(sold, np.maximum(usual, _running_level(sustained, length)))
+    is_rise[-1] |= is_first & ~is_spike[-1] & (sold[-1] > BEYOND_THE_SHOP * large_seller)
     is_spike &= ~is_rise
     is_bulk = is_spike & np.where(np.isnan(best_day), ~_beside(is_spike), is_one_day)
     return Spikes(is_bulk, is_spike & ~is_bulk, is_rise)

@@ -161,7 +161,7 @@ def _add_event(lifts: Lifts, event: Event, effect: Floats, is_known: bool, past:
     overall = there if event.region < 0 else 1 + (there - 1) * catalog.region_share[event.products, event.region]
     lifts.events[:, event.products] *= overall
     for period in np.flatnonzero(event.share.any(axis=1)) if event.region >= 0 else ():
-        lifts.regional[period].append((event.products, event.region, there[period], overall[period].clip(1e-6)))
+        lifts.regional[int(period)].append((event.products, event.region, there[period], overall[period].clip(1e-6)))
 
 
 def _side_effects(own: Lifts, sold: Floats, catalog: Catalog) -> list[Driver]:

@@ -69,7 +69,7 @@ def reviewed_sales(inputs: Inputs, starts: Sequence[date], plans: Plans | None =
     """Of the periods between the starts. An accident's period teaches nothing, and what `plans` explain is none."""
     sales, weeks = sales_before(inputs, starts), (starts[-1] - starts[0]).days / 7 / (len(starts) - 1)
     units = sales.units.reshape(len(sales.units), len(inputs.product_ids), -1)
-    is_dropped = _dropped(inputs, units, weeks)
+    is_dropped: Bools = _dropped(inputs, units, weeks)
     units[is_dropped] = np.nan_to_num(units[is_dropped])
     adjusted, share = adjust_sales(inputs, starts, units), _regions_shares(units)
     sold, category = _by_product(units, share), codes(inputs["products"], "category")

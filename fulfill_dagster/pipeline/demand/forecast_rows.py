@@ -1,6 +1,6 @@
 """Change the rows of a forecast from today's period on, and leave its past ones."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -25,7 +25,7 @@ def coming_periods(inputs: Inputs, day: date) -> list[date]:
 
 
 def is_from(rows: pd.DataFrame, start: date) -> Bools:
-    return codes(rows, "period") >= np.searchsorted(np.array(periods_in(rows), object), start)
+    return codes(rows, "period") >= bisect_left(periods_in(rows), start)
 
 
 def cells_of(rows: pd.DataFrame) -> Ints:

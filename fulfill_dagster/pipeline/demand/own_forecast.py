@@ -63,8 +63,8 @@ def _ours(inputs: Inputs, settings: Settings) -> Inputs:
         raise _nothing_sold(day, inputs)
     scale_up_launches(inputs, sales.units, starts, reviewed, day)
     _take_out(lifts, sales.units, floors, regions)
-    sold_until, count = with_sales[-1] + 1, origin_count(inputs, starts[now:])
-    origins = [*range(with_sales[0] + 1, sold_until)[-count:], *range(sold_until, now)[-UNSOLD_ORIGINS:]]
+    sold_until = with_sales[-1] + 1
+    origins = _origins(starts, with_sales[0], sold_until, now, origin_count(inputs, starts[now:]))
     category = codes(inputs["products"], "category")
     baseline = fit_baseline(sales.units, starts, category, regions, [*origins, now][0], floors)
     forecaster = Forecaster(baseline, lifts, forecast_launches(inputs, baseline, sales.units, starts, day), now)
@@ -83,6 +83,15 @@ def _ours(inputs: Inputs, settings: Settings) -> Inputs:
     )
     vintages = vintages_of(inputs, forecaster, starts, made, sampled)
     return known_on(replace(inputs, vintages=vintages, known_by=None, own_forecast_notes=notes, reviewed=reviewed), day)
+
+
+def _origins(starts: Sequence[date], first_sold: int, sold_until: int, now: int, count: int) -> list[int]:
+    """The periods in which past forecasts are made. Those of the first year knew no season, and would show errors
+    that today's forecast does not make. So they are left out once there is another half year."""
+    second_year = bisect_right(starts, starts[first_sold] + timedelta(days=YEAR - 3))
+    has_enough = second_year < sold_until and (starts[sold_until] - starts[second_year]).days >= YEAR // 2
+    first = second_year if has_enough else first_sold + 1
+    return [*range(first, sold_until)[-count:], *range(sold_until, now)[-UNSOLD_ORIGINS:]]
 
 
 def _take_out(lifts: Lifts, units: Floats, floors: csc_array, regions: int) -> None:

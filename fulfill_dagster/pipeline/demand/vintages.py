@@ -12,7 +12,7 @@ from fulfill_dagster.demand.baseline.forecast import Baseline
 from fulfill_dagster.demand.drivers.lifts import Lifts
 from fulfill_dagster.inputs.dated_rows import as_dates
 from fulfill_dagster.inputs.tables import Inputs
-from fulfill_dagster.support.arrays import Bools, Floats
+from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def vintages_of(
 ) -> pd.DataFrame:
     """`made` has each period's origins. The newest is given for all series, and the others for the sampled ones."""
     origins = sorted({origin for found in made.values() for origin in found})
-    series, means, made_on, parts = [], [], [], defaultdict[str, dict[int, Floats]](dict)
+    series, means, made_on, parts = list[Ints](), [], [], defaultdict[str, dict[int, Floats]](dict)
     for period, found in made.items():
         grid: Floats = np.full((len(sampled), len(found)), np.nan, np.float32)
         for at, origin in enumerate(found):
@@ -70,8 +70,8 @@ def vintages_of(
         "variance": np.full(len(periods), np.nan, np.float32),
         "made_on": as_dates(np.concatenate(made_on), [starts[at] for at in origins]),
     }
-    for name, units in parts.items():
+    for name, by_period in parts.items():
         columns[name] = np.concatenate(
-            [units.pop(at, np.zeros(len(rows), np.float32)) for at, rows in enumerate(series)]
+            [by_period.pop(at, np.zeros(len(rows), np.float32)) for at, rows in enumerate(series)]
         )
     return pd.DataFrame(columns, copy=False)
