@@ -20,7 +20,7 @@ from pydantic import (
 from fulfill_dagster.support.errors import Finding, InputError
 from fulfill_dagster.support.locations import POSTGRES, S3, scheme_of
 from fulfill_dagster.support.secrets import without_secrets
-from fulfill_dagster.support.spelling import hint
+from fulfill_dagster.support.spelling import hint, nearest, squash
 
 BASE = "base"
 OnePeriodModel = Literal["deterministic", "chance", "pooled"]
@@ -160,6 +160,7 @@ class Settings(BaseModel):
         "zero", "inputs", "What your forecast lacks has zero demand, or gets our own forecast"
     )
     country: str | None = _setting(None, "inputs", "Whose moving holidays to look for in the sales, such as US")
+    currency: str | None = _setting(None, "project", "The shop's own currency, such as USD; all results are in it")
     horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
 
     inputs: str | None = _setting(
@@ -255,6 +256,28 @@ class Settings(BaseModel):
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError("not a time zone; use a name such as Europe/London") from None
         return name
+
+    @field_validator("country")
+    @classmethod
+    def _known_country(cls, code: str | None) -> str | None:
+        """As its two-letter code."""
+        if code is None:
+            return None
+        from holidays.registry import COUNTRIES  # slow to import, and seldom needed
+
+        by_spelling = {spelling.upper(): names[1] for names in COUNTRIES.values() for spelling in names}
+        if found := by_spelling.get(squash(code).upper()):
+            return found
+        meant = nearest(code, [names[0] for names in COUNTRIES.values()])
+        advice = f"did you mean {by_spelling[meant.upper()]!r} ({meant})?" if meant else "use a code such as US or DE"
+        raise ValueError(f"not a country whose holidays are known; {advice}")
+
+    @field_validator("currency")
+    @classmethod
+    def _currency_code(cls, code: str | None) -> str | None:
+        if code is not None and not re.fullmatch(r"[A-Za-z]{3}", code):
+            raise ValueError("not a currency code; use three letters, such as USD or EUR")
+        return code and code.upper()
 
     @field_validator("encoding")
     @classmethod

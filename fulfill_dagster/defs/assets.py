@@ -28,7 +28,8 @@ from fulfill_dagster.warehouse.pruning import remove_leftovers
 from fulfill_dagster.warehouse.schema import KPI_TABLES, PLAN_TABLES, SIMULATION_TABLES
 from fulfill_dagster.warehouse.views import FILE_NAME
 
-DEMAND_INPUTS = ["forecast", "actuals", "stock_history", "products", "categories"]
+DEMAND_INPUTS = ["forecast", "actuals", "stock_history", "events", "adjustments", "products", "categories"]
+FORESIGHT_INPUTS = ["events", "prices", "adjustments", "bundles"]
 FORECAST_CHECKS = {
     "forecast_is_fresh": "The forecast reaches today",
     "forecast_fits_history": "The forecast is not wildly off recent actuals",
@@ -89,8 +90,13 @@ def input_tables(this: Stage) -> Events:
 @stage(
     "targets",
     [
-        output_spec("demand_history", "demand", ["actuals", "stock_history", "inventory"], "numpy"),
-        output_spec("demand_forecast", "demand", ["forecast", "actuals", "demand_history", "products"], "numpy"),
+        output_spec("demand_history", "demand", ["actuals", "stock_history", "inventory", *FORESIGHT_INPUTS], "numpy"),
+        output_spec(
+            "demand_forecast",
+            "demand",
+            ["forecast", "actuals", "demand_history", "products", *FORESIGHT_INPUTS],
+            "numpy",
+        ),
         spec(
             "demand_targets",
             "The demand quantile at each product's service level",
@@ -99,6 +105,7 @@ def input_tables(this: Stage) -> Events:
             "scipy",
         ),
         output_spec("kpi_forecast", "demand", ["demand_forecast", "actuals"], "numpy"),
+        output_spec("kpi_adjustments", "demand", ["demand_forecast", "actuals", "adjustments"], "numpy"),
     ],
     *(check("demand_targets", name, description) for name, description in FORECAST_CHECKS.items()),
     check("kpi_forecast", "forecast_is_accurate", "Past forecasts had little bias, and their targets covered demand"),
@@ -111,7 +118,7 @@ def demand_targets(this: Stage) -> Events:
         this.report(f"forecast demand from {len(whole['actuals']):,} rows of actuals")
     yield from counted(fit.tables, this.period, ["demand_history", "demand_forecast"])
     yield made("demand_targets", fit.rows, **fit.figures)
-    yield from counted(fit.tables, this.period, ["kpi_forecast"])
+    yield from counted(fit.tables, this.period, ["kpi_forecast", "kpi_adjustments"])
     doubts = fit.doubts
     for name, found in zip(FORECAST_CHECKS, (doubts.stale, doubts.off_history, doubts.assumed), strict=True):
         yield verdict("demand_targets", name, found)
@@ -220,7 +227,9 @@ def period_results(this: Stage, period: date) -> Events:
     load = this.steps.load
     drafts = this.steps.by_period(load("plan"))
     yield from (made(name, len(load("inputs")[name])) for name in TABLES)
-    yield from counted(load("targets").tables, period, ["demand_history", "demand_forecast", "kpi_forecast"])
+    yield from counted(
+        load("targets").tables, period, ["demand_history", "demand_forecast", "kpi_forecast", "kpi_adjustments"]
+    )
     yield from (made(name) for name in ("demand_targets", "solution"))
     yield from counted({period: drafts[period].tables}, period, PLAN_TABLES)
     yield from counted(load("simulation"), period, SIMULATION_TABLES)

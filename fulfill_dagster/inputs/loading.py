@@ -13,20 +13,23 @@ from fulfill_dagster.demand.calendar import YEAR, starts_between
 from fulfill_dagster.inputs.checks.absent_sellers import name_absent_sellers
 from fulfill_dagster.inputs.checks.archived import drop_archived
 from fulfill_dagster.inputs.checks.buying_rules import check_buying, drop_promises_of_discontinued
+from fulfill_dagster.inputs.checks.foresight import checked_adjustments, checked_events
 from fulfill_dagster.inputs.checks.references import Frames, link_ids
+from fulfill_dagster.inputs.checks.relatives import check_relatives, drop_lost_relatives, link_bundles
 from fulfill_dagster.inputs.checks.rules import check_duplicates, check_rules, key_numbers
 from fulfill_dagster.inputs.checks.set_aside import RawTables, without_bad_products
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.limits import check_size
 from fulfill_dagster.inputs.parsing.columns import LINE, ROW, empty_frame, typed_frame
-from fulfill_dagster.inputs.parsing.headers import lacks_required_columns, name_unread, unrelated
+from fulfill_dagster.inputs.parsing.headers import is_unrelated, lacks_required_columns, name_unread, unrelated
 from fulfill_dagster.inputs.parsing.mapping import check_mapping, is_expected
 from fulfill_dagster.inputs.raw import RawTable
-from fulfill_dagster.inputs.schema import READABLE, SIDE_TABLES, TABLES
+from fulfill_dagster.inputs.schema import FORESIGHT, READABLE, SIDE_TABLES, TABLES
 from fulfill_dagster.inputs.shaping.forecast_periods import forecast_by_period
 from fulfill_dagster.inputs.shaping.launches import launches_in
 from fulfill_dagster.inputs.shaping.period_labels import follow_the_forecast
+from fulfill_dagster.inputs.shaping.period_prices import believed_prices
 from fulfill_dagster.inputs.shaping.returns import without_returns
 from fulfill_dagster.inputs.shaping.sales_calendar import SalesCalendar, first_weekday, sales_calendar
 from fulfill_dagster.inputs.shaping.sales_sums import sales_by_period
@@ -43,7 +46,7 @@ from fulfill_dagster.settings import PeriodLength, Settings, today
 from fulfill_dagster.support.errors import Finding, InputError
 from fulfill_dagster.support.spelling import hint
 
-OFTEN_EMPTY = ("open_orders", "firm_orders", "closures", "product_terms")
+OFTEN_EMPTY = ("open_orders", "firm_orders", "closures", "product_terms", *FORESIGHT)
 NEVER_EMPTY = ("products", "centers", "lanes", "forecast")  # a default must not stand in for a failed load
 NO_DEMAND = "this table is required unless actuals has rows to forecast from, and was not found"
 
@@ -131,9 +134,14 @@ def _validated(raw_tables: RawTables, settings: Settings, findings: Findings) ->
         findings.errors.append(Finding(NO_DEMAND, "forecast"))
         unreadable.add("forecast")
     calendar = SalesCalendar([], {}, True, settings.period_length)
+    foresight = {name: frames.pop(name) for name in FORESIGHT}  # their unknown ids are judged by rules of their own
     with findings.collecting():
         _tidy(frames, given, settings, findings)
         _link(frames, unreadable, findings)
+        frames |= foresight
+        if len(frames["products"]["product_id"].cat.categories) and "products" not in unreadable:
+            _link_foresight(frames, today(settings), findings)
+            frames["actuals"] = believed_prices(frames["actuals"], frames["products"], findings)
         with findings.collecting():
             calendar = _sum_into_periods(frames, settings.period_length, findings) or calendar
         cadence = known_periods(Inputs(frames, period_length=calendar.length))
@@ -153,7 +161,7 @@ def _validated(raw_tables: RawTables, settings: Settings, findings: Findings) ->
     drop_promises_of_discontinued(frames)
     frames["stock_history"] = settle_history(frames["stock_history"], findings)
     owed = settle_stock(frames, today(settings), findings)
-    tables = {name: _in_key_order(name, frame) if ROW in frame else frame for name, frame in frames.items()}
+    tables = {name: in_key_order(name, frame) if ROW in frame else frame for name, frame in frames.items()}
     inputs = replace(_as_inputs(tables, findings, today(settings)), reading=findings.reading, owed=owed)
     return replace(inputs, period_length=calendar.length, sales_days=calendar.days, launches=calendar.launches)
 
@@ -167,12 +175,12 @@ def _typed_frames(raw_tables: RawTables, settings: Settings, findings: Findings)
             continue
         unreadable.add(name)
         raw = raw_tables.pop(name)
-        if raw is not None and not is_expected(table, settings) and lacks_required_columns(table, raw, settings):
-            findings.warnings.append(unrelated(table, raw))
+        if raw is not None and not is_expected(table, settings) and is_unrelated(table, raw.cells.column_names):
+            findings.warnings.append(unrelated(table, raw.source))
         elif raw is not None:
             # Every model counts open orders, unless the table of that name is plainly something else.
             timing = table.timing and (name != "open_orders" or lacks_required_columns(table, raw, settings))
-            with findings.about_timing(timing) as faults:
+            with findings.about_timing(timing and not table.stops_every_model) as faults:
                 wanted = awaiting_terms(table) if has_terms and name == "products" else table
                 frames[name] = typed_frame(wanted, raw, settings, findings)
                 unreadable.remove(name)
@@ -187,6 +195,8 @@ def _typed_frames(raw_tables: RawTables, settings: Settings, findings: Findings)
     if has_terms and not unreadable & {"products", "product_terms"}:
         frames["products"] = with_terms(frames["products"], terms, findings)
     frames["actuals"] = with_stock_flags(without_returns(frames["actuals"], findings), flags, findings)
+    if frames["actuals"].empty:
+        frames["actuals"]["price"] = np.nan  # other rows get the column as they are summed
     return frames, unreadable
 
 
@@ -195,6 +205,7 @@ def _tidy(frames: Frames, given: set[str], settings: Settings, findings: Finding
     check_size("periods", len(frames["forecast"]["period"].cat.categories), "forecast")
     name_absent_sellers(frames, settings, findings)
     drop_archived(frames, settings, findings)
+    drop_lost_relatives(frames["products"], today(settings), findings)
     complete_network(frames, given, findings)
     drop_unknown_places(frames, findings)
     check_size("products x centers", len(frames["products"]) * len(frames["centers"]))
@@ -210,6 +221,13 @@ def _link(frames: Frames, unreadable: set[str], findings: Findings) -> None:
             is_linked = len(findings.errors) == errors_before == 0 and not findings.timing_errors
             check_duplicates(name, (frames if is_linked else unlinked)[name], findings)
     check_size("products x regions", len(frames["products"]) * len(frames["forecast"]["region_id"].cat.categories))
+
+
+def _link_foresight(frames: Frames, day: date, findings: Findings) -> None:
+    check_relatives(frames["products"], findings)
+    link_bundles(frames, findings)
+    frames["events"] = checked_events(frames["events"], frames, day, findings)
+    frames["adjustments"] = checked_adjustments(frames["adjustments"], frames, day, findings)
 
 
 def _sum_into_periods(frames: Frames, length: PeriodLength | None, findings: Findings) -> SalesCalendar | None:
@@ -236,7 +254,7 @@ def _as_inputs(tables: dict[str, pd.DataFrame], findings: Findings, day: date) -
     return known_on(inputs, day if made_by(forecast, day).any() else date.max)
 
 
-def _in_key_order(table: str, frame: pd.DataFrame) -> pd.DataFrame:
+def in_key_order(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     """One order for all, so that a plan never depends on the order of rows in a file."""
     numbers = key_numbers(table, frame)
     if not TABLES[table].key:

@@ -4,18 +4,32 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 Kind = Literal[
-    "id", "text", "date", "number", "amount", "positive", "share", "level", "days", "flag", "mark", "weekdays"
+    "id",
+    "text",
+    "date",
+    "number",
+    "amount",
+    "positive",
+    "share",
+    "level",
+    "change",
+    "percent",
+    "days",
+    "flag",
+    "mark",
+    "weekdays",
 ]
-NUMERIC: tuple[Kind, ...] = ("number", "amount", "positive", "share", "level", "days")
+NUMERIC: tuple[Kind, ...] = ("number", "amount", "positive", "share", "level", "change", "percent", "days")
 
 
 @dataclass(frozen=True)
 class Column:
-    """An amount is 0 or more, a share is from 0 to 1, and a level is from 0 to under 1. Flags and marks are yes or no;
-    an empty flag is yes, and an empty mark is no.
+    """An amount is 0 or more, a share is from 0 to 1, and a level is from 0 to under 1. A change is -1 or more. `50%`
+    is 0.5 in these three, and 50 in a percent. Flags and marks are yes or no; an empty flag is yes, and an empty mark
+    is no.
 
     A project made for the one-period models may use the name of a `timing` column or table for something else, so a
-    fault in one stops only `replenish`.
+    fault in one stops only `replenish`. What `may_be_unrelated` is told from such a namesake by its content instead.
     """
 
     name: str
@@ -24,6 +38,7 @@ class Column:
     required: bool = True
     timing: bool = False
     has_default: bool = False  # the whole column may be left out, where there is only one center or region
+    may_be_unrelated: bool = False  # a header that only looks like it, or stands twice, is no error
 
 
 @dataclass(frozen=True)
@@ -37,6 +52,7 @@ class Table:
     # Older projects may have a file of this name. Unless the settings name it, one that cannot be read or lacks our
     # columns only warns, and one that they name for another table is left to that.
     may_be_unrelated: bool = False
+    stops_every_model: bool = False  # in spite of `timing`, once it is known to be ours
 
     @property
     def names(self) -> list[str]:
@@ -49,6 +65,10 @@ def _optional(name: str, kind: Kind, meaning: str) -> Column:
 
 def _timing(name: str, kind: Kind, meaning: str) -> Column:
     return Column(name, kind, meaning, required=False, timing=True)
+
+
+def _late(name: str, kind: Kind, meaning: str) -> Column:
+    return replace(_timing(name, kind, meaning), may_be_unrelated=True)
 
 
 PRODUCT = Column("product_id", "id", "The product")
@@ -93,9 +113,9 @@ TABLES = {
                 _timing("sell_until", "date", "The last day of selling"),
                 _timing("order_cost", "amount", "Cost of each order line"),
                 _timing("discontinued", "mark", "Yes if it is sold off and never bought"),
-                _timing("like_product_id", "id", "The product that a launch sells like, until its own sales take over"),
-                _timing("sell_from", "date", "The first day of selling"),
-                _timing("replaces_product_id", "id", "Its predecessor, whose demand it takes over"),
+                _late("like_product_id", "id", "The product that a launch sells like, until its own sales take over"),
+                _late("sell_from", "date", "The first day of selling"),
+                _late("replaces_product_id", "id", "Its predecessor, whose demand it takes over"),
             ),
             required=True,
         ),
@@ -276,7 +296,7 @@ TABLES = {
                 ITS_REGION,
                 Column("units", "number", "Units ordered; negative for a return"),
                 _timing("in_stock", "flag", "False where sales understate demand; empty means true"),
-                _timing("price", "amount", "Paid per unit, after discounts"),
+                _late("price", "amount", "Paid per unit, after discounts"),
             ),
         ),
         Table(
@@ -289,10 +309,11 @@ TABLES = {
                 _optional("product_id", "id", "The one product that it is for"),
                 _optional("category", "id", "The one category that it is for"),
                 _optional("region_id", "id", "The one region that it is for"),
-                _optional("uplift", "number", "What it adds: 0.5 is half as much again; else learned"),
+                _optional("uplift", "change", "What it adds: 0.5 is half as much again; else learned"),
                 _optional("made_on", "date", "The day that it became known, for the rolling backtest"),
             ),
             timing=True,
+            stops_every_model=True,
             may_be_unrelated=True,
         ),
         Table(
@@ -309,6 +330,7 @@ TABLES = {
                 _optional("made_on", "date", "The day that it was entered; by default the first night that saw it"),
             ),
             timing=True,
+            stops_every_model=True,
             may_be_unrelated=True,
         ),
         Table(
@@ -321,6 +343,7 @@ TABLES = {
                 Column("quantity", "positive", "Units of the part in one bundle"),
             ),
             timing=True,
+            stops_every_model=True,
             may_be_unrelated=True,
         ),
         Table(
@@ -355,6 +378,7 @@ SIDE_TABLES = {
     ),
 }
 READABLE = TABLES | SIDE_TABLES
+FORESIGHT = ("events", "adjustments", "bundles")  # what the buyer knows, and the sales do not show
 
 # Each id column and the table that lists its values. Regions need no list of their own.
 LISTED_IN = {

@@ -1,5 +1,7 @@
 """Rows of products that the catalog no longer has. A few are archived products; many are a mismatch of ids."""
 
+from datetime import date, timedelta
+
 import pandas as pd
 
 from fulfill_dagster.inputs.checks.absent_sellers import sold_lately
@@ -8,7 +10,8 @@ from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.parsing.columns import ABSENT, ROW, only_rows
 from fulfill_dagster.inputs.schema import LISTED_IN
 from fulfill_dagster.inputs.shaping.series_ids import TOTALS, totals_skipped
-from fulfill_dagster.settings import Settings
+from fulfill_dagster.inputs.tables import days_from
+from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.errors import Finding
 from fulfill_dagster.support.spelling import hint, squash
 
@@ -16,6 +19,7 @@ FEW = 0.05  # of the products that a table names
 FEW_IF_ASKED = 3  # products, where bad rows are set aside and these are under a quarter
 MOST_UNKNOWN = 0.5  # of the units sold lately
 NAMED = 5
+SURELY_OVER = timedelta(days=31)  # after its first day, for a period of up to a month
 
 
 def drop_archived(frames: Frames, settings: Settings, findings: Findings) -> None:
@@ -35,6 +39,8 @@ def drop_archived(frames: Frames, settings: Settings, findings: Findings) -> Non
                 findings.errors.append(Finding(cause, table))
             gone = strangers[strangers.isin(findings.gone)]
             frame = only_rows(frame, ~among(frame[column], gone))
+            if table == "prices":
+                frame = _without_past_prices(frame, known, today(settings) - SURELY_OVER, findings)
             if table not in ("actuals", "stock_history"):  # history names many, which only warn
                 frame = _without_few(table, frame, column, known, findings)
             elif table == "actuals" and frames["forecast"].empty:
@@ -42,10 +48,26 @@ def drop_archived(frames: Frames, settings: Settings, findings: Findings) -> Non
             frames[table] = frame
 
 
+def _without_past_prices(prices: pd.DataFrame, known: pd.Index, before: date, findings: Findings) -> pd.DataFrame:
+    """Years of prices name any number of products that are no longer sold."""
+    ids, twins = prices["product_id"], {bare(name) for name in known}
+    strangers = pd.Index(
+        [name for name in ids.cat.categories.difference(known) if bare(name) not in twins], dtype="str"
+    )
+    is_past = among(ids, strangers) & (days_from(before, prices, "period") < 0)
+    if is_past.any():
+        first = prices[is_past].iloc[0]
+        cause = (
+            f"{is_past.sum():,} past rows are left out, since products lacks their ids, such as {first['product_id']!r}"
+        )
+        findings.warnings.append(Finding(cause, "prices", int(first[ROW]), "product_id"))
+    return only_rows(prices, ~is_past)
+
+
 def _without_few(table: str, frame: pd.DataFrame, column: str, known: pd.Index, findings: Findings) -> pd.DataFrame:
     named = frame[column].cat.categories
-    strangers, twins = named.difference(known), {_bare(name) for name in known}
-    strangers = strangers[[_bare(name) not in twins and squash(name) not in TOTALS for name in strangers]]
+    strangers, twins = named.difference(known), {bare(name) for name in known}
+    strangers = strangers[[bare(name) not in twins and squash(name) not in TOTALS for name in strangers]]
     if table == "inventory" and len(strangers) < len(named):  # systems keep the empty shelves of all they ever sold
         held = frame.loc[frame[["on_hand", "committed", "incoming"]].fillna(0).any(axis=1), column]
         empty = strangers.difference(pd.Index(held.dropna().unique().astype("str")))
@@ -65,7 +87,7 @@ def _without_few(table: str, frame: pd.DataFrame, column: str, known: pd.Index, 
     return only_rows(frame, ~rows)
 
 
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
     """Ids that agree in this are a slip of case, spacing or zeros, not an old product."""
     return squash(name).lstrip("0")
 

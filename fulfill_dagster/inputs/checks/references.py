@@ -32,8 +32,8 @@ def link_ids(frames: Frames, unreadable: set[str], findings: Findings) -> None:
                 frame[column] = respelled(frame[column], known, typed)
                 # History may name products that are no longer sold.
                 with findings.about_timing(TABLES[table].timing and table != "open_orders"):
-                    _flag_unknown(table, frame, column, known, f"in {master}", findings, warn=table == "actuals")
-                frame[column] = _among(frame[column], known)
+                    flag_unknown(table, frame, column, known, f"in {master}", findings, warn=table == "actuals")
+                frame[column] = recoded_as(frame[column], known)
         _flag_totals(master, key, frames, findings)
     _link_regions(frames, unreadable, findings)
     _link_categories(frames, findings)
@@ -97,12 +97,12 @@ def _recoded(values: pd.Series, positions: Ints, kind: pd.CategoricalDtype) -> p
     return pd.Categorical.from_codes(narrow[values.array.codes], dtype=kind)
 
 
-def _among(values: pd.Series, known: pd.Index) -> pd.Series:
+def recoded_as(values: pd.Series, known: pd.Index) -> pd.Series:
     recoded = _recoded(values, known.get_indexer(values.cat.categories), pd.CategoricalDtype(known))
     return pd.Series(recoded, values.index, copy=False)
 
 
-def _flag_unknown(
+def flag_unknown(
     table: str, frame: pd.DataFrame, column: str, known: pd.Index, where: str, findings: Findings, *, warn: bool
 ) -> None:
     values = frame[column]
@@ -147,9 +147,9 @@ def _link_regions(frames: Frames, unreadable: set[str], findings: Findings) -> N
             slips = [r for r in strays if squash(r) in twins or (complete and table != "regions")]
             _flag_regions(table, frames, slips, demanded, f"a region in {demand}", findings, False)
             _flag_regions(table, frames, strays.difference(slips), demanded, f"a region in {demand}", findings, True)
-        _flag_unknown("actuals", frames["actuals"], "region_id", regions, "a known region", findings, warn=True)
+        flag_unknown("actuals", frames["actuals"], "region_id", regions, "a known region", findings, warn=True)
     for table in tables:
-        frames[table]["region_id"] = _among(frames[table]["region_id"], regions)
+        frames[table]["region_id"] = recoded_as(frames[table]["region_id"], regions)
 
 
 def _flag_regions(
@@ -158,7 +158,7 @@ def _flag_regions(
     if len(suspects):
         frame = frames[table]
         first_rows = frame[frame["region_id"].isin(suspects)].drop_duplicates("region_id")
-        _flag_unknown(table, first_rows, "region_id", known, where, findings, warn=warn)
+        flag_unknown(table, first_rows, "region_id", known, where, findings, warn=warn)
 
 
 def _link_suppliers(frames: Frames, findings: Findings) -> None:
@@ -176,7 +176,7 @@ def _link_suppliers(frames: Frames, findings: Findings) -> None:
             slips = [name for name in products["supplier_id"].cat.categories if squash(name) in twins]
             relies |= products["supplier_id"].isin(slips)
         for rows, warn in ((products[relies], False), (products[~relies], True)):
-            _flag_unknown("products", rows, "supplier_id", listed, "in suppliers", findings, warn=warn)
+            flag_unknown("products", rows, "supplier_id", listed, "in suppliers", findings, warn=warn)
         if (relies.any() or has_terms) and products["supplier_id"].isna().all():
             what = "terms" if has_terms else "lead times"
             cause = f"not given for any product, so the {what} in suppliers apply to none"
@@ -185,7 +185,7 @@ def _link_suppliers(frames: Frames, findings: Findings) -> None:
     closures = frames["closures"]
     typed = any(is_typed(frame, "supplier_id") for frame in (products, suppliers, closures))
     closures["supplier_id"] = respelled(closures["supplier_id"], every, typed)
-    _flag_unknown("closures", closures, "supplier_id", every, "a known supplier", findings, warn=False)
+    flag_unknown("closures", closures, "supplier_id", every, "a known supplier", findings, warn=False)
     for frame in (products, suppliers, closures):
         frame["supplier_id"] = frame["supplier_id"].cat.set_categories(every)
 
@@ -205,6 +205,6 @@ def _link_categories(frames: Frames, findings: Findings) -> None:
             )
     twins = {squash(category) for category in listed}
     slips = products[products["category"].isin([category for category in unlisted if squash(category) in twins])]
-    _flag_unknown("products", slips, "category", listed, "in categories", findings, warn=False)
+    flag_unknown("products", slips, "category", listed, "in categories", findings, warn=False)
     for frame in (products, categories):
         frame["category"] = frame["category"].cat.set_categories(used.union(listed))

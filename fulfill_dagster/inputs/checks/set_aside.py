@@ -42,6 +42,9 @@ def without_bad_products(
         for bad in (bad for bad in findings.bad_rows if bad.listed[0] in findings.errors):
             causes = _causes(bad, findings.owners[bad.table], catalog["product_id"].cat.categories) | causes
             raw_tables[bad.table] = _without(raw_tables[bad.table], bad.rows)
+        if any(isinstance(owner, Finding) and owner.table == "events" for owner in causes):
+            break  # the event is a category's or the shop's, and planning without it would be wrong for all those
+        causes |= _predecessors(catalog, causes)
         if len(causes) > MOST * products:
             cause = f"{len(causes):,} of {products:,} products have bad rows, which is more than the {MOST:.0%}"
             errors.append(Finding(f"{cause} that on_bad_rows sets aside"))
@@ -63,6 +66,18 @@ def _causes(bad: BadRows, owners: pd.DataFrame, known: pd.Index) -> dict[str | F
         found.setdefault(product if isinstance(product, str) else finding, finding)
     if len(owner[owner.isna() | ~owner.duplicated()]) > int(MOST * len(known)) + 2:  # too many, whoever they are
         found |= {product: bad.listed[0] for product in owner.dropna().unique() if product not in found}
+    return found
+
+
+def _predecessors(catalog: pd.DataFrame, causes: dict[str | Finding, Finding]) -> dict[str | Finding, Finding]:
+    """Without its successor, a product would be bought again."""
+    links = catalog.dropna(subset="replaces_product_id")
+    links = links[among(links["replaces_product_id"], catalog["product_id"].cat.categories)]
+    replaced = dict(zip(links["product_id"], links["replaces_product_id"], strict=True))
+    found: dict[str | Finding, Finding] = {}
+    for product in causes:
+        while (old := replaced.get(product)) and old not in causes and old not in found:
+            found[old], product = Finding(f"its successor {product!r} is set aside"), old
     return found
 
 

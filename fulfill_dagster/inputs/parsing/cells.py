@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -20,7 +21,7 @@ from fulfill_dagster.inputs.parsing.zones import in_zone
 from fulfill_dagster.inputs.raw import TIME_OF_DAY, RawTable
 from fulfill_dagster.inputs.schema import Column
 from fulfill_dagster.inputs.sources.workbooks import NUMBER_MARK
-from fulfill_dagster.settings import Settings
+from fulfill_dagster.settings import Settings, Source
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, Item
 from fulfill_dagster.support.errors import Finding
 from fulfill_dagster.support.spelling import squash
@@ -43,6 +44,8 @@ RANGES = {
         lambda x: (x < 0) | (x >= 1),
         "must lie strictly between 0 and 1; write 90% as 0.9 or 90%, and no promise as 0",
     ),
+    "change": (lambda x: x < -1, "must not be below -1, at which nothing sells; write 20% less as -0.2 or -20%"),
+    "percent": (lambda x: (x < -100) | (x > 100), "is more than 100%"),
     "days": (lambda x: (x < 0) | (x > LONGEST_WAIT), f"must be from 0 to {LONGEST_WAIT:,} days"),
 }
 
@@ -66,6 +69,10 @@ class CellReader:
         self._flag_empty(header, column, values.codes < 0)
         return values
 
+    def texts(self, header: str) -> list[str]:
+        """A column's different values."""
+        return self._distinct(header)[0]
+
     def holds_numbers(self, header: str) -> bool:
         """Whether the file typed these ids as numbers, which loses leading zeros."""
         cells = self.raw.cells[header]
@@ -86,6 +93,19 @@ class CellReader:
             values, unread = self._written_numbers(header, column)
         self._flag_empty(header, column, np.isnan(values) & ~unread)
         return self.in_range(header, column, values)
+
+    def computed(self, source: Source, column: Column) -> Floats:
+        """What is received beyond an order does not make it negative."""
+
+        def part(header: str, empty: float) -> Floats:
+            return np.nan_to_num(self.numbers(header, replace(column, kind="number", required=False)), nan=empty)
+
+        first = self.numbers(source.headers[0], replace(column, kind="number"))
+        total = first + sum(part(h, 0) for h in source.headers[1:]) - sum(part(header, 0) for header in source.minus)
+        for header in source.times:
+            total = total * part(header, 1)
+        is_clipped = source.minus and column.kind == "amount"
+        return self.in_range(source.headers[0], column, total.clip(0) if is_clipped else total)
 
     def in_range(self, header: str, column: Column, values: Floats) -> Floats:
         huge = (values > LARGEST_NUMBER) | (values < -LARGEST_NUMBER)
@@ -240,7 +260,7 @@ class CellReader:
                 values[at] = 0
             elif not cell.readings:
                 causes[at] = "is not a number"
-            elif cell.percent and column.kind not in ("share", "level"):
+            elif cell.percent and column.kind not in ("share", "level", "change", "percent"):
                 causes[at] = "is a percentage, but this column holds an amount"
             elif len(currencies) > 1 and cell.currency:
                 causes[at] = f"is in a column that mixes currencies ({', '.join(sorted(currencies))}); convert to one"
@@ -252,7 +272,7 @@ class CellReader:
             elif (value := cell.readings.get(own or next(iter(cell.readings)))) is None:
                 causes[at] = f"is not a number with the decimal mark {own!r}"
             else:
-                values[at] = value
+                values[at] = value * 100 if cell.percent and column.kind == "percent" else value
         for cause in dict.fromkeys(filter(None, causes[:10_000])):
             self._flag_texts(header, texts, codes, [found == cause for found in causes], cause)
         return values[codes], np.array([bool(cause) for cause in causes], bool)[codes]

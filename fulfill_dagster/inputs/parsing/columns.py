@@ -1,5 +1,6 @@
 """Read a raw table into a typed frame."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,12 +9,14 @@ import pandas as pd
 import pyarrow as pa
 
 from fulfill_dagster.inputs.findings import Findings
+from fulfill_dagster.inputs.parsing import dates
 from fulfill_dagster.inputs.parsing.cells import CellReader
 from fulfill_dagster.inputs.parsing.distinct import hashes
 from fulfill_dagster.inputs.parsing.forecast_formats import USUAL_NAMES, ForecastLayout, find_layout
 from fulfill_dagster.inputs.parsing.forecast_numbers import forecast_numbers
 from fulfill_dagster.inputs.parsing.headers import cleaned, doubtful, key_of, note_absence
 from fulfill_dagster.inputs.parsing.mapping import TELLING, is_ignored, sources_of, tells_rows_apart, with_sources
+from fulfill_dagster.inputs.parsing.prices_paid import prices_paid
 from fulfill_dagster.inputs.parsing.row_filters import counted_rows, with_repeated_cells
 from fulfill_dagster.inputs.parsing.synonyms import column_meant
 from fulfill_dagster.inputs.parsing.wide import VALUES, one_row_per_period, period_headers
@@ -24,13 +27,14 @@ from fulfill_dagster.inputs.shaping.period_labels import RENAMED, first_days, on
 from fulfill_dagster.inputs.shaping.series_ids import split_series
 from fulfill_dagster.inputs.vintages import made_after
 from fulfill_dagster.settings import Rows, Settings, Source
-from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.errors import Finding
 from fulfill_dagster.support.spelling import squash
 
 ROW = "row"  # the column that remembers where each row stood in its file
 LINE = "line"  # of order lines and of stock by bin: a number for what tells a row from others with its key
 MIXER = np.uint64(0x9E3779B97F4A7C15)
 TERMS = {"min_order", "case_pack", "lead_time_days"}  # often added to an export later, so `table.*` does not hide them
+LIKE_A_DATE = re.compile(r"\d+[-./ ]\w+[-./ ]\d+")
 # Frame attributes.
 TYPED_AS_NUMBERS = "typed_as_numbers"  # id columns that may have lost leading zeros
 ABSENT = "absent"  # columns that the file does not have
@@ -49,7 +53,10 @@ class _Matched:
 
 
 def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findings) -> pd.DataFrame:
-    """Every schema column, with nothing in those that are not given. Ids and ISO dates are categorical."""
+    """Every schema column, with nothing in those that are not given. Ids and ISO dates are categorical.
+
+    Only `actuals.price` is left out where no row has one, since that table can be very long.
+    """
     found = _match(table, raw, settings, findings)
     raw, given = found.raw, found.given
     trusted = [column for column in table.columns if table.timing or not column.timing]
@@ -66,13 +73,19 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
             values |= forecast_numbers(found.layout, reader, found.unknown)
     absent = [name for name in table.names if name not in given and name not in values]
     renamed: dict[str, str] = {}
-    for column in (column for column in table.columns if column.name not in values):
+    columns = [column for column in table.columns if (table.name, column.name) != ("actuals", "price")]
+    for column in (column for column in columns if column.name not in values):
         values[column.name] = _column(table, column, found, reader, values)
         if column.name == "period" and column.required and not _follows_others(table, settings):
             renamed = first_days(table.name, values["period"], settings.period_labels, findings)
             values["period"] = values["period"].rename_categories(renamed) if renamed else values["period"]
+    if table.name == "actuals":
+        paid = prices_paid(reader, given, found.sources, values["units"])
+        values |= {} if paid is None or np.isnan(paid).all() else {"price": paid}
     values |= _line_marks(table, found, reader)
-    frame = pd.DataFrame({name: values[name] for name in table.names} | values | {ROW: raw.rows}, copy=False)
+    frame = pd.DataFrame(
+        {column.name: values[column.name] for column in columns} | values | {ROW: raw.rows}, copy=False
+    )
     if is_total.any():
         frame = only_rows(frame, ~is_total)
     if table.name in VALUES and LINE not in frame and not renamed:
@@ -83,8 +96,10 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
         ABSENT: absent,
         TYPED_AS_NUMBERS: [name for name in ids_given if reader.holds_numbers(given[name])],
     }
-    if findings.sets_aside and "product_id" in frame:
-        findings.owners[table.name] = frame[[ROW, "product_id"]].copy(deep=False)
+    # Without a bad row, a bundle would lack a part or be bought itself, so that is no one product's fault.
+    if findings.sets_aside and "product_id" in frame and table.name != "bundles":
+        named = frame.columns.intersection([ROW, "product_id", "replaces_product_id"])
+        findings.owners[table.name] = frame[named].copy(deep=False)
     return frame
 
 
@@ -165,11 +180,13 @@ def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) 
 
 def _column(table: Table, column: Column, found: _Matched, reader: CellReader, before: dict[str, Any]) -> Any:
     values, given, source = None, found.given, found.sources.get(column.name)
-    with reader.findings.about_timing(column.timing) as faults:
+    if _is_namesake(column, found, reader):
+        return _nothing(column, len(reader.raw.rows))
+    with reader.findings.about_timing(column.timing and not column.may_be_unrelated) as faults:
         if column.name == "made_on" and "cutoff" in given:
             values = made_after(reader.dates(given["cutoff"], column), before["period"])
         elif source and len(source.all_headers) > 1:
-            values = _computed(reader, source, column)
+            values = reader.computed(source, column)
         elif column.name in given:
             values = _read(reader, given[column.name], column)
         else:
@@ -184,20 +201,16 @@ def _read(reader: CellReader, header: str, column: Column) -> Any:
     return read(header, column)
 
 
-def _computed(reader: CellReader, source: Source, column: Column) -> Floats:
-    """What is received beyond an order does not make it negative."""
-
-    def part(header: str, empty: float, required: bool = False) -> Floats:
-        values = reader.numbers(header, replace(column, kind="number", required=required))
-        return np.nan_to_num(values, nan=empty)
-
-    first = reader.numbers(source.headers[0], replace(column, kind="number"))
-    total = first + sum(part(h, 0) for h in source.headers[1:]) - sum(part(header, 0) for header in source.minus)
-    for header in source.times:
-        total = total * part(header, 1)
-    return reader.in_range(
-        source.headers[0], column, total.clip(0) if source.minus and column.kind == "amount" else total
-    )
+def _is_namesake(column: Column, found: _Matched, reader: CellReader) -> bool:
+    """Whether an older project's `sell_from` holds something else than days, such as a place."""
+    if column.name != "sell_from" or column.name not in found.given or column.name in found.sources:
+        return False
+    texts = [text for text in reader.texts(found.given[column.name]) if text.strip()]
+    if not texts or any(dates.readings(text) or LIKE_A_DATE.search(text) for text in texts):
+        return False
+    cause = f"not read, since it holds no dates, but {texts[0][:60]!r}; write them as YYYY-MM-DD, or list it in ignore"
+    reader.findings.warnings.append(Finding(cause, reader.table, column=column.name))
+    return True
 
 
 def _line_marks(table: Table, found: _Matched, reader: CellReader) -> dict[str, Any]:

@@ -32,10 +32,15 @@ def cleaned(table: Table, raw: RawTable, settings: Settings, findings: Findings)
     """With trimmed headers, each once, and without empty rows. Lists and structs that nothing reads are emptied."""
     headers, mapped = [header.strip() for header in raw.cells.column_names], sources_of(table, settings)
     keys = [key_of(header) for header in headers if not is_ignored(table.name, header, settings)]
+    for column in (column for column in table.columns if column.may_be_unrelated and column.name not in mapped):
+        if keys.count(key_of(column.name)) > 1:
+            cause = "the header names this column twice, so only one is read"
+            findings.warnings.append(Finding(cause, table.name, None, column.name))
+    strict = [column for column in table.columns if column.name not in mapped and not column.may_be_unrelated]
     twice = {
         Finding("the header names this column twice; keep one", table.name, None, name): timing
         for name, timing, count in (
-            *((c.name, c.timing, keys.count(key_of(c.name))) for c in table.columns if c.name not in mapped),
+            *((c.name, c.timing, keys.count(key_of(c.name))) for c in strict),
             *((name, False, headers.count(name)) for source in mapped.values() for name in source.all_headers),
         )
         if count > 1
@@ -45,7 +50,8 @@ def cleaned(table: Table, raw: RawTable, settings: Settings, findings: Findings)
     findings.timing_errors += twice
     kept = [at for at, header in enumerate(headers) if header and headers.index(header) == at]
     raw = replace(raw, cells=raw.cells.select(kept).rename_columns([headers[at] for at in kept]))
-    wanted = {key_of(name) for name in (*table.names, *named_headers(table, settings))}
+    own = [column.name for column in table.columns if not column.may_be_unrelated]
+    wanted = {key_of(name) for name in (*own, *named_headers(table, settings))}
     for field in raw.cells.schema:
         if pa.types.is_nested(field.type) or isinstance(field.type, pa.BaseExtensionType):
             if not pa.types.is_nested(field.type):  # such as a UUID
@@ -74,11 +80,20 @@ def lacks_required_columns(table: Table, raw: RawTable, settings: Settings) -> b
     return any(c.required and not c.has_default and key_of(c.name) not in headers for c in table.columns)
 
 
-def unrelated(table: Table, raw: RawTable) -> Finding:
+def is_unrelated(table: Table, headers: Collection[str]) -> bool:
+    """For what bears the table's name, and that the settings say nothing of. One misspelled header is still ours."""
+    keys = set(map(key_of, headers))
+    lacking = [c.name for c in table.columns if c.required and not c.has_default and key_of(c.name) not in keys]
+    if len(lacking) == 1 and table.stops_every_model:
+        return not any(is_misspelling(header, lacking[0]) for header in headers)
+    return bool(lacking)
+
+
+def unrelated(table: Table, source: str) -> Finding:
     """The warning for what has a table's name and not its columns."""
     needed = ", ".join(column.name for column in table.columns if column.required)
     how = f"if it is that table, map them in columns.{table.name}, or else list it in ignore"
-    return Finding(f"{raw.source} is not read, since it lacks one of the columns {needed}; {how}", table.name)
+    return Finding(f"{source} is not read, since it lacks one of the columns {needed}; {how}", table.name)
 
 
 def note_absence(table: Table, column: Column, unknown: list[str], findings: Findings) -> None:
@@ -97,7 +112,9 @@ def note_absence(table: Table, column: Column, unknown: list[str], findings: Fin
         cause = f"not found, but {alike[0]!r} looks like it; rename it to {column.name}, or to something unlike it"
     else:
         return
-    findings.errors.append(Finding(cause, table.name, column=column.name))
+    (findings.warnings if column.may_be_unrelated else findings.errors).append(
+        Finding(cause, table.name, column=column.name)
+    )
 
 
 def doubtful(table: str, raw: RawTable, unknown: list[str], given: Collection[str]) -> dict[str, str | None]:

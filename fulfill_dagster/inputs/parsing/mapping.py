@@ -20,6 +20,8 @@ from fulfill_dagster.support.spelling import hint, squash
 
 # Columns that only tell rows apart, and the headers that are taken for them.
 TELLING = {"actuals": "order_id", "inventory": "bin", "stock_history": "bin"}
+# What an order line may give beside or in place of its price. These are read only where they are mapped.
+PRICE_PARTS = ("line_total", "line_discount", "discount_percent", "order_discount", "order_subtotal")
 TELLING_HEADERS = {
     "order_id": re.compile(
         r"(sales)?(order|invoice|receipt|transaction|ticket|(order)?line(item)?)(id|no|nr|number|ref)?"
@@ -40,11 +42,15 @@ def check_mapping(settings: Settings) -> list[Finding]:
     ]
     for name in settings.columns.keys() & READABLE.keys():
         roles = [*(USUAL_NAMES if name == "forecast" else READABLE[name].names), TELLING.get(name, "")]
+        roles += PRICE_PARTS if name == "actuals" else ()
         found += [
             Finding(f"setting columns.{name}.{role}: not a column of {name}{hint(role, roles)}")
             for role in settings.columns[name]
             if role not in roles
         ]
+    of_sales = settings.columns.get("actuals", {}).keys()
+    if len(of_sales & {"order_discount", "order_subtotal"}) == 1:
+        found.append(Finding("setting columns.actuals: order_discount and order_subtotal are needed together"))
     return found
 
 
@@ -100,7 +106,7 @@ def with_sources(table: Table, raw: RawTable, settings: Settings) -> tuple[RawTa
         def exact(names: Sequence[str], role: str = role) -> tuple[str, ...]:
             return tuple(header_for(name, headers, table.name, f"columns.{table.name}.{role}") for name in names)
 
-        own, is_number = exact(source.headers), kinds.get(role) in NUMERIC
+        own, is_number = exact(source.headers), kinds.get(role) in NUMERIC or role in PRICE_PARTS
         is_joined = len(own) > 1 and not is_number and role != TELLING.get(table.name)
         if (source.minus or source.times) and not is_number:
             raise InputError([Finding(f"columns.{table.name}.{role} is no number, so it takes no minus or times")])

@@ -68,7 +68,8 @@ TABLE_SYNONYMS = {
     "suppliers": _words("supplier vendor"),
     "centers": _words("warehouse location center centre"),
     "budgets": _words("budget"),
-    "prices": _words("price promo"),
+    "prices": _words("price"),
+    "events": _words("promo"),
 }
 # Of rows that may not be sales or stock at all.
 STATE = re.compile(r"status|state$|cancel|void|refund|return|received|damaged|blocked")

@@ -9,6 +9,7 @@ import pandas as pd
 from fulfill_dagster.inputs.checks.repeats import Repeats, check_repeats, repeats_on
 from fulfill_dagster.inputs.dated_rows import DatedRows, as_dates, series_of
 from fulfill_dagster.inputs.findings import Findings
+from fulfill_dagster.inputs.shaping.period_prices import middle_prices
 from fulfill_dagster.inputs.shaping.sales_calendar import SalesCalendar
 from fulfill_dagster.support.arrays import Floats, Ints, ratio
 from fulfill_dagster.support.errors import Finding
@@ -33,7 +34,7 @@ def sales_by_period(frame: pd.DataFrame, calendar: SalesCalendar, findings: Find
     room = len(frame) * (1 + any(part < 1 for parts in calendar.pieces.values() for _, part in parts))
     kinds = {"product_id": product.codes.dtype, "region_id": region.codes.dtype, "units": float, "in_stock": np.float32}
     of_days = {"best_day": np.float32, "days_sold": np.int16} if calendar.days and not calendar.are_periods else {}
-    kinds |= of_days
+    kinds |= of_days | ({"price": float} if "price" in frame else {})
     columns: dict[str, Any] = {name: np.empty(room, kind) for name, kind in kinds.items()}  # costs only what is filled
     repeats, counts, end = dict[int, Repeats](), {}, 0
     for start, parts in calendar.pieces.items():
@@ -50,6 +51,8 @@ def sales_by_period(frame: pd.DataFrame, calendar: SalesCalendar, findings: Find
                 columns[name][rows] = getattr(sold, name)
             if has_flags:
                 columns["in_stock"][rows] = sold.in_stock
+            if "price" in frame:
+                columns["price"][rows] = _prices(frame, [dated.of(position) for position, _ in parts], sold.series)
     check_repeats(frame, list(repeats.values()), calendar.are_periods, findings)
     if calendar.warning:
         findings.warnings.append(Finding(calendar.warning, "actuals", column="period"))
@@ -59,9 +62,17 @@ def sales_by_period(frame: pd.DataFrame, calendar: SalesCalendar, findings: Find
         "region_id": pd.Categorical.from_codes(columns["region_id"][:end], dtype=region.dtype),
         "units": columns["units"][:end],
         "in_stock": columns["in_stock"][:end] if has_flags else np.broadcast_to(np.float32(1), end),
+        "price": columns["price"][:end] if "price" in frame else np.broadcast_to(np.float32(np.nan), end),
         **{name: columns[name][:end] for name in of_days},
     }
     return pd.DataFrame(summed, copy=False)
+
+
+def _prices(frame: pd.DataFrame, dates: list[Ints], wanted: Ints) -> Floats:
+    rows = np.concatenate(dates)
+    series = series_of(frame, rows)
+    rows, series = rows[series >= 0], series[series >= 0]
+    return middle_prices(series, frame["units"].to_numpy()[rows], frame["price"].to_numpy()[rows], wanted)
 
 
 def _of_one_date(frame: pd.DataFrame, rows: Ints) -> tuple[_Sold, Repeats]:

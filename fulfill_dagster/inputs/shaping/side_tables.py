@@ -75,6 +75,7 @@ def with_stock_flags(sales: pd.DataFrame, flags: pd.DataFrame, findings: Finding
     sales["in_stock"] = np.minimum(sales["in_stock"], np.append(out["in_stock"], np.float32(1))[at])
     new = out[~np.isin(np.arange(len(out)), at)]
     added = empty_frame(TABLES["actuals"], len(new)).assign(**{n: new[n].array for n in (*KEY, "in_stock")}, units=0.0)
+    added = added if "price" in sales else added.drop(columns="price")
     sales = pd.concat([sales, added.assign(**{LINE: np.uint64(0)} if LINE in sales else {})], ignore_index=True)
     sales.attrs = attrs
     return sales

@@ -15,7 +15,8 @@ from python_calamine import CalamineError
 
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.limits import check_size
-from fulfill_dagster.inputs.parsing.mapping import named_headers
+from fulfill_dagster.inputs.parsing.headers import is_unrelated
+from fulfill_dagster.inputs.parsing.mapping import is_expected, named_headers
 from fulfill_dagster.inputs.parsing.zones import without_machine_zone
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import READABLE, Table
@@ -23,6 +24,7 @@ from fulfill_dagster.inputs.sources.folders import visible
 from fulfill_dagster.inputs.sources.lake_layout import ICEBERG_METADATA, lake_format
 from fulfill_dagster.inputs.sources.order_lines import PIECE_ROWS, gathered, numbered_pieces
 from fulfill_dagster.inputs.sources.parquet_files import read_parquet
+from fulfill_dagster.inputs.sources.peeking import PARQUET, TEXT, headers_in
 from fulfill_dagster.inputs.sources.remote.lake_tables import read_lake_table
 from fulfill_dagster.inputs.sources.text_files import read_text_file
 from fulfill_dagster.inputs.sources.workbooks import first_sheet_of, read_sheet, sheet_names
@@ -30,9 +32,7 @@ from fulfill_dagster.settings import Settings
 from fulfill_dagster.support.errors import BusyError, Finding, InputError
 from fulfill_dagster.support.spelling import squash
 
-TEXT = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz")
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-PARQUET = (".parquet", ".pq")
 UNREADABLE = (OSError, pa.ArrowException, duckdb.Error, CalamineError, zipfile.BadZipFile, zlib.error)
 TABLE_NAMES = {squash(name): name for name in READABLE}
 
@@ -46,6 +46,7 @@ class Candidate:
     read: Callable[[Table], RawTable] | None
     addresses: tuple[str, ...]  # what the `tables` setting may call it, the fullest first
     holder: str | None = None  # the workbook or database that it is a part of
+    headers: Callable[[Table], list[str] | None] | None = None  # where they can be had without the rows
 
 
 def table_of(name: str) -> str | None:
@@ -60,6 +61,15 @@ def stem(path: Path) -> str:
 def may_be_read(entry: Path, settings: Settings) -> bool:
     """Whether a change to this entry of a folder could change the inputs."""
     return bool(table_of(stem(entry))) or stem(entry) in settings.tables.values() or entry.suffix.lower() in WORKBOOKS
+
+
+def is_namesake(entry: Path, settings: Settings) -> bool:
+    """Whether this local file has only the name of a table, as its header shows."""
+    name = table_of(stem(entry))
+    if not name or is_expected(READABLE[name], settings) or stem(entry) in settings.tables.values():
+        return False
+    headers = headers_in(entry, READABLE[name])
+    return headers is not None and is_unrelated(READABLE[name], headers)
 
 
 def candidates_in(path: Path, settings: Settings, findings: Findings, open_files: ExitStack) -> Iterator[Candidate]:
@@ -93,7 +103,8 @@ def candidates_of(entry: Path, settings: Settings, findings: Findings) -> Iterat
         read = partial(read_lake_table, entry, settings)
     elif entry.is_dir() or ending.endswith(PARQUET):
         read = partial(read_parquet, entry, settings)
-    yield Candidate(stem(entry), entry.name, read, (entry.name, stem(entry)), "folder" if entry.is_dir() else None)
+    holder = "folder" if entry.is_dir() else None
+    yield Candidate(stem(entry), entry.name, read, (entry.name, stem(entry)), holder, partial(headers_in, entry))
 
 
 def _sheets(file: Path, read: Callable[[Sequence[str], Table], RawTable], findings: Findings) -> Iterator[Candidate]:
@@ -131,10 +142,15 @@ def _database_tables(path: Path, settings: Settings, open_files: ExitStack) -> I
             return gathered(numbered_pieces(map(without_machine_zone, batches)), table, settings)
         return RawTable.numbered(without_machine_zone(rows.to_arrow_table()))
 
+    def headers(schema: str, name: str, _: Table) -> list[str]:
+        listing = "select column_name from information_schema.columns where table_schema = ? and table_name = ?"
+        return [header for (header,) in database.execute(listing, [schema, name]).fetchall()]
+
     database.execute("set file_search_path = ?", [str(path.parent)])  # for views over files beside the database
     found = database.sql("select table_schema, table_name from information_schema.tables order by all").fetchall()
     in_main = {table_of(name) for schema, name in found if schema == "main"}
     for schema, name in found:
         counts = schema == "main" or (table_of(name) and table_of(name) not in in_main)
         shown = f"{schema}.{name}"
-        yield Candidate(name if counts else "", shown, partial(read, schema, name), (shown, name), path.name)
+        reading, peeking = partial(read, schema, name), partial(headers, schema, name)
+        yield Candidate(name if counts else "", shown, reading, (shown, name), path.name, peeking)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fulfill_dagster.inputs.findings import Findings
+from fulfill_dagster.inputs.parsing.headers import is_unrelated, unrelated
 from fulfill_dagster.inputs.parsing.mapping import check_mapping, is_expected
 from fulfill_dagster.inputs.parsing.synonyms import table_meant
 from fulfill_dagster.inputs.raw import SAMPLE_ROWS, RawTable
@@ -16,6 +17,7 @@ from fulfill_dagster.inputs.sources.candidates import (
     Candidate,
     candidates_in,
     candidates_of,
+    is_namesake,
     may_be_read,
     table_of,
 )
@@ -96,7 +98,9 @@ def _candidates(
 def _stamps(path: Path | None, settings: Settings) -> list[tuple[Path, int, int, int]]:
     entries = [path] if path else []
     if path and path.is_dir():
-        entries = [entry for entry in visible(path) if may_be_read(entry, settings)]
+        entries = [
+            entry for entry in visible(path) if may_be_read(entry, settings) and not is_namesake(entry, settings)
+        ]
     entries += [file for address in settings.tables.values() if (file := _beside(path, address))]
     files = [file for entry in entries for file in (telling_files(entry) if entry.is_dir() else [entry])]
     stats = [(file, file.stat()) for file in files if file.exists()]
@@ -120,7 +124,8 @@ def _read_all(
     for name in (name for name, table in READABLE.items() if not is_expected(table, settings)):
         chosen[name] = [c for c in chosen[name] if not any(c in chosen[other] for other in settings.tables)]
     used = [candidate for named in chosen.values() for candidate in named]
-    in_use = {name for candidate in used for name in (candidate.shown, candidate.holder)}
+    # A file beside the settings does not stand for one of its name among the inputs.
+    in_use = {name for c in used if c in candidates for name in (c.shown, c.holder)}
     others = [c for c in free if c.shown not in in_use and (c.holder not in {u.shown for u in used})]
     tables: dict[str, RawTable | None] = {}
     for name in names:
@@ -152,12 +157,30 @@ def _addressed(
     return list(candidates_of(file, settings, findings))[:1] if file and file.exists() else []
 
 
-def _read_if_possible(table: Table, named: list[Candidate], findings: Findings) -> dict[str, RawTable]:
+def _read_if_possible(table: Table, named: list[Candidate], findings: Findings) -> dict[str, RawTable | None]:
+    """What has only the table's name must stop nothing, however broken it is."""
+    ours, is_sure = [], False
+    for candidate in named:
+        headers = candidate.headers(table) if candidate.headers else None
+        if headers is not None and is_unrelated(table, headers):
+            findings.warnings.append(unrelated(table, candidate.shown))
+        else:
+            ours.append(candidate)
+            is_sure |= headers is not None
+    if not ours:
+        return {}
+    errors_before = len(findings.errors)
     try:
-        return {table.name: _read_one(table, named)} if named else {}
+        raw = _read_one(table, ours)
     except InputError as error:
+        if is_sure and table.stops_every_model:
+            findings.errors += error.findings
+            return {table.name: None}
         findings.warnings += [replace(found, cause=f"not read: {found.cause}") for found in error.findings]
         return {}
+    if is_unrelated(table, raw.cells.column_names):
+        del findings.errors[errors_before:]
+    return {table.name: raw}
 
 
 def _read_one(table: Table, named: list[Candidate]) -> RawTable:

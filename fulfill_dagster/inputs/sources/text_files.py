@@ -67,6 +67,12 @@ def read_text_file(
     return _read_carefully(text, layout.delimiter, layout.header_at, table, findings)
 
 
+def text_headers(path: Path, table: Table) -> list[str] | None:
+    """None unless the file starts with text in UTF-8."""
+    head = _unicode_head(path)
+    return _layout(head, table, ()).header if head and head.strip() and "\0" not in head else None
+
+
 def _unicode_head(path: Path) -> str | None:
     """The file's start, if that is UTF-8."""
     with pa.input_stream(str(path), compression="gzip" if path.suffix.lower() == ".gz" else None) as stream:

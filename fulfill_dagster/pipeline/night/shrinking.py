@@ -12,7 +12,8 @@ from fulfill_dagster.warehouse.store import Commit, Store
 
 KEPT_AS = "input_row_counts"
 # These empty as time passes, so the loss of a few rows says nothing.
-PASSING, FEWEST_LOST = ("open_orders", "firm_orders", "closures", "budgets", "prices"), 10
+PASSING, FEWEST_LOST = ("open_orders", "firm_orders", "closures", "budgets", "prices", "bundles"), 10
+TIDIED = ("events", "adjustments")  # a buyer may clear these out at any time
 EARLY_DAYS = 7  # by which an order may come before it is due
 
 
@@ -39,6 +40,8 @@ def check_shrinking(inputs: Inputs, settings: Settings, scenario: str) -> None:
     last, found = max(kept, key=lambda commit: commit.number), []
     for before in store.read(last, KEPT_AS).to_pylist():
         name, had = before["name"], before["rows"]
+        if name in TIDIED:
+            continue
         has = inputs.reading.tables[name].rows if name in inputs.reading.tables else 0
         lost = (min(had, _not_yet_due(store, last, settings)) if name == "open_orders" else had) - has
         if lost > settings.max_shrink * had and (name not in PASSING or lost >= FEWEST_LOST):

@@ -45,7 +45,9 @@ def postgres_tables(url: str, settings: Settings, findings: Findings) -> Iterato
             if hides_rows:
                 read = partial(_read_some, read, shown, findings)
             if is_on_path:
-                found.append(Candidate(name, shown, read, (shown, name), "database"))
+                found.append(
+                    Candidate(name, shown, read, (shown, name), "database", partial(_headers, session, number))
+                )
             elif shown in settings.tables.values():
                 found.append(Candidate("", shown, read, (shown,), "database"))
             elif (table := table_of(name)) and shown not in settings.ignore:
@@ -68,6 +70,10 @@ def _read_some(read: Callable[[Table], RawTable], shown: str, findings: Findings
     cause = f"row-level security is on for {shown}, so rows that its policies hide from this role are not planned for"
     findings.warnings.append(Finding(cause, table.name))
     return read(table)
+
+
+def _headers(session: Session, number: int, _: Table) -> list[str]:
+    return [name for name, *_ in session.rows(query("postgres/columns").format(relation=number))]
 
 
 def _read(session: Session, number: int, relation: str, settings: Settings, table: Table) -> RawTable:

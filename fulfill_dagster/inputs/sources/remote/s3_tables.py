@@ -94,7 +94,8 @@ class _Copy:
                 self.bucket.download(key, entry, objects[key])
             for candidate in candidates_of(entry, self.settings, self.findings):
                 if candidate.read and not is_workbook:
-                    candidate = replace(candidate, read=partial(self._read, key, objects, entry, candidate.read))
+                    read = partial(self._read, key, objects, entry, candidate.read)
+                    candidate = replace(candidate, read=read, headers=None)  # nothing is downloaded yet
                 if "/" in (address := name.rstrip("/")):  # only here because `tables` names it
                     yield replace(candidate, name="", shown=address, addresses=(address, name))
                     break
