@@ -125,6 +125,11 @@ class Scenario(BaseModel):
     extra_lead_days: Amount | dict[str, Amount] | None = None
     budget: Amount | None = None
     budget_scale: Amount | None = None
+    # Rows as in the tables of these names. They are checked with the inputs.
+    events: tuple[dict[str, Any], ...] = ()
+    adjustments: tuple[dict[str, Any], ...] = ()
+    prices: tuple[dict[str, Any], ...] = ()
+    drop_events: Texts = ()
 
 
 class Settings(BaseModel):

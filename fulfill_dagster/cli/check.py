@@ -17,7 +17,13 @@ from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.night.shrinking import check_shrinking
 from fulfill_dagster.pipeline.period.opening import opening_for
 from fulfill_dagster.pipeline.period.targets import fit_targets
-from fulfill_dagster.pipeline.scenario.changes import apply_scenario, with_kept_forecasts, with_kept_stock
+from fulfill_dagster.pipeline.scenario.changes import (
+    apply_scenario,
+    with_kept_forecasts,
+    with_kept_stock,
+    with_seen_adjustments,
+)
+from fulfill_dagster.pipeline.scenario.what_if import with_what_ifs
 from fulfill_dagster.project import EXAMPLE
 from fulfill_dagster.settings import BASE, Settings, today
 
@@ -29,11 +35,11 @@ def main(options: argparse.Namespace) -> None:
     findings = Findings()
     for name, scenario in settings.scenarios.items():
         with findings.collecting():
-            apply_scenario(inputs, scenario, name, settings)
+            apply_scenario(with_what_ifs(inputs, scenario, name, settings), scenario, name, settings)
     with findings.collecting():
         check_shrinking(inputs, settings, BASE)
     with findings.collecting():
-        whole = known_on(with_forecast(inputs, settings), today(settings))
+        whole = known_on(with_forecast(with_seen_adjustments(inputs, settings), settings), today(settings))
         with_record, notes = with_kept_forecasts(whole, settings, BASE)
         periods, doubts = (_horizon if settings.model == "replenish" else _single_periods)(with_record, settings)
     findings.raise_errors()

@@ -19,6 +19,7 @@ from fulfill_dagster.support.arrays import Floats, Ints
 from fulfill_dagster.support.errors import Finding
 
 KEPT = "kept"  # the column of `stock_history` that marks the rows of earlier nights, which are not the user's
+SEEN = "seen"  # likewise, of `adjustments`: the rows whose `made_on` is the first night that saw them
 
 # Columns that a completed forecast may have, in units. With the baseline they add up to its mean.
 PARTS = ("season", "price", "events", "adjustments", "bundles")
@@ -143,6 +144,8 @@ def fingerprint(inputs: Inputs) -> str:
         frame = inputs.vintages if name == "forecast" and inputs.vintages is not None else inputs[name]
         if KEPT in frame:
             frame = frame[~frame[KEPT]].assign(date=lambda given: given["date"].cat.remove_unused_categories())
+        if SEEN in frame:
+            frame = frame.assign(made_on=frame["made_on"].mask(frame[SEEN]).cat.remove_unused_categories())
         if table.timing and frame.empty:  # so that a project without them keeps its fingerprint
             continue
         digest.update(f"{name}:{len(frame)}".encode())

@@ -14,6 +14,7 @@ from fulfill_dagster.pipeline.demand.completing import with_forecast
 from fulfill_dagster.pipeline.demand.doubts import Doubts
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts
 from fulfill_dagster.pipeline.demand.kept_stock import KeptStock
+from fulfill_dagster.pipeline.demand.seen_adjustments import SeenAdjustments
 from fulfill_dagster.pipeline.owed import settled
 from fulfill_dagster.pipeline.owed_tables import with_owed_and_set_aside
 from fulfill_dagster.pipeline.period.planner import Draft
@@ -76,7 +77,8 @@ class Steps(ABC):
     def fit(self) -> Fit:
         """Makes the forecast if none is given, and keeps a given one and this morning's stock for later nights."""
         # First, since the stock was what it was even if no plan comes of it.
-        unkept = KeptStock(self.store.out).keep(self.load("inputs"), self.settings) if self.scenario == BASE else []
+        records = (KeptStock(self.store.out), SeenAdjustments(self.store.out)) if self.scenario == BASE else ()
+        unkept = [warning for record in records for warning in record.keep(self.load("inputs"), self.settings)]
         inputs = settled(with_forecast(self.load("inputs"), self.settings), self.settings)
         with_record, notes = with_kept_forecasts(inputs, self.settings, self.scenario)
         fit = self._fit(inputs, with_record)

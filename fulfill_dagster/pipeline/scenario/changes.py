@@ -13,9 +13,11 @@ from fulfill_dagster.inputs.tables import PARTS, Inputs, as_given, codes
 from fulfill_dagster.pipeline.demand.completing import with_forecast
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts, with_older
 from fulfill_dagster.pipeline.demand.kept_stock import KeptStock
+from fulfill_dagster.pipeline.demand.seen_adjustments import SeenAdjustments
 from fulfill_dagster.pipeline.night.shrinking import check_shrinking
 from fulfill_dagster.pipeline.scenario.changed_terms import with_budgets, with_lead_times, with_spending_stated
 from fulfill_dagster.pipeline.scenario.closing import close_centers
+from fulfill_dagster.pipeline.scenario.what_if import with_what_ifs
 from fulfill_dagster.settings import Scenario, Settings, stage_of, today
 from fulfill_dagster.support.arrays import Floats
 from fulfill_dagster.support.errors import Finding, InputError
@@ -31,8 +33,10 @@ NAMED_BY = {
 def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
     inputs = read_inputs(settings.inputs or "", settings)
     check_shrinking(inputs, settings, scenario)
-    inputs = with_kept_stock(inputs, settings, scenario)
-    if (changes := settings.scenarios.get(scenario)) is None:
+    if (changes := settings.scenarios.get(scenario)) is not None:
+        inputs = with_what_ifs(inputs, changes, scenario, settings)
+    inputs = with_seen_adjustments(with_kept_stock(inputs, settings, scenario), settings)
+    if changes is None:
         return inputs
     if changes.demand_scale is not None:  # our forecast is scaled as a given one is, to the unit
         inputs = with_forecast(inputs, settings)
@@ -44,6 +48,11 @@ def with_kept_stock(inputs: Inputs, settings: Settings, scenario: str) -> Inputs
     if {"inputs", "tables"} & set(settings.scenarios.get(scenario, Scenario()).model_extra or {}):
         return inputs
     return KeptStock(Path(settings.out or "")).added_to(inputs, today(settings))
+
+
+def with_seen_adjustments(inputs: Inputs, settings: Settings) -> Inputs:
+    """Before our forecast is made."""
+    return SeenAdjustments(Path(settings.out or "")).added_to(inputs, today(settings))
 
 
 def with_kept_forecasts(inputs: Inputs, settings: Settings, scenario: str) -> tuple[Inputs, list[str]]:
