@@ -11,7 +11,7 @@ from pathlib import Path
 from fulfill_dagster.cli.sample_shop import sample_shop
 from fulfill_dagster.onboarding import settings_file
 from fulfill_dagster.onboarding.catalog import catalog
-from fulfill_dagster.onboarding.gaps import find_gaps
+from fulfill_dagster.onboarding.gaps import TEMPLATES, find_gaps
 from fulfill_dagster.onboarding.recognition import recognize
 from fulfill_dagster.onboarding.toml_text import quoted
 from fulfill_dagster.project import CONFIG_NAME
@@ -41,7 +41,8 @@ def _with_sample_shop(folder: Path) -> None:
         f"inputs/{name}.csv": table.to_csv(index=False, lineterminator="\n", float_format="%g")
         for name, table in sample_shop(today(Settings())).items()
     }
-    _write(folder, files | {CONFIG_NAME: settings_file.for_sample_shop()})
+    templates = {f"inputs/{name}.csv": header for name, header in TEMPLATES.items()}
+    _write(folder, templates | files | {CONFIG_NAME: settings_file.for_sample_shop()})
     print(f"Wrote a project in {folder}, with a made-up kitchenware shop in inputs/ to replace. In that folder:")
 
 
@@ -67,6 +68,10 @@ def _from_exports(folder: Path, source: Path) -> None:
     _show("Missing", gaps.missing)
     doubts = [f"{quoted(match.export.name)}: {doubt}" for match in found.matches.values() for doubt in match.doubts]
     _show("To review", [*found.unread, *dict.fromkeys(doubts)])
+    if templates := [f"{table}.csv" for table in TEMPLATES if table in gaps.forms]:
+        _show(
+            "Optional", [f"Enter what the sales cannot show, such as a planned promotion, in {', '.join(templates)}."]
+        )
     print(f"\nLook over {folder / CONFIG_NAME}. Then, after `cd {shlex.quote(str(folder))}`:")
 
 

@@ -87,6 +87,7 @@ def as_sales(export: Export) -> Match:
     match = mapped("actuals", export, "product_id", "period", "units", "order_id")
     if "order_id" not in match.columns:  # totals by store repeat a product and period, and must be told apart
         take_common(match, "region_id")
+    _take_price(match)
     _skip_statuses(match, NEVER_SOLD)
     _skip_kinds(match, export.find("Type", "Transaction type", "Movement type", "Document type"), NO_SALES)
     if len(export.values(match.columns.get("period"))) == 1:
@@ -94,6 +95,22 @@ def as_sales(export: Export) -> Match:
     if not export.find(*sure("actuals", "customer")) and (supplier := export.find(*sure("products", "supplier_id"))):
         match.doubts.append(f"it is taken as sales, though it has {quoted(supplier)}. Purchases are open_orders.")
     return match
+
+
+def _take_price(match: Match) -> None:
+    export = match.export
+    price, total, amount, percent = (
+        export.find(*sure("actuals", role)) for role in ("price", "line_total", "line_discount", "discount_percent")
+    )
+    if price and (plain := export.find("Discount")) and not (amount or percent):
+        if "%" in plain or any("%" in cell for cell in export.values(plain)):
+            percent = plain
+        elif not total:
+            match.doubts.append(
+                f"{quoted(plain)} is not taken off {quoted(price)}. Name it as line_discount if it is the amount off "
+                "the whole line, or as discount_percent."
+            )
+    match.take_price(price, total, line_discount=amount, discount_percent=None if amount else percent)
 
 
 def as_purchases(export: Export) -> Match:

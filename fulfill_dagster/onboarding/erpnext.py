@@ -10,6 +10,16 @@ DAY = ("Date", "Transaction Date", "Posting Date")
 DUE = ("Required By", "schedule_date", "Reqd By Date")
 FACTOR = ("UOM Conversion Factor", "conversion_factor")
 PRICE, COST = ("Standard Selling Rate", "standard_rate"), ("Last Purchase Rate", "Valuation Rate")
+# Of a line: net of the order's discount too, and in the company's currency, as far as the export has them.
+AMOUNT = (
+    "Net Amount (Company Currency)",
+    "base_net_amount",
+    "Amount (Company Currency)",
+    "base_amount",
+    "Net Amount",
+    "Amount",
+)
+RATE = ("Net Rate (Company Currency)", "base_net_rate", "Net Rate", "Rate")
 ITEM_SIGNS = (*PRICE, "Maintain Stock", "is_stock_item", "Default Unit of Measure", "Has Variants")
 ON_HAND = ("Actual Qty", "Actual Quantity", "Balance Qty")
 LEDGER_SIGNS = ("Voucher Type", "Voucher #")  # its balance is a running one
@@ -130,6 +140,11 @@ def _sales(export: Export, item: str) -> Match:
     match.take("period", find(*DAY))
     match.take("units", find(*_of_line("Quantity", "Qty")), times=find(*_of_line(*FACTOR)))
     match.take("units", _stock_quantity(export))
+    # A rate is per unit of the order, which may be a box. An amount is divided by the units in stock.
+    match.take_price(
+        None if find(*_of_line(*FACTOR)) or _stock_quantity(export) else find(*_of_line(*RATE)),
+        find(*_of_line(*AMOUNT)),
+    )
     _lines(match, find("ID", "name", "Sales Order"), (), find(*DAY))
     match.remarks["skip"] = "Drafts, cancelled orders and drop-shipped lines. An order that was closed was demand."
     return match

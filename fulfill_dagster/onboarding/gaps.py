@@ -11,6 +11,12 @@ from fulfill_dagster.onboarding.toml_text import listed, quoted
 from fulfill_dagster.report.drafts import is_formula
 
 LABEL = "listed_as"  # not `name`, which would win over the catalog's for ever
+# For what the buyer knows, and no export does.
+TEMPLATES = {
+    "events": "name,first_day,last_day,product_id,category,region_id,uplift\n",
+    "adjustments": "product_id,first_day,last_day,kind,value,region_id,note\n",
+    "bundles": "bundle_id,product_id,quantity\n",
+}
 Product = Mapping[str, str]
 
 
@@ -45,6 +51,7 @@ def find_gaps(matches: Mapping[str, Match], products: Sequence[Product]) -> Gaps
             else "Purchase orders: what is on its way will be bought again. List it in open_orders.csv, and keep "
             "that up to date."
         )
+    gaps.forms |= {table: header for table, header in TEMPLATES.items() if table not in matches}
     return gaps
 
 

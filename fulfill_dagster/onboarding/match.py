@@ -36,6 +36,15 @@ class Match:
         if len(headers) > 1:
             self.columns[column] = list(headers)
 
+    def take_price(self, per_unit: str | None, line_total: str | None = None, **discounts: str | None) -> None:
+        """What was paid. A line's total has its discounts taken off, so it beats a price without them."""
+        discounts = {role: header for role, header in discounts.items() if header}
+        if per_unit and (discounts or not line_total):
+            for role, header in {"price": per_unit, **discounts}.items():
+                self.take(role, header)
+        else:
+            self.take("line_total", line_total)
+
     def skip(self, header: str | None, *values: str) -> None:
         if header:
             self.rows.setdefault("skip", {}).setdefault(header, []).extend(values)

@@ -154,6 +154,11 @@ def _sales(export: Export) -> Match:
     day = export.find(*_of_order(*DAY))
     match.take("period", day)
     match.take("units", export.find(*_of_line(*QUANTITY)))
+    match.take_price(
+        export.find(*_of_line("Unit Price", "price_unit")),
+        export.find(*_of_line("Subtotal", "price_subtotal")),
+        discount_percent=export.find(*_of_line("Discount (%)", "Disc.%")),
+    )
     _lines(match, CONFIRMED_SALE, day)
     return match
 

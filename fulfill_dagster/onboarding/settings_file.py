@@ -22,6 +22,8 @@ max_shrink = 0.3             # stop if a table has lost more than this part of i
 
 schedule_hour = 2      # the nightly run, while `fulfill ui` or Dagster's daemon is up
 timezone = "UTC"
+# country = "US"       # whose moving holidays to look for in the sales
+# currency = "USD"
 """
 SCENARIO = """
 # A what-if: `fulfill run --scenario half_space`, then `fulfill compare base half_space`.

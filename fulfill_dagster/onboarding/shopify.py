@@ -93,7 +93,10 @@ def _orders(export: Export, sku: str) -> Match:
     match.take("period", day)
     match.take("units", find("Lineitem quantity"))
     match.take("order_id", find("Name"))
-    match.repeat(find("Name", "Id"), day, cancelled, status)
+    price, of_order = find("Lineitem price"), export.find_all("Discount Amount", "Subtotal")
+    discount, subtotal = of_order if price and len(of_order) == 2 else (None, None)
+    match.take_price(price, line_discount=find("Lineitem discount"), order_discount=discount, order_subtotal=subtotal)
+    match.repeat(find("Name", "Id"), day, cancelled, status, discount, subtotal)
     match.skip(cancelled, "*")
     match.skip(status, "voided", "expired")
     match.remarks["skip"] = "Lines without a SKU, and cancelled orders. An order that was only refunded was demand."

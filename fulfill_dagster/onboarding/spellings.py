@@ -37,6 +37,10 @@ SURE = {
     "period": "period, date, order date, invoice date, sale date, sales date, day, week, week start, month",
     "actuals.units": "units, units sold, quantity sold, qty sold, sold, demand, " + _QUANTITY,
     "actuals.order_id": "order id, order number, order no, order, invoice, invoice no, invoice number",
+    "actuals.price": "price paid, unit price, price, sale price, selling price, sales price, item price",
+    "line_total": "line total, line amount, net sales, net amount, net revenue, revenue, sales amount, extended price",
+    "line_discount": "line discount, line discount amount, item discount, discount amount, discounts",
+    "discount_percent": "discount percent, discount percentage, discount pct",
     "open_orders.units": _QUANTITY,
     "open_orders.order_id": "po number, po, po no, po id, purchase order, purchase order number",
     "outstanding": "outstanding, qty outstanding, outstanding qty, open qty, qty open, remaining, qty remaining, "

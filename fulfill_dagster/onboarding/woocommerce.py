@@ -69,6 +69,9 @@ def _orders(export: Export, sku: str, status: str | None) -> Match:
     match.take("period", day)
     match.take("units", export.find(*QUANTITY))
     match.take("order_id", order)
+    # Both are after discounts. The total is not less refunds, while the quantity may be.
+    paid = export.find("Item Cost", "Item Price")
+    match.take_price(paid, None if paid else export.find("Order Line (w/o tax)", "Item Total"))
     match.repeat(order, day, status)
     match.skip(sku, "")
     match.skip(status, *UNPAID)

@@ -331,3 +331,42 @@ def test_a_seller_that_an_export_has_lost_is_named(init, exports):
         in warned()
     )
     assert "'D'" not in warned()
+
+
+def test_the_templates_are_read_where_they_lie(exports, init):
+    write(exports / "events.csv", "time,visitor,url", "1,2,/")
+    assert "events.csv, adjustments.csv, bundles.csv" in init()
+    lines = {"events": "sale,2027-01-04,2027-01-10,A,,,50%", "adjustments": "A,2027-01-04,2027-01-10,add,5,,fair"}
+    for table, line in lines.items():
+        with Path(f"shop/{table}.csv").open("a") as file:
+            file.write(line)
+    assert (read("events", "uplift"), read("adjustments", "note")) == ([[0.5]], [["fair"]])
+    assert written()["tables"]["bundles"] == "./bundles.csv"
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        (
+            "Name,Created at,Subtotal,Discount Amount,Lineitem quantity,Lineitem price,Lineitem sku,Lineitem discount",
+            "#1,2026-12-21,37.5,12.5,1,10,,0",
+            "#1,2026-12-21,,,2,20,A,0",
+        ),
+        ("Order Number,Order Date,SKU,Quantity (- Refund),Item Cost", "1,2026-12-21,A,2,15"),
+        (
+            "Order Date,Order Lines/Product,Order Lines/Quantity,Order Lines/Unit Price,Order Lines/Discount (%)",
+            "2026-12-21,[A] Mug,2,20,25",
+        ),
+        (
+            "Customer,Date,Item Code (Items),Qty (Items),UOM Conversion Factor (Items),Rate (Items),Amount (Items)",
+            "Ann,2026-12-21,A,2,6,90,180",
+        ),
+        ("Order,Date,SKU,Qty,Unit price,Discount %", "1,2026-12-21,A,2,20,25"),
+        ("Order,Date,SKU,Qty,Unit price,Line total", "1,2026-12-21,A,2,20,30"),
+    ],
+    ids=["shopify", "woocommerce", "odoo", "erpnext", "percent", "total"],
+)
+def test_prices_paid_are_net_of_discounts(exports, init, lines):
+    write(exports / "b.csv", *lines)
+    init()
+    assert read("actuals", "price") == [[15]]
