@@ -21,7 +21,7 @@ from fulfill_dagster.inputs.checks.set_aside import RawTables, without_bad_produ
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.limits import check_size
-from fulfill_dagster.inputs.parsing.columns import LINE, ROW, empty_frame, typed_frame
+from fulfill_dagster.inputs.parsing.columns import LINE, ROW, empty_frame, only_rows, typed_frame
 from fulfill_dagster.inputs.parsing.headers import is_unrelated, lacks_required_columns, name_unread, unrelated
 from fulfill_dagster.inputs.parsing.mapping import check_mapping, is_expected
 from fulfill_dagster.inputs.raw import RawTable
@@ -161,6 +161,8 @@ def _validated(raw_tables: RawTables, settings: Settings, findings: Findings) ->
     if settings.model == "replenish":
         findings.errors += findings.timing_errors
     findings.raise_errors()
+    if any(fault.table == "prices" for fault in findings.timing_errors):  # or our forecast would learn from them
+        frames["prices"] = only_rows(frames["prices"], np.zeros(len(frames["prices"]), bool))
     drop_promises_of_discontinued(frames)
     frames["stock_history"] = settle_history(frames["stock_history"], findings)
     owed = settle_stock(frames, today(settings), findings)
@@ -244,8 +246,10 @@ def _sum_into_periods(frames: Frames, settings: Settings, findings: Findings) ->
     calendar = (fills_gaps and own_calendar(sold, are_lines, forecast, length)) or sales_calendar(
         sold, are_lines, forecast, length
     )
-    if len(frames["adjustments"]) and not calendar.are_periods and not findings.errors:
-        calendar = replace(calendar, by_day=days_of_adjusted(frames["actuals"], frames["adjustments"]))
+    adjusted = {str(row.get("product_id")) for scenario in settings.scenarios.values() for row in scenario.adjustments}
+    adjusted |= set(frames["adjustments"]["product_id"].dropna().unique())
+    if adjusted and not calendar.are_periods and not findings.errors:
+        calendar = replace(calendar, by_day=days_of_adjusted(frames["actuals"], adjusted))
     if (not forecast or fills_gaps) and not findings.errors:
         calendar = replace(calendar, launches=launches_in(frames["actuals"], calendar))
     frames["actuals"] = sales_by_period(frames["actuals"], calendar, findings)

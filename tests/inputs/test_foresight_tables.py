@@ -131,6 +131,11 @@ def test_doubts(tables, message, left):
     assert [len(inputs[name]) for name in tables] == [left]
 
 
+def test_a_one_period_model_passes_over_faulty_prices():
+    inputs = load({"prices": rows(period=day(7), product_id=["A", "b"], price=5)}, model="chance")
+    assert inputs["prices"].empty and "only replenish stops for this" in doubts(inputs)
+
+
 def test_sets_may_adjoin_and_differ_by_region():
     lanes = rows(center_id="C", region_id=["R", "S"], cost_per_unit=1.0)
     sets = change(region_id=["R", "S", None], first_day=[day(1), day(1), day(7)], last_day=[day(6), day(6), day(9)])

@@ -76,10 +76,10 @@ def _prices(frame: pd.DataFrame, dates: list[Ints], wanted: Ints) -> Floats:
     return middle_prices(series, frame["units"].to_numpy()[rows], frame["price"].to_numpy()[rows], wanted)
 
 
-def days_of_adjusted(sales: pd.DataFrame, adjustments: pd.DataFrame) -> pd.DataFrame:
+def days_of_adjusted(sales: pd.DataFrame, products: set[str]) -> pd.DataFrame:
     """An adjustment may be for one day of a period, which the sums no longer show."""
     product, region = (sales[column].array.codes for column in ("product_id", "region_id"))
-    rows = np.flatnonzero(np.isin(product, adjustments["product_id"].array.codes) & (product >= 0) & (region >= 0))
+    rows = np.flatnonzero(sales["product_id"].isin(products).to_numpy() & (region >= 0))
     days = np.array([day.toordinal() for day in periods_in(sales)])[sales["period"].array.codes[rows]]
     found = {"product": product[rows], "day": days, "region": region[rows], "units": sales["units"].to_numpy()[rows]}
     return pd.DataFrame(found).groupby(["product", "day", "region"], as_index=False).sum()
