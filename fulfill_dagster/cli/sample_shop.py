@@ -9,8 +9,8 @@ import pandas as pd
 from fulfill_dagster.support.arrays import Floats
 
 SEED = 7
-PAST_WEEKS, COMING_WEEKS, WEEKS_KEPT_OF_OLD_FORECASTS = 36, 26, 6
-LEVEL_ERROR, LEVEL_MEMORY, NOISE = 0.15, 0.8, 0.02  # of demand around its forecast
+PAST_WEEKS = 60
+LEVEL_ERROR, LEVEL_MEMORY, NOISE = 0.15, 0.8, 0.02  # of demand around the usual
 
 
 class Product(NamedTuple):
@@ -48,6 +48,8 @@ PRODUCTS = (
     Product("ESP-02", "Espresso machine", "appliances", "VOLT", 479, 322, 60, 9.8, 1, 1.5, 319),
     Product("TWL-03", "Linen tea towels, set of 3", "textiles", "LOOM", 24, 8.1, 1, 0.3, 10, 80),
     Product("APR-01", "Canvas apron", "textiles", "LOOM", 32, 11, 1.2, 0.4, 10, 30),
+    Product("MUG-GRN", "Stoneware mug, green", "tableware", "KILN", 16, 4.6, 1.3, 0.4, 12, 0),
+    Product("SET-TEA", "Tea set: a teapot and two mugs", "tableware", "KILN", 62, 22.7, 7.6, 1.7, 1, 12),
 )
 SUPPLIERS = {
     "FORGE": ("Forge & Field Cookware", 21),
@@ -74,13 +76,45 @@ SEASONS = {
 }
 SUBSTITUTES = (("MUG-BLU", "MUG-WHT", 0.5), ("MUG-WHT", "MUG-BLU", 0.4), ("PAN-20", "PAN-28", 0.3))
 RUNNING_OUT = ("KNF-20", "EAST")  # so that the first plan has something for the buyer to look at
+# A newsletter features these for a week, counted from the current one. What it adds is left to be learned.
+FEATURED, NEWSLETTER_WEEKS, NEWSLETTER_LIFT = ("PAN-28", "BRD-OAK"), (-47, -34, -21, -8, 3), 1.9
+LAUNCH, LAUNCH_LIKE, LAUNCH_WEEK = "MUG-GRN", "MUG-WHT", 2
+BUNDLE, PARTS = "SET-TEA", {"TEA-10": 1, "MUG-WHT": 2}
+IDS = [product.product_id for product in PRODUCTS]
 
 
 def sample_shop(today: date) -> dict[str, pd.DataFrame]:
     random = np.random.default_rng(SEED)
-    weeks = [today + timedelta(days=7 * week - today.weekday()) for week in range(-PAST_WEEKS, COMING_WEEKS)]
-    usual = _usual_demand(weeks)
-    return _network() | _stock(today, usual[PAST_WEEKS], random) | _history(weeks, usual, random)
+    weeks = [today + timedelta(days=7 * week - today.weekday()) for week in range(-PAST_WEEKS, 1)]
+    usual, tables = _usual_demand(weeks), _network()
+    tables |= _stock(today, _as_parts(usual[-1]), random) | {"actuals": _sales(weeks[:-1], usual[:-1], random)}
+    return tables | _foresight(tables["products"], weeks[-1])
+
+
+def _foresight(products: pd.DataFrame, monday: date) -> dict[str, pd.DataFrame]:
+    """What the buyer knows: a promotion, a launch and a bundle."""
+    starts = [monday + timedelta(weeks=week) for week in NEWSLETTER_WEEKS]
+    events = [("newsletter", start, start + timedelta(days=6), product) for start in starts for product in FEATURED]
+    ids = products["product_id"]
+    return {
+        "products": products.assign(
+            like_product_id=ids.map({LAUNCH: LAUNCH_LIKE}),
+            sell_from=ids.map({LAUNCH: monday + timedelta(weeks=LAUNCH_WEEK)}),
+        ),
+        "events": _table("name first_day last_day product_id", events).assign(
+            category=None, region_id=None, uplift=None
+        ),
+        "bundles": _table("bundle_id product_id quantity", [(BUNDLE, *part) for part in PARTS.items()]),
+    }
+
+
+def _as_parts(demand: Floats) -> Floats:
+    """Product x region: what leaves the shelves."""
+    shelves = demand.copy()
+    for part, quantity in PARTS.items():
+        shelves[IDS.index(part)] += quantity * demand[IDS.index(BUNDLE)]
+    shelves[IDS.index(BUNDLE)] = 0
+    return shelves
 
 
 def _network() -> dict[str, pd.DataFrame]:
@@ -117,7 +151,7 @@ def _stock(today: date, demand: Floats, random: np.random.Generator) -> dict[str
         lead = SUPPLIERS[product.supplier_id][1]
         for place, center in enumerate(CAPACITY):
             weekly = demand[at][[region[1] == center for region in REGIONS.values()]].sum()
-            if weekly < 3:  # left to drop-ship
+            if weekly < 3:  # left to drop-ship, not yet launched, or a bundle
                 continue
             is_due = (at + place) % 2 == 0
             ages = range(int(random.integers(1, 5)) + 7 * is_due, lead, 7)
@@ -135,27 +169,17 @@ def _stock(today: date, demand: Floats, random: np.random.Generator) -> dict[str
     }
 
 
-def _history(weeks: list[date], usual: Floats, random: np.random.Generator) -> dict[str, pd.DataFrame]:
-    """Sales stray from the usual for weeks on end. Each Monday's forecast knows part of how far they had strayed."""
-    level = random.normal(0, LEVEL_ERROR, (PAST_WEEKS + 1, len(PRODUCTS), 1))
+def _sales(weeks: list[date], usual: Floats, random: np.random.Generator) -> pd.DataFrame:
+    """They stray from the usual for weeks on end, and rise with each newsletter."""
+    level = random.normal(0, LEVEL_ERROR, (len(weeks), len(PRODUCTS), 1))
     for week in range(1, len(level)):
         level[week] = LEVEL_MEMORY * level[week - 1] + np.sqrt(1 - LEVEL_MEMORY**2) * level[week]
-    rate = usual[:PAST_WEEKS] * (1 + level[1:]) * random.gamma(1 / NOISE, NOISE, usual[:PAST_WEEKS].shape)
-    forecasts = []
-    for made in range(PAST_WEEKS + 1):
-        ahead = np.arange(COMING_WEEKS if made == PAST_WEEKS else WEEKS_KEPT_OF_OLD_FORECASTS)
-        known = LEVEL_MEMORY ** (ahead[:, None, None] + 2)
-        mean = usual[made + ahead] * (1 + known * level[made])
-        std = np.sqrt(mean + mean**2 * (NOISE + LEVEL_ERROR**2 * (1 - known**2)))
-        rows = _cells([weeks[made + week] for week in ahead], mean=mean.round(2), std=std.round(2))
-        forecasts.append(rows.assign(made_on=weeks[made]))
-    return {"actuals": _cells(weeks[:PAST_WEEKS], units=random.poisson(rate)), "forecast": pd.concat(forecasts[::-1])}
-
-
-def _cells(weeks: list[date], **values: np.ndarray) -> pd.DataFrame:
-    keys = [weeks, [product.product_id for product in PRODUCTS], list(REGIONS)]
-    cells = pd.MultiIndex.from_product(keys, names=["period", "product_id", "region_id"])
-    return pd.DataFrame({name: grid.ravel() for name, grid in values.items()}, cells).reset_index()
+    rate = usual * (1 + level) * random.gamma(1 / NOISE, NOISE, usual.shape)
+    featured = np.ix_([week for week in NEWSLETTER_WEEKS if week < 0], [IDS.index(product) for product in FEATURED])
+    rate[featured] *= NEWSLETTER_LIFT
+    cells = pd.MultiIndex.from_product([weeks, IDS, list(REGIONS)], names=["period", "product_id", "region_id"])
+    sales = pd.DataFrame({"units": random.poisson(rate).ravel()}, cells).reset_index()
+    return sales[sales["product_id"] != LAUNCH]
 
 
 def _table(columns: str, rows: list) -> pd.DataFrame:

@@ -8,6 +8,8 @@ from fulfill_dagster.cli.sample_shop import sample_shop
 from tests.steady_shop import SETTINGS, WEEKS, solve_here, steady_shop, write_shop
 from tests.support import rows
 
+OWN_FORECAST = "no forecast is given, so Fulfill makes its own"
+
 
 @pytest.fixture
 def quick(monkeypatch):
@@ -67,10 +69,11 @@ def test_a_new_project_plans_at_once(fulfill, tmp_path, monkeypatch):
     fulfill("init", "shop")
     assert "already exists" in fulfill("init", "shop", code=2).err
     monkeypatch.chdir(tmp_path / "shop")
-    assert "warning" not in fulfill("check").err
+    said = fulfill("check").err
+    assert said.count("warning") == said.count(OWN_FORECAST) == 1
     outcome = fulfill("run")
     assert "To order today" in outcome.out
-    assert "warning" not in outcome.err
+    assert outcome.err.count("warning") == outcome.err.count(OWN_FORECAST) == 1
 
 
 @pytest.mark.parametrize("step", [0, 6, *(pytest.param(step, marks=pytest.mark.slow) for step in range(1, 6))])
@@ -78,8 +81,15 @@ def test_the_sample_shop_has_orders_and_no_doubts_on_any_weekday_and_in_any_seas
     day = date(2027, 1, 4) + timedelta(days=57 * step)
     settings = Settings(model="replenish", as_of=day, simulations=0)
     result = plan_horizon(load_inputs(sample_shop(day), settings), settings)
-    assert (result.status, result.warnings) == ("feasible", ())
+    assert (result.status, [warning[: len(OWN_FORECAST)] for warning in result.warnings]) == (
+        "feasible",
+        [OWN_FORECAST],
+    )
     assert len(result.tables["orders_today"]) >= 5
+    by_week = result.tables["plan_demand"].groupby(["product_id", "period"], observed=True)["mean"].sum()
+    promoted, launched = by_week["PAN-28"].tolist(), by_week["MUG-GRN"].tolist()
+    assert promoted[3] > 1.5 * promoted[2]
+    assert sum(launched[:-2]) == 0 < launched[-1]
 
 
 def test_the_api_gives_a_horizon_or_one_of_its_periods():
