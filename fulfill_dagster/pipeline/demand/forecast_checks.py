@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, rows_of
+from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, days_from, rows_of
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.demand.unforecast import gaps_in_given
 from fulfill_dagster.pipeline.period.targets import finished_periods, running_period
@@ -42,6 +42,7 @@ def _off_history(inputs: Inputs, period: date, settings: Settings) -> list[str]:
         ]
     # Only steady sellers can be judged one by one.
     steady = (sold.min(0) > 0) & (len(recent) >= 3)
+    steady &= ~(days_from(period, inputs["products"], "sell_from") > 0)  # those sales are its predecessor's
     off = steady & ((expected > PRODUCT_FACTOR * sold.max(0)) | (expected < sold.min(0) / PRODUCT_FACTOR))
     if off.any():
         names = ", ".join(inputs.product_ids[off][:5])

@@ -15,8 +15,9 @@ from fulfill_dagster.demand.calendar import YEAR
 from fulfill_dagster.inputs.checks.rules import key_numbers
 from fulfill_dagster.inputs.dated_rows import DatedRows, as_dates
 from fulfill_dagster.inputs.tables import KEPT, Inputs
+from fulfill_dagster.pipeline.demand.linked.stock import UNKNOWN
 from fulfill_dagster.pipeline.demand.nightly_files import ABOUT, UNREADABLE, is_rerun, nights_in
-from fulfill_dagster.pipeline.demand.stock_days import UNKNOWN, morning_stock
+from fulfill_dagster.pipeline.demand.stock_days import counted_stock
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.arrays import Floats, Ints
 from fulfill_dagster.support.errors import Finding
@@ -85,7 +86,7 @@ class KeptStock:
 
 def _tonights(inputs: Inputs) -> pa.Table:
     """A row for each center that has stock, and for a product that none has, one row without a center."""
-    stock = morning_stock(inputs)
+    stock = counted_stock(inputs)
     product, center = np.nonzero(np.column_stack([stock > 0, (stock == 0).all(1)]))
     is_total = center == stock.shape[1]
     columns = {

@@ -20,10 +20,10 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, rows_of
+from fulfill_dagster.pipeline.demand.linked.stock import EMPTY, STOCKED, UNKNOWN, LinkedStock
 from fulfill_dagster.pipeline.shipping import dropship_costs, shipping_of
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
-UNKNOWN, EMPTY, STOCKED = -1, 0, 1
 LONGEST_HELD = 7  # days after the last snapshot
 
 
@@ -86,6 +86,11 @@ def stock_today(inputs: Inputs) -> Floats:
 
 
 def morning_stock(inputs: Inputs) -> Floats:
+    """As `counted_stock`, but a successor has its predecessors' too, and a bundle what its parts make."""
+    return LinkedStock(inputs).units(counted_stock(inputs))
+
+
+def counted_stock(inputs: Inputs) -> Floats:
     """Product x center, free to sell. Not a number for a product that is counted only for periods, or if all are."""
     inventory = inputs["inventory"]
     rows = inventory[inventory["period"].isna()]
@@ -134,12 +139,12 @@ def _snapshots(inputs: Inputs, before: date) -> Iterator[tuple[int, Ints]]:
     history, (lanes, drop_ships) = inputs["stock_history"], _sources(_as_it_is(inputs))
     products, regions, centers = lanes.shape
     stock, state = _CenterStates(products, centers), np.full((products, regions), UNKNOWN, np.int8)
-    last, bounds = stock.states(), _row_bounds(history, before)
+    last, bounds, linked = stock.states(), _row_bounds(history, before), LinkedStock(inputs)
     for day, first, end in zip(history["date"].cat.categories, bounds[:-1], bounds[1:], strict=False):
         if first == end:
             continue
         stock.update(history.iloc[first:end])
-        now = stock.states()
+        now = linked.states(stock.states())
         changed = np.flatnonzero((now != last).any(1))
         state, last = state.copy(), now
         state[changed] = _by_region(now[changed], lanes[changed], drop_ships[changed])

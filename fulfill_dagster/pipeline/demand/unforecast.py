@@ -9,6 +9,7 @@ import numpy as np
 from fulfill_dagster.demand.baseline.forecast import Baseline
 from fulfill_dagster.demand.calendar import YEAR, period_starts
 from fulfill_dagster.inputs.dated_rows import series_of
+from fulfill_dagster.inputs.links import Chains, parts_of
 from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, codes, days_from, rows_by_period
 from fulfill_dagster.pipeline.demand.reach import needed_periods
 from fulfill_dagster.pipeline.periods import known_periods
@@ -53,9 +54,12 @@ def gaps_in_given(inputs: Inputs, settings: Settings) -> list[str]:
         "ends early": wanted & (last < len(ahead) - 1 - slack) & ~(sell_until < offsets[last + 1]),
         "starts late": wanted & (first > slack),
     }
+    # A predecessor's rows end, and its successor's begin, at the handover.
+    chains, is_coming = Chains.of(inputs), days_from(day, inputs["products"], "sell_from") > 0
+    is_judged = ~(sell_until < 0) & ~(chains.is_replaced | is_coming).repeat(len(inputs.region_ids))
     found = []
     for fault, series in gaps.items() if past else [("ends early", gaps["ends early"])]:
-        if (units := sold * (series & ~(sell_until < 0)).reshape(np.shape(sold))).any():
+        if (units := sold * (series & is_judged).reshape(np.shape(sold))).any():
             whose = _products(units.any(axis=1))
             whose += f" that sold {units.sum():,.0f} units since {lately[0]}" if past else ""
             found.append(
@@ -82,6 +86,8 @@ def gaps_in_ours(
     for start, rows in rows_by_period(inputs["actuals"]).items():
         has_sold[codes(rows, "product_id")[(rows["units"].to_numpy() > 0) & (start < day)]] = True
     for_sale, found = ~(days_from(day, inputs["products"], "sell_until") < 0), []
+    for_sale &= ~Chains.of(inputs).is_replaced
+    for_sale[parts_of(inputs).target] = False  # it may sell in bundles only
     for products, why in (
         (np.isnan(most) & ~has_sold, "never sold"),
         (np.isnan(most) & has_sold, "sold only in a period that is not over or teaches nothing"),

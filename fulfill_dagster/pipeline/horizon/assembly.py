@@ -10,6 +10,7 @@ from fulfill_dagster.demand.calendar import FEWEST_ORDERING_PERIODS
 from fulfill_dagster.demand.distributions import Demand
 from fulfill_dagster.inputs.tables import capacities
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
+from fulfill_dagster.pipeline.lost_bundles import horizon_at_stake
 from fulfill_dagster.pipeline.period.assembly import assemble, by_product_and_center, served_shares
 from fulfill_dagster.pipeline.period.opening import Opening
 from fulfill_dagster.pipeline.period.targets import Targets
@@ -19,9 +20,8 @@ from fulfill_dagster.support.arrays import Bools
 
 
 def horizon_request(case: HorizonCase) -> HorizonRequest:
-    return HorizonRequest(
-        horizon_problem(case), case.settings.seed, case.settings.time_limit, case.settings.dask_scheduler
-    )
+    problem = horizon_at_stake(horizon_problem(case), case.inputs)
+    return HorizonRequest(problem, case.settings.seed, case.settings.time_limit, case.settings.dask_scheduler)
 
 
 def horizon_problem(case: HorizonCase) -> HorizonProblem:

@@ -12,6 +12,7 @@ from fulfill_dagster.pipeline.horizon.runway import Runway
 from fulfill_dagster.pipeline.horizon.surplus import Surplus
 from fulfill_dagster.pipeline.horizon.unusual_orders import unusual_orders
 from fulfill_dagster.pipeline.horizon.wording import counted, exception_rows, in_words
+from fulfill_dagster.pipeline.lost_bundles import others_margin
 from fulfill_dagster.pipeline.period.order_tables import overdue_orders
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER, HorizonProblem, HorizonSolution
 from fulfill_dagster.support.arrays import Floats, Ints
@@ -54,7 +55,8 @@ def _lost_sales(
         shipping = np.minimum(shipping, cost)
         reach = np.minimum(reach, np.where(np.isfinite(cost), problem.first_arrival[product, k, None], NEVER))
     served = np.isfinite(shipping)
-    margin = ((goods.price - goods.unit_cost)[:, None] - np.where(served, shipping, 0)).clip(0)
+    at_stake = goods.price + others_margin(case.inputs)[product]
+    margin = ((at_stake - goods.unit_cost)[:, None] - np.where(served, shipping, 0)).clip(0)
     stranded = np.minimum(lost, sum(period.plan.shortage[product] for period in solution.periods)) * ~served
     late, cut_off = ((units.sum(1) >= NOTABLE_LOSS) for units in (lost * served, stranded))
     arrival = np.where(served & (lost > 0), reach, 0).max(1)

@@ -21,6 +21,7 @@ from fulfill_dagster.pipeline.horizon.runway import runway_of
 from fulfill_dagster.pipeline.horizon.shortfalls import Causes
 from fulfill_dagster.pipeline.horizon.tables import period_tables
 from fulfill_dagster.pipeline.horizon.transfers import move_rows, transfer_lines
+from fulfill_dagster.pipeline.lost_bundles import horizon_as_earned
 from fulfill_dagster.pipeline.open_orders import order_warnings
 from fulfill_dagster.pipeline.period.kpis import Books, kpi_tables
 from fulfill_dagster.pipeline.period.plan_tables import shortfalls_table
@@ -60,7 +61,7 @@ def decisions_now(case: HorizonCase) -> tuple[Floats, Moves]:
 
 def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
     """Raises `InfeasibleError` if promises are missed and the settings say to fail."""
-    problem = replace(horizon_problem(case), moves=solution.moves)
+    problem, solution = replace(horizon_problem(case), moves=solution.moves), horizon_as_earned(solution, case.inputs)
     schedule, moves = schedule_rows(problem, solution.schedule), move_rows(problem)
     runway = runway_of(case, problem, schedule)
     exceptions = exceptions_of(case, problem, solution, runway, schedule)

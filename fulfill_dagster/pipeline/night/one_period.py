@@ -46,7 +46,8 @@ class PeriodSteps(Steps):
         opening = published_opening(self.store, self.inputs, self.scenario, self.period, self.settings)
         check_opened_since(opening, not_before)
         found = solver(self._case(opening).request(), report)
-        return Solved(opening, found, found.status(self.settings.gap), found.score.profit, found.gap)
+        profit = self._case(opening).as_earned(found).score.profit
+        return Solved(opening, found, found.status(self.settings.gap), profit, found.gap)
 
     def audited_draft(self) -> Draft:
         case = self._case()

@@ -76,7 +76,7 @@ def output_tables(tables: Frames) -> dict[str, pd.DataFrame]:
 
 def kept_inputs(inputs: Inputs) -> dict[str, pa.Table]:
     tables = {f"input_{name}": as_arrow(inputs[name]) for name in KEPT_INPUTS if len(inputs[name])}
-    return tables | row_counts(inputs)
+    return tables | row_counts(as_given(inputs))
 
 
 def prepare_warehouse(store: Store) -> list[str]:

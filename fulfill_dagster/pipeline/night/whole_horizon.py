@@ -16,6 +16,7 @@ from fulfill_dagster.pipeline.horizon.checking import audit_horizon, horizon_sim
 from fulfill_dagster.pipeline.horizon.draft import HorizonDraft
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.pipeline.horizon.planner import draft_horizon, horizon_kpis
+from fulfill_dagster.pipeline.lost_bundles import horizon_as_earned
 from fulfill_dagster.pipeline.night.kept_position import position_tables
 from fulfill_dagster.pipeline.night.publishing import RunRecord, as_arrow, kept_inputs
 from fulfill_dagster.pipeline.night.secret_settings import storable
@@ -52,7 +53,8 @@ class HorizonSteps(Steps):
     def solve(self, solver: Solver, report: Report, not_before: str | None) -> Solved:
         case = self._case_reader()
         found = solver(horizon_request(case()), report)  # neither is held here while the solver needs the memory
-        return Solved(case(), found, found.status, found.profit, None)
+        start = case()
+        return Solved(start, found, found.status, horizon_as_earned(found, start.inputs).profit, None)
 
     def _case_reader(self) -> Callable[[], HorizonCase]:
         case, refitted = self.read("targets").value, None

@@ -5,9 +5,11 @@ from datetime import date
 
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.lost_bundles import period_as_earned, period_at_stake
 from fulfill_dagster.pipeline.period.assembly import assemble
 from fulfill_dagster.pipeline.period.opening import Opening
 from fulfill_dagster.pipeline.period.targets import Targets, fit_targets
+from fulfill_dagster.planning.plan import Solution
 from fulfill_dagster.planning.problem import Problem
 from fulfill_dagster.planning.request import Request, Uncertainty
 from fulfill_dagster.settings import Settings, today
@@ -34,9 +36,14 @@ class Case:
         return assemble(self.inputs, self.targets, self.opening, self.settings)
 
     def request(self) -> Request:
-        settings = self.settings
-        uncertainty = self.uncertainty() if settings.model == "pooled" else None
-        return Request(self.problem(), settings.solver, settings.gap, settings.time_limit, uncertainty)
+        settings, problem, uncertainty = self.settings, self.problem(), None
+        if settings.model == "pooled":  # the others set safety stock by the service level alone
+            problem, uncertainty = period_at_stake(problem, self.inputs), self.uncertainty()
+        return Request(problem, settings.solver, settings.gap, settings.time_limit, uncertainty)
+
+    def as_earned(self, solution: Solution) -> Solution:
+        """The answer to `request`, at the prices of `problem`."""
+        return period_as_earned(solution, self.inputs) if self.settings.model == "pooled" else solution
 
     def uncertainty(self) -> Uncertainty:
         targets, settings = self.targets, self.settings

@@ -36,7 +36,7 @@ class Draft:
 def draft_plan(case: Case, solution: Solution) -> Draft:
     """Raises `InfeasibleError` if promises are missed and the settings say to fail."""
     inputs, settings, problem = case.inputs, case.settings, case.problem()
-    lacking = None
+    solution, lacking = case.as_earned(solution), None
     if solution.expectation is not None:
         problem, lacking = solution.expectation.problem(problem), solution.expectation.lacking
     diagnosis = Diagnosis(problem, solution.plan, _missed(problem, solution, lacking), list(inputs.center_ids))

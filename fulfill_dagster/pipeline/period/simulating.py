@@ -29,7 +29,7 @@ def simulation_tables(case: Case, solution: Solution) -> dict[str, pd.DataFrame]
     }
     total = {
         "samples": [samples],
-        "model_profit": solution.score.profit,
+        "model_profit": case.as_earned(solution).score.profit,
         "profit_mean": live.profit.mean(),
         "profit_standard_error": live.profit.std(ddof=1) / np.sqrt(samples) if samples > 1 else np.nan,
         "profit_p05": np.quantile(live.profit, 0.05),

@@ -10,7 +10,7 @@ import pandas as pd
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import PARTS, Inputs, as_given, codes
-from fulfill_dagster.pipeline.demand.completing import with_forecast
+from fulfill_dagster.pipeline.demand.completing import as_sold, as_stocked, with_forecast
 from fulfill_dagster.pipeline.demand.kept_forecasts import KeptForecasts, with_older
 from fulfill_dagster.pipeline.demand.kept_stock import KeptStock
 from fulfill_dagster.pipeline.night.shrinking import check_shrinking
@@ -35,7 +35,7 @@ def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
     if (changes := settings.scenarios.get(scenario)) is None:
         return inputs
     if changes.demand_scale is not None:  # our forecast is scaled as a given one is, to the unit
-        inputs = with_forecast(inputs, settings)
+        return as_stocked(apply_scenario(as_sold(inputs, settings), changes, scenario, settings), settings)
     return apply_scenario(inputs, changes, scenario, settings)
 
 
