@@ -17,6 +17,7 @@ from fulfill_dagster.pipeline.period.opening import Opening
 from fulfill_dagster.pipeline.period.planner import Solver, audit_draft, draft_plan
 from fulfill_dagster.pipeline.period.simulating import promised_rows, service_figures, service_levels
 from fulfill_dagster.settings import Settings, override
+from fulfill_dagster.studies.drawn_demand import Drawn
 from fulfill_dagster.support.arrays import Floats, ratio
 from fulfill_dagster.support.errors import InputError
 
@@ -25,6 +26,7 @@ def backtest(inputs: Inputs, period: date, settings: Settings, models: Iterable[
     """The period opens with the inventory rows dated for it. Other rows and open orders are today's, and left out."""
     if "replenish" in (models := list(models)):
         raise InputError("replenish carries stock from period to period, so it is backtested with --rolling")
+    inputs = Drawn.of(inputs).inputs
     actual = by_product_and_region(inputs, rows_of(inputs["actuals"], period), "units")
     then = override(settings, {"as_of": period, "on_infeasible": "relax"})
     inputs = with_forecast(stock_known_before(as_given(inputs), period), then)
@@ -35,11 +37,10 @@ def backtest(inputs: Inputs, period: date, settings: Settings, models: Iterable[
 
 def _replayed(case: Case, actual: Floats, solver: Solver) -> dict[str, object]:
     """One row of `kpi_backtest`."""
-    request, demand = case.request(), case.targets.demand
-    solution = solver(request)
+    solution, demand = solver(case.request()), case.targets.demand
     draft = draft_plan(case, solution)
     audit_draft(case, draft)
-    problem, plan = request.problem, solution.plan
+    problem, plan = case.problem(), solution.plan
     live, promised = replay(problem, plan, actual), promised_rows(case, plan)
     stock = (problem.on_hand + plan.purchase).sum(1)
     covered = (actual <= case.targets.quantile + 1e-9) & promised
@@ -49,7 +50,7 @@ def _replayed(case: Case, actual: Floats, solver: Solver) -> dict[str, object]:
         "model": case.settings.model,
         "status": draft.claims.status,
         "distribution": NAMES[np.bincount(demand.kind[demand.mean > 0], minlength=1).argmax()],
-        "model_profit": solution.score.profit,
+        "model_profit": case.as_earned(solution).score.profit,
         "profit": live.profit.item(),
         "stock_units": stock.sum(),
         "stock_value": stock @ problem.unit_cost,

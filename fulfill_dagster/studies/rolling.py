@@ -17,6 +17,7 @@ from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.fitting import fit_horizon
 from fulfill_dagster.settings import Settings, override, today
+from fulfill_dagster.studies.drawn_demand import Drawn
 from fulfill_dagster.studies.rolling_goods import Goods
 from fulfill_dagster.studies.rolling_history import History, replayable_periods
 from fulfill_dagster.studies.rolling_leftovers import Leftovers
@@ -104,6 +105,8 @@ def rolling_backtest(
     `policies` are by default `Replenish()` and all rules at many settings. If a rule then wins while service is
     promised, `replenish` runs again without the promise, to tell whether that is what cost the money.
     """
+    drawn = Drawn.of(inputs)
+    inputs = drawn.inputs
     history = History(inputs, _chosen_periods(inputs, settings, first, last))
     buying = look_up_buying(inputs, history.periods[0], history.starts)
     warm_up = _warm_up(history, settings) if scored_from is None else sum(p < scored_from for p in history.periods)
@@ -122,7 +125,7 @@ def rolling_backtest(
     sales = RealSales(inputs, until=over.starts[len(over.periods)])
 
     def run(chosen: Sequence[Policy]) -> pd.DataFrame:
-        rows = _Replay(history, sales, buying, settings, chosen, start_empty).run(report)
+        rows = _Replay(history, drawn, sales, buying, settings, chosen, start_empty).run(report)
         return rows.assign(scored=rows["period"].isin(scored))
 
     lots = LOT_DAYS if (buying.line_cost + buying.order_cost + buying.min_order_value).any() else (0,)
@@ -172,6 +175,7 @@ class _Replay:
     def __init__(
         self,
         history: History,
+        drawn: Drawn,
         sales: RealSales,
         buying: Buying,
         settings: Settings,
@@ -179,6 +183,7 @@ class _Replay:
         start_empty: bool,
     ) -> None:
         self.history, self.sales, self.buying, self.policies = history, sales, buying, policies
+        self.drawn = drawn
         self.terms = terms = _terms(history, buying, settings)
         self.settings = override(settings, {"model": "replenish", "on_infeasible": "relax"})
         # By the weeks of sales that they average, or None for the forecast, and then by path.
@@ -285,16 +290,19 @@ class _Replay:
         lost, demand = books.unmet.sum((0, 1)), books.demand.sum(0)
         kept = np.array([getattr(policy, "keeps_promise", False) for policy in self.policies])
         promised = ratio(case.service_level @ promises.sum(1), promises.sum(), np.nan)
+        period = self.history.periods[self.operation.period].isoformat()
+        unsold, unearned = self.drawn.lost_with_parts(period, self.actual, books.unmet)
+        profit = books.profit.sum(0) - unearned
         return pd.DataFrame(
             {
                 "policy": [policy.name for policy in self.policies],
                 "setting": pd.array([policy.setting for policy in self.policies], dtype="str"),
-                "profit": books.profit.sum(0) - goods.order_cost - goods.dearer - goods.freight - held_on_the_road,
-                "revenue": price @ books.sales,
+                "profit": profit - goods.order_cost - goods.dearer - goods.freight - held_on_the_road,
+                "revenue": price @ books.sales - unsold,
                 "holding_cost": books.holding_cost.sum(0) + held_on_the_road,
                 "demand_units": demand,
                 "lost_units": lost,
-                "lost_margin": np.einsum("pr,prs->s", margin, books.unmet),
+                "lost_margin": np.einsum("pr,prs->s", margin, books.unmet) + unearned,
                 "fill_rate": 1 - ratio(lost, demand, np.nan),
                 "stock_value": terms.unit_cost @ (books.closing_stock.sum(1) + on_the_road),
                 "order_value": goods.order_value,

@@ -55,7 +55,7 @@ class History:
         inputs = with_forecast(stock_known_before(as_given(self.inputs), day), override(settings, {"as_of": day}))
         tables = inputs.tables
         past = {name: _pruned(tables[name].iloc[:0]) for name in TODAYS_TABLES}
-        past["actuals"] = _pruned(tables["actuals"][self._actual_days < self.bounds[period]])
+        past["actuals"] = _pruned(tables["actuals"][days_from(day, tables["actuals"], "period") < 0])
         past["budgets"] = tables["budgets"].assign(spent=0.0)
         return known_on(replace(inputs, tables=tables | past), day)
 
