@@ -8,7 +8,7 @@ from fulfill_dagster.cli.output import plain
 from fulfill_dagster.demand.calendar import period_starts
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.reading import TableReading
-from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
+from fulfill_dagster.inputs.tables import Inputs, as_given, codes, periods_in
 from fulfill_dagster.pipeline.open_orders import expected_orders, lead_days
 from fulfill_dagster.settings import Settings, today
 
@@ -71,7 +71,8 @@ def _calendar(inputs: Inputs, planned: Sequence[date], settings: Settings) -> st
     )
 
 
-def _totals(inputs: Inputs, planned: Sequence[date], settings: Settings) -> list[str]:
+def _totals(completed: Inputs, planned: Sequence[date], settings: Settings) -> list[str]:
+    inputs = as_given(completed)  # the shop's own system knows bundles and predecessors as products
     products, stock, orders = inputs["products"], inputs["inventory"], expected_orders(inputs, settings)
     stock = stock[stock["period"].isna() | (stock["period"].astype("str") == planned[0].isoformat())]
     cost, lead = products["unit_cost"].to_numpy(), lead_days(inputs).max(1)
@@ -95,9 +96,7 @@ def _totals(inputs: Inputs, planned: Sequence[date], settings: Settings) -> list
         )
         last = ", ".join(f"{units:,.0f} in that of {period}" for period, units in by_period.iloc[-3:].items())
         lines.append(f"Sales: {by_period.sum():,.0f} units {span}; by period, lately {last}")
-    means = inputs["forecast"].groupby("period", observed=True)["mean"].sum()
+    means = completed["forecast"].groupby("period", observed=True)["mean"].sum()
     ahead = ", ".join(f"{means[str(day)]:,.0f} for {day}" for day in planned[:6] if str(day) in means.index)
-    return [
-        *lines,
-        f"Forecast demand{', our own' if inputs.own_forecast_notes else ''}: {ahead or 'none in the planned periods'}",
-    ]
+    whose = ", our own" if completed.own_forecast_notes else ""
+    return [*lines, f"Forecast demand{whose}: {ahead or 'none in the planned periods'}"]
