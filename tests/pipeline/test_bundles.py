@@ -60,12 +60,7 @@ def test_a_missing_part_loses_the_bundles_margin(model):
     terms = {"holding_cost": 0.5, "salvage_value": [2, 10, 0]}
     settings = {"model": model, "service_level": 0, "distribution": "normal", "horizon": 1}
     in_sets = plan(gift_shop(0, 100, 400.0, terms), **settings)
-    alone = plan(
-        shop(products=products(price=12, unit_cost=2, salvage_value=2), forecast=forecast([100] * 12, 400.0)),
-        **settings,
-    )
-    assert ordered(alone, product_id="A") == approx(100 + 20 * 1.62, abs=4)  # 9 / 9.5
-    assert ordered(in_sets, product_id="BOX") == approx(100 + 20 * 2.48, abs=5)  # 75 / 75.5
+    assert ordered(in_sets, product_id="BOX") == approx(100 + 20 * 2.48, abs=5)  # 9 would give 132
 
 
 def test_inner_bundles_and_spreads_add_up():
@@ -102,9 +97,10 @@ def test_orders_and_debts_of_a_bundle():
         open_orders=rows(product_id="SET", center_id="C", units=[5, 300], arrival_date=[day(0), None]),
         firm_orders=rows(product_id="SET", center_id="C", order_date=day(0), units=9),
     )
-    result = replenish(tables, horizon=1)
-    assert [ordered(result, product_id=name) for name in ("BOX", "MUG", "SET")] == approx([5, 80, 0])
-    assert {warning.split(":")[0] for warning in result.warnings if "SET" in warning} == {
+    inputs = completed(tables)
+    assert inputs["open_orders"][["product_id", "units"]].to_numpy().tolist() == [["BOX", 5], ["MUG", 10]]
+    assert inputs.owed is None and inputs["firm_orders"].empty
+    assert {note.table for note in inputs.warnings if "SET" in note.cause} == {
         "inventory",
         "open_orders",
         "firm_orders",

@@ -89,17 +89,16 @@ def test_what_outlasts_the_predecessors_last_day_is_not_counted_on():
 
 
 def test_a_handover_within_a_period():
-    result = replenish(pair(500, {"sell_until": [day(16), None], "sell_from": [None, day(17)]}))
-    assert (expected(result, "OLD", 2), expected(result, "NEW", 2)) == approx((30, 40))
+    """The old product's row is for the whole week, of which the planner sells the three days until sell_until."""
+    case = fitted(pair(500, {"sell_until": [day(16), None], "sell_from": [None, day(17)]}))
+    assert [*believed(case, "OLD"), *believed(case, "NEW")] == approx([70, 70, 70, 0, 0, 0, 40, 70])
 
 
 def test_of_two_forecasts_the_larger_counts():
     both = pd.concat([forecast([70, 70, 20, 0], product="OLD"), forecast([0, 60, 80, 80], product="NEW")])
-    result = replenish(pair(500, forecast=both))
-    assert [expected(result, "OLD", week) + expected(result, "NEW", week) for week in range(4)] == approx(
-        [70, 70, 80, 80]
-    )
-    assert "only the larger" in said(result)
+    case = fitted(pair(500, forecast=both))
+    assert believed(case, "OLD") + believed(case, "NEW") == approx([70, 70, 80, 80])
+    assert "only the larger" in str(case.inputs.warnings)
 
 
 def test_who_waits_for_the_predecessor_gets_the_successor():
@@ -119,10 +118,8 @@ def test_a_bundles_part_is_handed_over_too():
 def test_a_bundles_successor_has_its_own_parts():
     catalog = {"product_id": ["OLD", "NEW", "X", "Y"], "replaces_product_id": [None, "OLD", None, None]}
     parts = rows(bundle_id=["OLD", "NEW"], product_id=["X", "Y"], quantity=1)
-    result = replenish(
-        pair(0, catalog | {"lead_time_days": 0, "sell_from": [None, day(14), None, None]}, bundles=parts)
-    )
-    assert orders(result, "X") + orders(result, "Y") == approx([70, 70, 0, 0, 0, 0, 70, 70])
+    case = fitted(pair(0, catalog | {"lead_time_days": 0, "sell_from": [None, day(14), None, None]}, bundles=parts))
+    assert [*believed(case, "X"), *believed(case, "Y")] == approx([70, 70, 0, 0, 0, 0, 70, 70])
 
 
 def test_events_and_prices_go_with_the_sales():
