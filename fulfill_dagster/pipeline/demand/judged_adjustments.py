@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.inputs.tables import Inputs, by_product_and_region, dates_of, rows_of
+from fulfill_dagster.inputs.tables import Inputs, as_given, by_product_and_region, codes, dates_of, rows_of
 from fulfill_dagster.pipeline.demand.adjusted_forecast import adjusted, changes_known_on, on_periods
 from fulfill_dagster.pipeline.demand.history import Past
 from fulfill_dagster.pipeline.demand.spans import ordinals
@@ -15,6 +15,9 @@ def judged_adjustments(inputs: Inputs, past: Past, now: date) -> pd.DataFrame | 
     """The rows of `kpi_adjustments`, as far back as the record of forecasts goes."""
     rows = inputs["adjustments"]
     was_ahead = ordinals(rows, "made_on", now.toordinal()) <= ordinals(rows, "first_day")
+    given = as_given(inputs)  # the demand of a bundle or a predecessor is on record under other products
+    moved = np.append(codes(given["bundles"], "bundle_id"), codes(given["products"], "replaces_product_id"))
+    was_ahead &= ~np.isin(codes(rows, "product_id"), moved)
     if past.record is None or not was_ahead.any():
         return None
     changes, regions = changes_known_on(inputs, now), past.record.regions

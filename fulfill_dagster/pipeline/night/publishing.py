@@ -74,7 +74,7 @@ def output_tables(tables: Frames) -> dict[str, pd.DataFrame]:
 
 def kept_inputs(inputs: Inputs, period: date, day: date) -> dict[str, pa.Table]:
     tables = {f"input_{name}": as_arrow(rows) for name, rows in rows_to_keep(inputs, period, day).items()}
-    return tables | row_counts(inputs)
+    return tables | row_counts(as_given(inputs))
 
 
 def prepare_warehouse(store: Store) -> list[str]:
