@@ -1,11 +1,11 @@
 """Time and memory of forecasting a large catalog from two years of weekly sales, loading included.
 
-python -m benchmarks.forecast_scale [PRODUCTS]
+It is measured twice: as it is, and with a price for every product and week and an event for every product.
 """
 
+import argparse
 import multiprocessing
 import resource
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -52,7 +52,20 @@ def write_shop(folder: Path, count: int) -> int:
     return rate.size * WEEKS
 
 
-def measure(folder: Path) -> None:
+def write_plans(folder: Path, count: int) -> None:
+    """A tenth of the weeks are discounted, and the events have 20 names."""
+    random, products = np.random.default_rng(1), pa.array([f"P{n:06}" for n in range(count)])
+    weeks = np.datetime64(TODAY) + 7 * np.arange(-WEEKS, 8)
+    price = np.where(random.random(len(weeks) * count) < 0.1, 16.0, 20.0)
+    ids = products.take(np.tile(np.arange(count), len(weeks)))
+    prices = pa.table({"period": weeks.repeat(count), "product_id": ids, "price": price})
+    first, names = random.choice(weeks, count), [f"sale {n}" for n in random.integers(20, size=count)]
+    events = pa.table({"name": names, "product_id": products, "first_day": first, "last_day": first + 6})
+    for name, table in (("prices", prices), ("events", events)):
+        parquet.write_table(table, folder / f"{name}.parquet")
+
+
+def measure(folder: Path) -> float:
     settings, started = Settings(model="replenish", as_of=TODAY), time.monotonic()
 
     def done(step: str) -> None:
@@ -64,16 +77,26 @@ def measure(folder: Path) -> None:
     inputs = with_forecast(inputs, settings)
     done("forecast")
     fit_horizon(inputs, settings)
-    done("spread and bias learned")
+    done("spread learned")
+    return time.monotonic() - started
+
+
+def measure_apart(folder: Path) -> float:
+    """So that the peak is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as apart:
+        return apart.submit(measure, folder).result()
 
 
 def main() -> None:
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("products", type=int, nargs="?", default=100_000)
+    count = parser.parse_args().products
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch) / "inputs"
         print(f"{count:,} products, {REGIONS} regions, {write_shop(folder, count):,} rows of sales", flush=True)
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as apart:  # so that the peak is its own
-            apart.submit(measure, folder).result()
+        plain = measure_apart(folder)
+        write_plans(folder, count)
+        print(f"With prices and events it takes {measure_apart(folder) / plain:.2f} times as long")
 
 
 if __name__ == "__main__":

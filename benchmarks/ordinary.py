@@ -7,7 +7,7 @@ best of 72 settings in hindsight.
 
 import argparse
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,7 @@ from fulfill_dagster.support.arrays import Floats, Ints
 HOLDING, WRITE_DOWN, RUN_OFF = 0.25 / 52, 0.7, 26
 LONG_LEADS, SHORT_LEADS = (1, 2, 4, 8, 13), (1, 2, 4, 8)  # weeks
 AVERAGED, COVERS, SAFETY_FACTORS = (4, 8, 13, 26), (0, 1, 2, 3, 4, 6, 8, 12), np.arange(0, 5, 0.5)
+PRICES_AHEAD = 6  # weeks
 DOUBTS = ("unusual_sale", "suspected_stockout", "unusual_order")
 
 
@@ -34,6 +35,7 @@ class World:
     first: int
     last: int
     days: pd.DatetimeIndex
+    prices: Floats | None = None  # week x product, where the plan is told them; not a number if it was not on sale
 
     @staticmethod
     def of(units: pd.DataFrame, price: Floats, first: int, weeks: int, leads: tuple[int, ...], seed: int) -> "World":
@@ -52,9 +54,12 @@ def _weekly(rows: pd.DataFrame, series: list[str]) -> tuple[pd.DataFrame, Floats
     return units, rows.groupby(series, observed=True)["price"].median()[units.columns].to_numpy()
 
 
-def walmart(folder: Path, tuning: bool) -> World:
-    units, price = _weekly(pd.read_parquet(folder / "sales.parquet"), ["item", "store"])
-    return World.of(units, price, 88 if tuning else 144, 30, LONG_LEADS, 12)
+def walmart(folder: Path, tuning: bool, priced: bool = False) -> World:
+    rows = pd.read_parquet(folder / "sales.parquet")
+    units, price = _weekly(rows, ["item", "store"])
+    world = World.of(units, price, 88 if tuning else 144, 30, LONG_LEADS, 12)
+    prices = rows.pivot(index="week", columns=["item", "store"], values="price").reindex_like(units)
+    return replace(world, prices=prices.loc[:, units[: world.first].any()].to_numpy()) if priced else world
 
 
 def gifts(folder: Path, tuning: bool, every: int = 1) -> World:
@@ -71,6 +76,7 @@ def vn2(folder: Path, tuning: bool) -> World:
 
 WORLDS: dict[str, tuple[str, Callable[[Path, bool], World]]] = {
     "walmart": ("walmart", walmart),
+    "walmart_priced": ("walmart", lambda folder, tuning: walmart(folder, tuning, priced=True)),
     "vn2": ("vn2", vn2),
     "gifts": ("gifts", gifts),
     "few_gifts": ("gifts", lambda folder, tuning: gifts(folder, tuning, every=12)),
@@ -123,6 +129,10 @@ class Replenish:
             "lead_time_days": 7 * world.lead,
         }
         tables = {"products": pd.DataFrame(terms), **position(ids, world.days, world.units[:week], stock, pipeline)}
+        if world.prices is not None:
+            at, product = np.nonzero(world.prices[: week + PRICES_AHEAD] > 0)
+            listed = {"period": world.days[at], "product_id": ids[product], "price": world.prices[at, product]}
+            tables["prices"] = pd.DataFrame(listed)
         plan = planned(tables, world.days[week])
         exceptions = plan["plan_exceptions"]
         self.doubted.append(exceptions["product_id"][exceptions["kind"].isin(DOUBTS)].nunique() / len(ids))

@@ -187,6 +187,10 @@ def _result(day: date, draft: Draft, tables: Mapping[str, pd.DataFrame], warning
 
 def _plain(table: pd.DataFrame) -> pd.DataFrame:
     """A copy, since the planner's columns may share their memory. Categories become text, or the dates they hold."""
-    coded = table.select_dtypes("category")
-    dates = {name: table[name].astype(object).where(table[name].notna(), None) for name in {"made_on"} & set(coded)}
-    return table.astype(dict.fromkeys(coded, "str")).assign(**dates).copy()
+    columns = dict(table.items())
+    for name, values in columns.items():
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            columns[name] = (
+                values.astype(object).where(values.notna(), None) if name == "made_on" else values.astype("str")
+            )
+    return pd.DataFrame(columns, copy=True)

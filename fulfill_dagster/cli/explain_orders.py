@@ -89,6 +89,8 @@ def _terms(story: Story) -> str:
         "sell_until": "It sells until {}.",
         "discontinued": "It is discontinued, so it is sold off and not bought.",
     }
+    if story.entries.parts or story.entries.successors:  # `relations` says why these are not bought
+        del optional["discontinued"]
     terms += [sentence.format(product[key]) for key, sentence in optional.items() if product.get(key)]
     if level := story.tables["demand"]["service_level"].fillna(0).to_numpy().max(initial=0):
         terms.append(f"Its service level is at least {100 * level:.4g}%.")

@@ -98,12 +98,12 @@ def capacities(inputs: Inputs) -> Floats:
 
 def codes(frame: pd.DataFrame, column: str) -> Ints:
     """Each row's position in the column's list of ids, or -1 where the cell is empty."""
-    return frame[column].cat.codes.to_numpy().astype(np.int64)
+    return np.asarray(frame[column].array.codes.astype(np.int64))
 
 
 def dates_of(frame: pd.DataFrame, column: str) -> NDArray[np.datetime64]:
     """A date column as NumPy days, with NaT where the cell is empty."""
-    return np.array([*frame[column].cat.categories, "NaT"], "datetime64[D]")[frame[column].cat.codes.to_numpy()]
+    return np.array([*frame[column].array.categories.tolist(), "NaT"], "datetime64[D]")[frame[column].array.codes]
 
 
 def days_from(day: date, frame: pd.DataFrame, column: str) -> Floats:
@@ -112,7 +112,7 @@ def days_from(day: date, frame: pd.DataFrame, column: str) -> Floats:
 
 
 def periods_in(frame: pd.DataFrame) -> list[date]:
-    return [date.fromisoformat(day) for day in frame["period"].cat.categories]
+    return [date.fromisoformat(day) for day in frame["period"].array.categories.tolist()]
 
 
 def rows_of(frame: pd.DataFrame, period: date) -> pd.DataFrame:

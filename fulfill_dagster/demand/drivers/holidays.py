@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, timedelta
+from functools import cache
 
 import numpy as np
 
@@ -17,9 +18,16 @@ MOSTLY_THE_SAME = 0.5  # of a week's days; it is then taken for a week that is l
 
 def holiday_shares(starts: Sequence[date], country: str | None) -> Floats:
     """Holiday week x period: the part of the period's days that it holds."""
+    weeks = _holiday_weeks(range(starts[0].year - 1, starts[-1].year + 2), country)
+    edges = np.array([start.toordinal() for start in starts])
+    return np.array([np.diff(np.searchsorted(sorted(week), edges)) / np.diff(edges) for week in weeks], np.float32)
+
+
+@cache
+def _holiday_weeks(years: range, country: str | None) -> list[set[int]]:
+    """Each is its days in all the years, as ordinals."""
     import holidays  # slow to import
 
-    years = range(starts[0].year - 1, starts[-1].year + 2)
     easter = [day + timedelta(2) for day in holidays.country_holidays("GB", years=years).get_named("Good Friday")]
     friday = [day + timedelta(1) for day in holidays.country_holidays("US", years=years).get_named("Thanksgiving")]
     weeks = [_days(easter, span) for span in AROUND_EASTER] + [_days(friday, span) for span in AROUND_BLACK_FRIDAY]
@@ -27,8 +35,7 @@ def holiday_shares(starts: Sequence[date], country: str | None) -> Floats:
         week = _days(dates, WEEK_UP_TO)
         if len(week & set().union(*weeks)) < MOSTLY_THE_SAME * len(week):
             weeks.append(week)
-    edges = np.array([start.toordinal() for start in starts])
-    return np.array([np.diff(np.searchsorted(sorted(week), edges)) / np.diff(edges) for week in weeks], np.float32)
+    return weeks
 
 
 def _moving(country: str, years: range) -> list[list[date]]:
