@@ -35,7 +35,7 @@ def print_story(story: Story, scenario: str) -> None:
     if len(tables["shortfalls"]):
         print("\n" + describe_shortfalls(tables["shortfalls"]))
     _print_sections({"Stock today": _stock(story), "Open orders": _open_orders(story)})
-    if story.demand:
+    if story.demand and not story.entries.parts:  # a bundle's sales are shown with its parts
         print_demand(story.demand, story.covered)
     print_entries(story.entries, story.today)
     sections = {

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.selling import believed, expected, fitted, line, sales, selling, usual
+from tests.selling import believed, expected, fitted, flagged, line, sales, selling, usual
 from tests.shop import MONDAY, day, only, ordered, rows, weeks
 
 SALE_WEEKS = [-44, -31, -17, -6]
@@ -212,3 +212,59 @@ def test_gaps_are_ours_and_do_not_get_the_users_bias():
     assert [expected(result, name) for name in ("A", "P0")] == approx([70, 70], rel=0.1)
     made_by = result.tables["demand_forecast"].groupby("product_id")["made_by"].first()
     assert made_by[["A", "P0"]].tolist() == ["fulfill", "user"]
+
+
+@pytest.mark.parametrize(("first", "last", "own", "demand"), [(-77, -22, 20, 70), (-42, -1, 16, 140)])
+def test_the_catalogs_price_tells_a_long_sale_from_a_lasting_cut(first, last, own, demand):
+    def is_cut(days):
+        return np.isin(days // 7, SALE_WEEKS[:3]) | ((days >= first) & (days <= last))
+
+    tables = selling(sales(rate=lambda days: 10 * (1 + is_cut(days))), others=0, terms={"price": own})
+    days = tables["actuals"]["period"].map(lambda when: (when - MONDAY).days).to_numpy(int)
+    tables["actuals"]["price"] = np.where(is_cut(days), 16, 20)
+    assert believed(fitted(tables)) == approx(demand, rel=0.12)
+
+
+@pytest.mark.parametrize(("last", "made_on", "rate", "demand"), [(60, None, 20, 140), (-1, day(-40), 10, 70)])
+def test_a_scale_counts_once_and_a_wrong_one_leaves_no_trace(last, made_on, rate, demand):
+    change = rows(product_id="A", first_day=day(-28), last_day=day(last), kind="scale", value=2, made_on=made_on)
+    sold = sales(rate=lambda days: np.where(days < -28, 10, rate))
+    assert believed(fitted(selling(sold, others=0, adjustments=change))) == approx(demand, rel=0.1)
+
+
+def test_black_friday_is_not_counted_twice_when_the_buyer_enters_it():
+    now, past = (
+        (date(2026, 11, 16) - MONDAY).days,
+        [(day - MONDAY).days // 7 for day in (date(2024, 11, 25), date(2025, 11, 24))],
+    )
+    history = [sales(f"S{number}", lifted(4, past), first=now - 784, last=now - 1) for number in range(6)]
+    tables = selling(*history, others=0, events=event([now // 7 + 1], uplift=3.0))
+    assert believed(fitted(tables, as_of=day(now)), "S0")[1] == approx(280, rel=0.2)
+
+
+def test_a_typo_in_the_only_promotion_is_not_its_uplift():
+    tables = selling(sales(rate=lifted(3, [-6])), line(40, 600), others=FEW, events=event([-6, 1], product_id="A"))
+    assert believed(fitted(tables))[1] < 250
+
+
+def test_a_launch_whose_goods_came_late_is_no_flop():
+    terms = {"like_product_id": [None, "A"], "sell_from": [None, day(-28)]}
+    tables = selling(sales(last=1), sales("NEW", first=-1, last=1), others=0, terms=terms)
+    assert believed(fitted(tables, as_of=day(2)), "NEW") == approx(70, rel=0.2)
+
+
+def test_a_launch_late_in_a_month_sold_for_only_its_days():
+    months = pd.date_range("2026-01-01", "2026-12-01", freq="MS")
+    sold = (
+        rows(period=months, product_id="A", units=10 * months.days_in_month),
+        rows(period=months[-1], product_id="NEW", units=280),
+    )
+    tables = selling(*sold, others=0, terms={"like_product_id": [None, "A"], "sell_from": [None, date(2026, 12, 18)]})
+    tables["actuals"] = tables["actuals"].drop(columns="order_id")
+    assert believed(fitted(tables, as_of=date(2027, 1, 1)), "NEW")[0] > 450  # it sold 20 a day, and its like 10
+
+
+def test_a_gap_before_a_successor_is_pointed_out():
+    terms = {"replaces_product_id": "OLD", "sell_from": day(70)}
+    result = usual(with_launch(selling(sales("OLD"), on_hand=140, others=0), **terms))
+    assert flagged(result, "stockout_before_arrival") == {"OLD"}

@@ -147,3 +147,44 @@ def test_real_sales_at_an_ordinary_shops_costs(name, most):
     found = ordinary.against_rule(world(public_data(data), False))
     assert found["of the rule"] <= most
     assert found["doubted"] < 1 / 20
+
+
+def test_a_typo_in_a_launchs_first_week_is_not_bought():
+    assert believed(fitted(selling(sales(rate=3, first=-6), line(2, 1000), others=FEW))) == approx(21, abs=10)
+
+
+def test_two_typos_a_year_apart_do_not_excuse_each_other():
+    tables = selling(sales(first=-728), line(3, 5000), line(360, 5000), others=0)
+    assert believed(fitted(tables)) == approx(70, rel=0.1)
+
+
+def test_an_order_that_rests_on_a_young_rise_says_so():
+    result = usual(selling(sales(rate=lambda days: np.where(days < -14, 10, 40)), others=FEW))
+    assert "taken for a rise" in exceptions(result, "unusual_sale")["message"].item()
+
+
+def test_a_collapse_is_not_expected_to_mend():
+    case = fitted(selling(sales(rate=lambda days: np.where(days < -21, 20, 1)), on_hand=200, others=FEW))
+    assert believed(case, periods=14).max() < 12
+
+
+def test_a_product_that_was_dropped_long_ago_is_not_bought_again():
+    held = rows(date=weeks(60, -60), product_id="A", on_hand=0)
+    assert believed(fitted(selling(sales(first=-728, last=-421), on_hand=0, others=FEW, stock_history=held))).max() < 1
+
+
+def test_a_first_christmas_counts_from_a_year_on_and_only_for_those_that_had_it():
+    def christmas(days):
+        return 10 * (1 + 2 * np.exp(-((((days + 182 - 21) % 364 - 182) / 28.0) ** 2)))
+
+    gifts = [sales(f"G{number}", christmas, first=-400) for number in range(8)]
+    case = fitted(selling(*gifts, others=2, first=-400))
+    assert believed(case, "G0")[3] > 160
+    assert believed(case, "P0") == approx(70, rel=0.2)
+
+
+def test_a_season_that_sold_out_last_year_keeps_its_peak():
+    def season(days):
+        return 20 * np.exp(-((((days + 182 - 21) % 364 - 182) / 20.0) ** 2)) * ((days < -352) | (days > -200))
+
+    assert believed(fitted(selling(sales(rate=season, first=-800), first=-800, others=FEW)))[3] > 90

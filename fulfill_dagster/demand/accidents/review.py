@@ -13,6 +13,7 @@ from fulfill_dagster.support.arrays import Bools, Floats, Ints
 NONE, UNUSUAL_SALE, PROMOTION, SUSPECTED_STOCKOUT = range(4)
 RISE = -1  # no accident so far: see `Spikes.is_rise`
 PROMOTIONS_DIFFER = 5.0  # times its usual lift, beyond which a promotion too has had an accident
+FLASH_SALE_DAYS = 4.5  # in a longer promotion, no single day holds most of the jump
 NEIGHBOR_WEEKS = 3  # either side
 
 
@@ -46,10 +47,13 @@ def reviewed(history: History, plans: Plans | None, catalog: Catalog) -> tuple[I
         found = find_accidents(sold / lift, history.best_day / lift, history.shelf, catalog.category, weeks)
         instead = demand_instead(sold / lift, (found != NONE) | np.isnan(sold), weeks) * lift
         instead = np.where((found == UNUSUAL_SALE) & (instead == 0), np.nan_to_num(sold - history.best_day), instead)
-        is_explained = is_promoted & (found != SUSPECTED_STOCKOUT) & (sold <= allowed * (instead + 1))
+        is_one_order = (found == UNUSUAL_SALE) & (history.best_day > 0) & (promoted_days > FLASH_SALE_DAYS)
+        is_explained = (
+            (promoted_days > 0) & (found != SUSPECTED_STOCKOUT) & ~is_one_order & (sold <= allowed * (instead + 1))
+        )
         return found * ~(history.is_decided | is_explained), instead
 
-    is_promoted = plans is not None and plans.is_promoted(*sold.shape)
+    promoted_days = 7 * weeks * (plans.promoted_share(*sold.shape) if plans else np.zeros(1))
     found, instead = accidents(1.0, HIGHEST_LIFT)
     if plans is not None:
         lifts = learn_lifts(plans, np.where(found > NONE, np.nan, sold), catalog)

@@ -20,7 +20,7 @@ LIKES_OF_LIKES = 3
 class Launches:
     product: Ints
     like: Ints  # or -1
-    weeks_on_sale: Floats  # until today's period; not a number where only its sales can tell
+    weeks_on_sale: Floats  # at least, until today's period; not a number where only its sales can tell
 
 
 def add_launches(baseline: Baseline, now: int, launches: Launches, sales: Floats, category: Ints) -> Floats:

@@ -13,6 +13,7 @@ from fulfill_dagster.support.arrays import Floats
 WEEK_UP_TO = (-6, 0)
 AROUND_EASTER = ((-13, -7), WEEK_UP_TO, (1, 7))
 AROUND_BLACK_FRIDAY = ((-4, 2), (3, 9))  # its week, and Cyber Monday's
+SALE_WEEKS = range(len(AROUND_EASTER), len(AROUND_EASTER) + len(AROUND_BLACK_FRIDAY))  # among the holiday weeks
 MOSTLY_THE_SAME = 0.5  # of a week's days; it is then taken for a week that is listed already
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from fulfill_dagster.demand.accidents.windows import periods_in, running_median, since_launch
 from fulfill_dagster.demand.baseline.season import find_season
+from fulfill_dagster.demand.drivers.holidays import SALE_WEEKS
 from fulfill_dagster.demand.drivers.regression import Driver, Prior, fit_effects
-from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
+from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 # Tuned on the orange juice sales before the replay's scored weeks.
 PRICE = Prior(shop=2.0, category=0.8, product=0.4)
@@ -42,11 +43,14 @@ class Plans:
     events: Sequence[Event]
     holidays: Floats  # holiday week x period
 
-    def is_promoted(self, periods: int, products: int) -> Bools:
-        found = np.zeros((periods, products), bool) if self.price is None else self.price[:periods] < -NOTABLE
+    def promoted_share(self, periods: int, products: int) -> Floats:
+        """Period x product: the part of its days with an event or a price cut."""
+        found = np.zeros((periods, products), np.float32)
+        if self.price is not None:
+            found += self.price[:periods] < -NOTABLE
         for event in self.events:
-            found[:, event.products] |= event.share[:periods] > 0
-        return found
+            found[:, event.products] += event.share[:periods]
+        return found.clip(max=1)
 
 
 @dataclass
@@ -99,7 +103,7 @@ def learn_lifts(plans: Plans, sold: Floats, catalog: Catalog) -> Lifts:
         first = _promotions(plans, sold, np.ones(sold.shape, np.float32), [], catalog)
         season = catalog.season_of(sold / np.maximum(first.total(len(sold)), 1 / HIGHEST_LIFT))
         lifts = _promotions(plans, sold, season, _side_effects(first, sold, catalog), catalog)
-    lifts.holidays = _holidays(plans.holidays, sold, np.ones(sold.shape, np.float32) * lifts.total(len(sold)), catalog)
+    lifts.holidays = _holidays(plans, sold, np.ones(sold.shape, np.float32) * lifts.total(len(sold)), catalog)
     return lifts
 
 
@@ -185,8 +189,9 @@ def _average(sold: Floats) -> Floats:
     return ratio(np.nansum(sold, axis=0), (~np.isnan(sold)).sum(axis=0)).astype(np.float32)
 
 
-def _holidays(shares: Floats, sold: Floats, known: Floats, catalog: Catalog) -> Floats | None:
-    drivers = [Driver(share[:, None], HOLIDAY, True) for share in shares if share[: len(sold)].any()]
+def _holidays(plans: Plans, sold: Floats, known: Floats, catalog: Catalog) -> Floats | None:
+    seen = np.flatnonzero(plans.holidays[:, : len(sold)].any(axis=1))
+    drivers = [Driver(plans.holidays[week, :, None], HOLIDAY, True) for week in seen]
     if not drivers:
         return None
     # A holiday is held against the weeks around it, so that it takes no credit for the season.
@@ -194,7 +199,13 @@ def _holidays(shares: Floats, sold: Floats, known: Floats, catalog: Catalog) -> 
     level = running_median(plain, periods_in(NEAR_WEEKS, catalog.weeks, 2)) + SLOW * _average(plain)
     effects = fit_effects(sold, known * level, drivers, catalog.category, catalog.weeks)
     effects *= np.abs(effects) > NOTABLE
-    factors = np.ones((shares.shape[1], sold.shape[1]), np.float32)
-    for driver, effect in zip(drivers, effects, strict=True):
-        factors *= driver.factor(effect)
-    return factors if effects.any() else None
+    if not effects.any():
+        return None
+    factors, given = np.ones((2, plans.holidays.shape[1], sold.shape[1]), np.float32)
+    for event in (event for event in plans.events if event.uplift > 0):
+        given[:, event.products] *= 1 + event.share * event.uplift
+    for week, driver, effect in zip(seen, drivers, effects, strict=True):
+        factor = driver.factor(effect)
+        # Black Friday's peak is a sale of the shop's own. An uplift that the buyer gives for it is that same sale.
+        factors *= np.minimum(factor, np.maximum(factor / given, 1)) if week in SALE_WEEKS else factor
+    return factors

@@ -39,7 +39,9 @@ def with_adjustments(inputs: Inputs, settings: Settings) -> Inputs:
         rows = rows_of(inputs["forecast"], start)
         if at in by_period:
             mean = by_product_and_region(inputs, rows, "mean")
-            rows = _with_means(inputs, rows, start, adjusted(mean, by_period[at], usual, (end - start).days))
+            guesses = by_period[at][by_period[at]["kind"] != "add"]  # what is added is known, as an order is
+            grids = (adjusted(mean, some, usual, (end - start).days) for some in (by_period[at], guesses))
+            rows = _with_means(inputs, rows, start, *grids)
         periods.append(rows)
     warnings = (*inputs.warnings, *_beyond(inputs, changes, starts[-1]))
     return replace(with_coming_rows(inputs, joined(*periods), starts[0], day), warnings=warnings)
@@ -89,8 +91,11 @@ def adjusted(mean: Floats, changes: pd.DataFrame, usual: Floats, days: int) -> F
     return (mean * scale * (1 - set_days).clip(0) + added).clip(0) * (scale > 0)
 
 
-def _with_means(inputs: Inputs, rows: pd.DataFrame, period: date, grid: Floats) -> pd.DataFrame:
-    """A period's rows, with new ones for demand where there was none. A spread keeps its proportion."""
+def _with_means(inputs: Inputs, rows: pd.DataFrame, period: date, grid: Floats, guessed: Floats) -> pd.DataFrame:
+    """A period's rows, with new ones for demand where there was none. A spread keeps its proportion.
+
+    `grid` has the new means, and `guessed` has them without what is added.
+    """
     lacking = np.setdiff1d(np.flatnonzero(grid), series_of(rows, np.arange(len(rows))))
     product, region = np.divmod(lacking, grid.shape[1])
     new = {
@@ -104,7 +109,7 @@ def _with_means(inputs: Inputs, rows: pd.DataFrame, period: date, grid: Floats) 
     times = ratio(mean, before, np.nan)
     times[mean == before] = 1
     scaled = {name: rows[name] * times for name in (*quantile_columns(rows).values(), *{"doubt"} & set(rows))}
-    uplift = np.minimum(rows.get("uplift", 0) + (mean - before).clip(0), mean)
+    uplift = np.minimum(rows.get("uplift", 0) + (guessed.ravel()[series] - before).clip(0), mean)
     rows = rows.assign(
         **scaled, mean=mean, variance=rows["variance"] * times**2, adjustments=mean - before, uplift=uplift
     )

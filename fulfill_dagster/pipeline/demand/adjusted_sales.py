@@ -1,7 +1,8 @@
 """What `adjustments` say about days that have passed.
 
 A row that was entered after its days corrects the history. One that was entered ahead changed the forecast, so what
-then sold is no baseline: it is scaled back, or for `set` and `add` teaches nothing.
+then sold is no baseline, and teaches nothing. The same goes for a `scale` that is still running, which would else
+count twice.
 """
 
 from collections.abc import Sequence
@@ -26,12 +27,13 @@ class AdjustedSales:
     is_decided: Bools  # period x product: the buyer has spoken, so no accident is looked for
 
 
-def adjust_sales(inputs: Inputs, starts: Sequence[date], units: Floats) -> AdjustedSales:
+def adjust_sales(inputs: Inputs, starts: Sequence[date], units: Floats, today: date) -> AdjustedSales:
     """`units` is period x product x region, and is changed in place."""
     rows, edges = inputs["adjustments"], np.array([start.toordinal() for start in starts])
     first, end, made_on = ordinals(rows, "first_day"), ordinals(rows, "last_day") + 1, ordinals(rows, "made_on", NEVER)
     kind, value = rows["kind"].astype("str").to_numpy(), rows["value"].to_numpy()
     product, region = codes(rows, "product_id"), codes(rows, "region_id")
+    made_on = np.where((kind == "scale") & (end > today.toordinal()), first, made_on)
     ahead_from = np.where(np.isin(kind, ("keep", "ignore")), end, made_on.clip(first, end))
     is_decided, days = np.zeros(units.shape[:2], bool), _SalesByDay(inputs)
     sold_before, causes = dict[tuple[int, int], Floats](), dict[tuple[int, int], str]()
@@ -64,10 +66,10 @@ def _as_demand(
     rest = sold * (1 - part)
     if kind == "keep":
         return sold
-    if kind == "ignore" or (is_ahead and (kind != "scale" or value == 0)):
+    if kind == "ignore" or is_ahead:
         return rest / (1 - share) if 1 - share >= LEAST_SHARE else sold * np.nan
     if kind == "scale":
-        return rest + sold * part * (1 / value if is_ahead else value)
+        return rest + sold * part * value
     return (sold + given).clip(0) if kind == "add" else given + (rest if share < 1 else 0)
 
 

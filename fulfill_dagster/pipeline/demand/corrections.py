@@ -23,7 +23,7 @@ MOSTLY = 0.5  # of a product's sales: the regions that must be known, for its pe
 REMNANT_DAYS = 2
 PART_OF_A_SALE = 0.2  # of an unusual sale's excess: what a region must hold of it to be corrected
 # Set so that 99% targets still cover 99% of online_retail's lumpy demand.
-FAR_OFF = 4.0  # times the user's forecast
+FAR_OFF, DEVIATIONS, SILENT_DAYS = 4.0, 8.0, 21  # to be an accident against the user's forecast
 FREAKS, FEWEST_FREAKS = 0.0005, 12  # of a shop's sales, and in all
 CAUSE_OF = {
     review.UNUSUAL_SALE: "unusual_sale",
@@ -32,17 +32,24 @@ CAUSE_OF = {
 }
 
 
-def review_before(inputs: Inputs, now: date) -> Reviewed | None:
-    """Of all periods before `now`, if there are any. What the user's forecast foresaw was no accident."""
-    if inputs.reviewed and inputs.reviewed.starts[-1] == now:
-        return inputs.reviewed
-    if not (periods := sales_periods(inputs, now)):
-        return None
-    reviewed = reviewed_sales(inputs, [*periods, now])[1]
-    rows, forecast = reviewed.corrections, _past_forecasts(inputs, periods, reviewed.corrections)
-    is_far_above = rows["sold"] > FAR_OFF * np.fmax(forecast, rows["taken_as"])
-    is_far_below = ~(FAR_OFF * forecast < rows["taken_as"]) & (rows["cause"] == "suspected_stockout")
-    rows = rows[is_far_above | is_far_below | ~rows["cause"].isin(CAUSE_OF.values())]
+def review_before(inputs: Inputs, now: date, today: date) -> Reviewed | None:
+    """Of all periods before `now`, if there are any."""
+    if (reviewed := inputs.reviewed) is None or reviewed.starts[-1] != now:
+        if not (periods := sales_periods(inputs, now)):
+            return None
+        reviewed = reviewed_sales(inputs, [*periods, now], today)[1]
+    return reviewed if inputs.own_forecast_notes else _unforeseen(inputs, reviewed)
+
+
+def _unforeseen(inputs: Inputs, reviewed: Reviewed) -> Reviewed:
+    """What the user's forecast foresaw, or allowed for, was no accident. Its record must show its errors."""
+    rows = reviewed.corrections
+    mean, variance = _past_forecasts(inputs, reviewed.starts, rows)
+    is_far_above = rows["sold"] > np.fmax(FAR_OFF * np.fmax(mean, rows["taken_as"]), mean + DEVIATIONS * np.sqrt(variance))
+    spell = ((rows["series"].diff() != 0) | (rows["at"].diff() != 1)).cumsum()
+    days = spell.map(spell.value_counts()) * (reviewed.starts[1] - reviewed.starts[0]).days
+    is_far_below = ~(FAR_OFF * mean < rows["taken_as"]) & (rows["cause"] == "suspected_stockout") & (days >= SILENT_DAYS)
+    rows = rows[is_far_above | is_far_below | np.isnan(mean) | ~rows["cause"].isin(CAUSE_OF.values())]
     return without_common_spikes(replace(reviewed, corrections=rows), len(inputs["actuals"]))
 
 
@@ -55,23 +62,25 @@ def without_common_spikes(reviewed: Reviewed, sales: int) -> Reviewed:
 
 
 def _past_forecasts(inputs: Inputs, periods: Sequence[date], corrections: pd.DataFrame) -> Floats:
-    """The newest for each correction; not a number where there was none."""
+    """The newest mean and variance for each correction; not a number where there was none."""
     forecasts = rows_by_period(inputs["forecast"] if inputs.vintages is None else inputs.vintages)
-    means = np.full(len(corrections), np.nan)
+    moments = np.full((len(corrections), 2), np.nan)
     for at, found in corrections.groupby("at").indices.items():
         if (rows := forecasts.get(periods[at])) is not None:
-            given = rows["mean"].set_axis(series_of(rows, np.arange(len(rows))))
-            means[found] = given[~given.index.duplicated("last")].reindex(corrections["series"].to_numpy()[found])
-    return means
+            given = rows[["mean", "variance"]].set_axis(series_of(rows, np.arange(len(rows))))
+            moments[found] = given[~given.index.duplicated("last")].reindex(corrections["series"].to_numpy()[found])
+    return moments.T
 
 
-def reviewed_sales(inputs: Inputs, starts: Sequence[date], plans: Plans | None = None) -> tuple[Sales, Reviewed, Lifts]:
+def reviewed_sales(
+    inputs: Inputs, starts: Sequence[date], today: date, plans: Plans | None = None
+) -> tuple[Sales, Reviewed, Lifts]:
     """Of the periods between the starts. An accident's period teaches nothing, and what `plans` explain is none."""
     sales, weeks = sales_before(inputs, starts), (starts[-1] - starts[0]).days / 7 / (len(starts) - 1)
     units = sales.units.reshape(len(sales.units), len(inputs.product_ids), -1)
     is_dropped: Bools = _dropped(inputs, units, weeks)
     units[is_dropped] = np.nan_to_num(units[is_dropped])
-    adjusted, share = adjust_sales(inputs, starts, units), _regions_shares(units)
+    adjusted, share = adjust_sales(inputs, starts, units, today), _regions_shares(units)
     sold, category = _by_product(units, share), codes(inputs["products"], "category")
     history = review.History(sold, _best_days(inputs, starts), _shelf(inputs, sales, sold, weeks), adjusted.is_decided)
     edges = np.array([start.toordinal() for start in starts])

@@ -43,7 +43,7 @@ class Taught:
 
 
 def taught(inputs: Inputs, settings: Settings, question: Question) -> Taught:
-    distribution, past, reviewed = settings.distribution, Past(), review_before(inputs, question.now)
+    distribution, past, reviewed = settings.distribution, Past(), review_before(inputs, question.now, today(settings))
     if question.judged or question.points or distribution in ("auto", "empirical"):
         past = credible(inputs, past_of(inputs, question.now, today(settings), question.aheads, reviewed))
     quantiles = bool(quantile_columns(inputs["forecast"]))

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.demand.accidents.windows import periods_in
+from fulfill_dagster.demand.accidents.windows import YEAR_WEEKS, periods_in
 from fulfill_dagster.demand.drivers.holidays import holiday_shares
 from fulfill_dagster.demand.drivers.lifts import NOTABLE, Event, Plans
 from fulfill_dagster.inputs.tables import Inputs, codes, rows_by_period
@@ -15,6 +15,7 @@ from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 RECENT_WEEKS = 13
+SAME = 0.015  # of a price
 LISTED_MOSTLY = 0.75  # of the recent periods: `prices` is then a full price list, and no list of exceptions
 REGULAR = 0.6  # the quantile of a product's prices that is its regular one: promotions are below it
 WIDEST_CHANGE = 1.0  # in the logarithm; a price beyond it counts as this far off
@@ -74,19 +75,35 @@ def _prices(inputs: Inputs, starts: Sequence[date], now: int) -> Floats | None:
     paid = _paid(inputs, starts[: now + 1])
     if np.isnan(listed).all() and np.isnan(paid).all():
         return None
-    recent = slice(max(now - periods_in(RECENT_WEEKS, (starts[1] - starts[0]).days / 7, 3), 0), now)
-    # Only a change of the paid price counts: its level may differ from the catalog's by tax or standing discounts.
-    paid *= ratio(own, _regular(np.where(np.isnan(listed[:now]), paid, np.nan)[recent], _regular(paid, own))).astype(
-        np.float32
-    )
+    weeks = (starts[1] - starts[0]).days / 7
+    recent, year = (slice(max(now - periods_in(span, weeks, 3), 0), now) for span in (RECENT_WEEKS, YEAR_WEEKS))
+    unlisted = np.where(np.isnan(listed[:now]), paid, np.nan)
+    paid /= _paid_over_own(unlisted[recent], unlisted[year], own).astype(np.float32)
     is_full_list = (~np.isnan(listed[recent])).mean(axis=0) >= LISTED_MOSTLY
-    goes_on = _regular(listed[recent], own)
-    is_updated = np.abs(listed[now - 1] - own) < 0.005 * own
-    price = np.where(np.isnan(listed), np.where(is_full_list & ~is_updated, goes_on, own), listed)
-    price[:now] = np.where(np.isnan(listed[:now]) & (paid > 0), paid, price[:now])
-    regular = _regular(price[recent], own)
+    is_updated = np.abs(listed[now - 1] - own) < SAME * own
+    regular = np.where(is_full_list & ~is_updated, _regular(listed[recent], own), own)
+    price = np.where(np.isnan(listed), regular, listed)
+    price[:now] = np.where(np.isnan(listed[:now]), _carried_on(paid, price[:now]), price[:now])
     moves = np.log(ratio(price, regular, 1.0).clip(np.exp(-WIDEST_CHANGE), np.exp(WIDEST_CHANGE))).astype(np.float32)
     return moves if (np.abs(moves) > NOTABLE).any() else None
+
+
+def _paid_over_own(recent: Floats, year: Floats, own: Floats) -> Floats:
+    """By product: what is paid at the catalog's price, over that price. Tax or a standing discount may part them.
+
+    It is 1, or what is usual in the shop, if the product has sold at that within a year. Else it is its own usual one.
+    """
+    found = ratio(_regular(recent, own), own, 1.0)
+    has_sold = ~np.isnan(recent).all(axis=0)
+    for usual in (np.quantile(found[has_sold], 0.5, method="lower") if has_sold.any() else 1.0, 1.0):
+        found[(np.abs(year - usual * own) < SAME * own).any(axis=0)] = usual
+    return found
+
+
+def _carried_on(paid: Floats, otherwise: Floats) -> Floats:
+    """A period without a sale had the higher of the prices around it: few promotions sell nothing."""
+    around = np.array([pd.DataFrame(paid).ffill().to_numpy(), pd.DataFrame(paid).bfill().to_numpy()])
+    return np.where(np.isnan(filled := np.fmax.reduce(around)), otherwise, filled)
 
 
 def _regular(prices: Floats, otherwise: Floats) -> Floats:

@@ -10,57 +10,58 @@ from fulfill_dagster.demand.accidents.windows import YEAR_WEEKS
 from fulfill_dagster.inputs.tables import codes, is_ours
 from fulfill_dagster.pipeline.demand.forecast_rows import is_from
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
-from fulfill_dagster.pipeline.horizon.runway import Pace
+from fulfill_dagster.pipeline.horizon.runway import Pace, ordered_and_awaited
 from fulfill_dagster.pipeline.horizon.wording import exception_rows
-from fulfill_dagster.support.arrays import Floats, Ints, ratio
+from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 HALF_LIFE_WEEKS = 10  # about that of our forecast's blend of averages
 # Checked on the replays: under 1 product in 20 is named in a usual week.
 NOTABLE_PART, NOTABLE_UNITS = 0.25, 3.0  # of the demand until the next order comes
+NOTABLE_DEVIATIONS = 1.0  # of that demand: safety stock takes up less
 
 
 def accident_exceptions(case: HorizonCase, schedule: pd.DataFrame) -> list[pd.DataFrame]:
-    """A user's own forecast does not follow from the corrections, so its products have none."""
-    forecast = case.inputs["forecast"]
-    is_coming = is_from(forecast, case.calendar.starts[0])
-    theirs = np.bincount(
-        codes(forecast, "product_id"), is_coming & ~is_ours(case.inputs, forecast), len(case.inputs.product_ids)
-    )
-    if case.reviewed is None or not (case.inputs.own_forecast_notes or "is_ours" in forecast):
+    if case.reviewed is None or not (is_judged := _is_bought_on_our_forecast(case)).any():
         return []
-    products, position, rows = len(case.inputs.product_ids), case.position, case.reviewed.corrections
-    days = position.lead_days.min(axis=1) + np.diff(case.calendar.bounds)[0]  # the protection interval
-    bounds, mean = case.calendar.bounds, case.outlook.total_mean
-    demand = (mean * ((days[:, None] - bounds[:-1].clip(0)) / np.diff(bounds)).clip(0, 1)).sum(axis=1)
-    rows = _with_effects(case, rows, days)
-    today, coming = schedule[schedule["order_day"] == 0], position.open_orders[position.open_orders["counted"]]
-    ordered, on_order = (
-        np.bincount(of["product"].astype(int), of["units"].astype(float), products) for of in (today, coming)
-    )
-    stock = position.on_hand.sum(axis=1) + on_order
-    is_bought = ~case.inputs["products"]["discontinued"].to_numpy() & (
-        position.selling_days > position.lead_days.min(1)
-    )
+    days = case.position.lead_days.min(axis=1) + np.diff(case.calendar.bounds)[0]  # the protection interval
+    demand, good = (Pace.of(case, above).units_until(days[:, None]) for above in (0, NOTABLE_DEVIATIONS))
+    least = np.where(is_judged, np.maximum(np.maximum(NOTABLE_PART * demand, good - demand), NOTABLE_UNITS), np.inf)
+    ordered, on_order = ordered_and_awaited(case, schedule)
+    stock, rows = case.position.on_hand.sum(axis=1) + on_order, _with_effects(case, case.reviewed.corrections, days)
 
-    def notable(causes: list[str]) -> tuple[pd.DataFrame, Floats]:
-        own = rows[rows["cause"].isin(causes)]
-        effect = np.abs(np.bincount(own["product"], own["effect"], products))
-        return own, effect * is_bought * (theirs < case.calendar.published) * (
-            effect >= np.maximum(NOTABLE_PART * demand, NOTABLE_UNITS)
-        )
+    def total(some: pd.DataFrame, column: str) -> Floats:
+        return np.bincount(some["product"], some[column], len(days))
 
-    sales, avoided = notable(["unusual_sale", "promotion"])
-    avoided = np.where(ordered > 0, avoided, np.minimum(avoided, demand + avoided - stock))
-    silences, added = notable(["suspected_stockout"])
+    def notable(units: Floats) -> Floats:
+        return units * (units >= least)
+
+    sales, silences = (
+        rows[rows["cause"].isin(["unusual_sale", "promotion"])],
+        rows[rows["cause"] == "suspected_stockout"],
+    )
+    avoided = total(sales, "effect")
+    avoided = notable(np.where(ordered > 0, avoided, avoided - (stock - demand).clip(0)))
+    added = np.minimum(notable(-total(silences, "effect")), ordered + on_order * (stock == on_order))
     rises = _with_days(case, case.reviewed.rises.rename(columns={"usual": "taken_as"}).assign(cause="rise", effect=0))
-    sold, usual = (np.bincount(rises["product"], rises[name], products) for name in ("sold", "taken_as"))
+    risen = np.minimum(ordered, notable(demand * (1 - ratio(total(rises, "taken_as"), total(rises, "sold"), 1.0))))
     return [
-        _exceptions(
-            case, "unusual_sale", rises, np.minimum(ordered * (theirs == 0), demand * (1 - ratio(usual, sold, 1.0)))
-        ),
+        _exceptions(case, "unusual_sale", rises, risen),
         _exceptions(case, "unusual_sale", sales, avoided),
-        _exceptions(case, "suspected_stockout", silences, np.minimum(added, ordered + on_order * (stock == on_order))),
+        _exceptions(case, "suspected_stockout", silences, added),
     ]
+
+
+def _is_bought_on_our_forecast(case: HorizonCase) -> Bools:
+    """By product. A user's own forecast does not follow from the corrections."""
+    inputs, position, forecast = case.inputs, case.position, case.inputs["forecast"]
+    is_coming, count = is_from(forecast, case.calendar.starts[0]), len(inputs.product_ids)
+    ours, theirs = (
+        np.bincount(codes(forecast, "product_id")[is_coming & (is_ours(inputs, forecast) == by_us)], minlength=count)
+        for by_us in (True, False)
+    )
+    is_bought = ~inputs["products"]["discontinued"].to_numpy() & (position.selling_days > position.lead_days.min(1))
+    has_ours = ours.any() or bool(inputs.own_forecast_notes)
+    return is_bought & has_ours & (theirs < case.calendar.published * len(inputs.region_ids))
 
 
 def _with_effects(case: HorizonCase, rows: pd.DataFrame, days: Ints) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from fulfill_dagster.demand.fading import HALF_YEAR_WEEKS, Lives
 from fulfill_dagster.demand.outlook import Outlook
 from fulfill_dagster.inputs.tables import Inputs, codes
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
-from fulfill_dagster.pipeline.horizon.runway import Pace
+from fulfill_dagster.pipeline.horizon.runway import Pace, ordered_and_awaited
 from fulfill_dagster.planning.stocking.replenish.dead_stock import DeadStock
 from fulfill_dagster.planning.stocking.replenish.problem import NEVER
 from fulfill_dagster.settings import Settings
@@ -33,11 +33,7 @@ def dead_stock_of(inputs: Inputs, settings: Settings, calendar: Calendar, outloo
 
 def risk_table(case: HorizonCase, schedule: pd.DataFrame) -> pd.DataFrame:
     """For each product at risk: the units that may never sell, of what outlasts the period of today's arrival."""
-    position, risk, count = case.position, case.dead_stock, len(case.inputs.product_ids)
-    today, coming = schedule[schedule["order_day"] == 0], position.open_orders[position.open_orders["counted"]]
-    ordered, on_order = (
-        np.bincount(rows["product"].astype(int), rows["units"].astype(float), count) for rows in (today, coming)
-    )
+    position, risk, (ordered, on_order) = case.position, case.dead_stock, ordered_and_awaited(case, schedule)
     held, pace = position.on_hand.sum(axis=1) + on_order, Pace.of(case)
     product = np.flatnonzero((risk.write_down > 0) & (held + ordered > 0) & (position.selling_days >= NEVER))
     arrival = position.lead_days[product].min(axis=1)

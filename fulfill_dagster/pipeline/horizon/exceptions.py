@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fulfill_dagster.inputs.tables import as_given, days_from
 from fulfill_dagster.pipeline.horizon.accidents import accident_exceptions
 from fulfill_dagster.pipeline.horizon.case import HorizonCase
 from fulfill_dagster.pipeline.horizon.expediting import to_expedite
@@ -46,8 +47,10 @@ def _lost_sales(
     case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, runway: Runway
 ) -> list[pd.DataFrame]:
     """Those that no order can prevent: it would come too late, or no center that may buy ships to the region."""
-    is_sold_off = case.inputs["products"]["discontinued"].to_numpy()
-    product = np.flatnonzero((solution.lost_before_arrival.sum(1) >= NOTABLE_LOSS) & ~is_sold_off)
+    given = as_given(case.inputs)["products"]  # a predecessor is not bought either, but its demand is meant to be met
+    is_sold_off = given["discontinued"].to_numpy()
+    comes_in_time = problem.first_arrival.min(1) <= days_from(case.calendar.today, given, "sell_from")
+    product = np.flatnonzero((solution.lost_before_arrival.sum(1) >= NOTABLE_LOSS) & ~is_sold_off & ~comes_in_time)
     goods, lost = problem.goods.subset(product), solution.lost_before_arrival[product]
     shipping, reach = np.full(lost.shape, np.inf), np.full(lost.shape, NEVER)
     for k in range(len(problem.capacity)):

@@ -67,6 +67,16 @@ def _sources(problem: HorizonProblem, held: Floats, schedule: pd.DataFrame) -> I
     return source
 
 
+def ordered_and_awaited(case: HorizonCase, schedule: pd.DataFrame) -> tuple[Floats, Floats]:
+    """By product: today's orders, and the open ones that are counted on."""
+    orders, count = case.position.open_orders, len(case.inputs.product_ids)
+    today, coming = (
+        np.bincount(rows["product"].astype(int), rows["units"].astype(float), count)
+        for rows in (schedule[schedule["order_day"] == 0], orders[orders["counted"]])
+    )
+    return today, coming
+
+
 @dataclass(frozen=True)
 class Pace:
     """Demand in all regions from today on, product x period, for as long as each product sells."""
@@ -91,7 +101,7 @@ class Pace:
             daily += extra[:, None]
         return Pace(starts, days, daily, np.cumsum(daily * days, axis=1) - daily * days)
 
-    def units_until(self, day: int) -> Floats:
+    def units_until(self, day: int | Ints) -> Floats:
         return (self.daily * np.minimum(self.days, (day - self.starts).clip(0))).sum(1)
 
     def days_until(self, products: Ints, units: Floats) -> Floats:
