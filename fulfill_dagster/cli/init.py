@@ -70,7 +70,7 @@ def _from_exports(folder: Path, source: Path) -> None:
     _show("To review", [*found.unread, *dict.fromkeys(doubts)])
     if templates := [f"{table}.csv" for table in TEMPLATES if table in gaps.forms]:
         _show(
-            "Optional", [f"Enter what the sales cannot show, such as a planned promotion, in {', '.join(templates)}."]
+            "Optional", [f"Enter promotions, your own changes to the forecast, and bundles in {', '.join(templates)}."]
         )
     print(f"\nLook over {folder / CONFIG_NAME}. Then, after `cd {shlex.quote(str(folder))}`:")
 

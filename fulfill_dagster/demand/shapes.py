@@ -7,7 +7,7 @@ from scipy import special
 
 from fulfill_dagster.demand.curves import Curves, averaging_one
 from fulfill_dagster.demand.distributions import FEW_UNITS
-from fulfill_dagster.demand.traits import GROUPS
+from fulfill_dagster.demand.traits import GROUPS, PROMOTED
 from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
 LEVELS = np.array([0.0002, 0.002, 0.01, 0.03, *np.linspace(0.05, 0.95, 19), 0.97, 0.98, 0.99, 0.995, 0.998, 0.9998])
@@ -17,6 +17,7 @@ PINNED_FROM = 0.85  # a bias too faint to correct must not move the levels that 
 PRIOR_ROWS = 5.0  # beyond a level, at which the record and a gamma distribution count alike
 HALF_LIFE = 4.0  # periods; errors drift with the season. Tuned on all but the last 13 weeks of the public data
 TAIL_HALF_LIFE = 26.0  # rare errors need a longer memory
+OUT_OF_SAMPLE = 1.15  # tuned on the orange juice sales of stores that the replay does not score, for coverage
 HIGHEST_SCORE = 6.0
 MOST_ROWS = 400_000
 
@@ -35,6 +36,12 @@ def fit_shapes(actual: Floats, mean: Floats, variance: Floats, group: Ints) -> S
     cells = period[:: 1 + len(period) // MOST_ROWS], series[:: 1 + len(period) // MOST_ROWS]
     share, width = actual[cells] / mean[cells], np.sqrt(variance[cells]) / mean[cells]
     recent, place = 0.5 ** ((len(actual) - 1 - cells[0]) / HALF_LIFE), _place(width)
+    # A promotion's effect was fitted to these very periods, and few weeks have one: their errors count more and longer.
+    is_promoted = group[cells] == PROMOTED
+    share, recent = (
+        share ** np.where(is_promoted, OUT_OF_SAMPLE, 1),
+        recent ** np.where(is_promoted, HALF_LIFE / TAIL_HALF_LIFE, 1),
+    )
     large = variance[cells] >= FEW_UNITS
     prior = _usual_levels(share[large], width[large], recent[large] ** (HALF_LIFE / TAIL_HALF_LIFE))
     table = np.ones((len(GROUPS), len(WIDTHS), len(LEVELS)))

@@ -12,11 +12,13 @@ from fulfill_dagster.demand.drivers.holidays import SALE_WEEKS
 from fulfill_dagster.demand.drivers.regression import Driver, Prior, fit_effects
 from fulfill_dagster.support.arrays import Floats, Ints, ratio
 
-# Tuned on the orange juice sales before the replay's scored weeks.
+# Tuned on the orange juice sales of weeks and stores that the replay does not score.
 PRICE = Prior(shop=2.0, category=0.8, product=0.4)
+ADVERTISED = Prior(shop=1.0, category=0.2, product=0.05)
 EVENT = Prior(shop=1.0, category=0.25, product=0.15)
 HOLIDAY = Prior(shop=0.5, category=0.5, product=0.5, clear=4.0)
 TAKEN = Prior(shop=0.5, category=0.3, product=0.1, clear=2.0)  # from the weeks after, and from other products
+ADVERTISED_NAMES = 2
 NAMES_AT_ONCE = 6  # kinds of event that are learned together; the most common come first
 AFTER_WEEKS, NEAR_WEEKS = 1, 4
 SLOW = 0.2  # of its average, added to a median that may be 0
@@ -100,47 +102,70 @@ def learn_lifts(plans: Plans, sold: Floats, catalog: Catalog) -> Lifts:
     learned twice: the second time beside the season that the first leaves."""
     sold, lifts = since_launch(sold), Lifts()
     if plans.price is not None or plans.events:
-        first = _promotions(plans, sold, np.ones(sold.shape, np.float32), [], catalog)
+        first = _promotions(
+            plans,
+            sold,
+            np.ones(sold.shape, np.float32),
+            np.ones((plans.holidays.shape[1], sold.shape[1]), np.float32),
+            catalog,
+        )
         season = catalog.season_of(sold / np.maximum(first.total(len(sold)), 1 / HIGHEST_LIFT))
-        lifts = _promotions(plans, sold, season, _side_effects(first, sold, catalog), catalog)
+        lifts = _promotions(plans, sold, season, _taken(first, sold, season, catalog), catalog)
     lifts.holidays = _holidays(plans, sold, np.ones(sold.shape, np.float32) * lifts.total(len(sold)), catalog)
     return lifts
 
 
-def _promotions(plans: Plans, sold: Floats, season: Floats, side_effects: list[Driver], catalog: Catalog) -> Lifts:
-    """Prices, side effects and the most common events are learned together, and rarer events on what that leaves."""
-    past, shape, named = len(sold), (plans.holidays.shape[1], sold.shape[1]), defaultdict(list)
-    for event in plans.events:
-        named[event.name].append(event)
-    kinds = sorted(named.values(), key=lambda events: -sum(event.share[:past].sum() for event in events))
-    lifts, waiting = Lifts(events=np.ones(shape, np.float32)), np.zeros(sold.shape, np.int16)
+def _promotions(plans: Plans, sold: Floats, season: Floats, taken: Floats, catalog: Catalog) -> Lifts:
+    """Prices and the most common events are learned together, and rarer events on what that leaves."""
+    past, shape, kinds = len(sold), (plans.holidays.shape[1], sold.shape[1]), _by_name(plans.events, len(sold))
+    lifts, waiting = Lifts(events=taken), np.zeros(sold.shape, np.int16)
     assert lifts.events is not None
     for event in plans.events:
         waiting[:, event.products] += event.share[:past] > 0
-    general = side_effects + ([] if plans.price is None else [Driver(plans.price, PRICE)])
+    prices = _price_drivers(plans.price, kinds, catalog)
     for first in range(0, max(len(kinds), 1), NAMES_AT_ONCE):
-        some = kinds[first : first + NAMES_AT_ONCE]
+        some, general = kinds[first : first + NAMES_AT_ONCE], [] if first else prices
         touched = [event.products for events in some for event in events]
         products = np.arange(shape[1]) if general else np.unique(np.concatenate(touched))
         for event in (event for events in some for event in events):
             waiting[:, event.products] -= event.share[:past] > 0
-        drivers = general + [Driver(_shares(events, products, past, catalog), EVENT, True) for events in some]
+        drivers = [Driver(_shares(events, products, past, catalog), EVENT, True) for events in some]
         known = season[:past, products] * lifts.events[:past, products]
         known *= 1 if lifts.price is None else lifts.price[:past, products]
         units = np.where(waiting[:, products] > 0, np.nan, sold[:, products])
-        effects = fit_effects(units, known, drivers, catalog.category[products], catalog.weeks)
-        for driver, effect in zip(general, effects.clip(max=0), strict=False):  # a higher price never sells more
-            if driver.prior is PRICE:
-                lifts.price = driver.factor(effect).clip(1 / HIGHEST_LIFT, HIGHEST_LIFT)
-            else:
-                lifts.events *= driver.factor(effect)
-        for events, driver, effect in zip(some, drivers[len(general) :], effects[len(general) :], strict=True):
+        effects = fit_effects(units, known, general + drivers, catalog.category[products], catalog.weeks)
+        if general:
+            lifts.price = _price_lift(prices, effects[: len(prices)])
+        for events, driver, effect in zip(some, drivers, effects[len(general) :], strict=True):
             is_known = bool((driver.values * ~np.isnan(units)).any())
             for event in events:
                 _add_event(lifts, event, effect[np.searchsorted(products, event.products)], is_known, past, catalog)
-        general = []
     lifts.events.clip(max=HIGHEST_LIFT, out=lifts.events)
     return lifts
+
+
+def _by_name(events: Sequence[Event], past: int) -> list[list[Event]]:
+    """The most common first."""
+    named = defaultdict(list)
+    for event in events:
+        named[event.name].append(event)
+    return sorted(named.values(), key=lambda kind: -sum(event.share[:past].sum() for event in kind))
+
+
+def _price_drivers(price: Floats | None, kinds: list[list[Event]], catalog: Catalog) -> list[Driver]:
+    """The price, and the price during each of the most common events: a cut that is advertised does more."""
+    if price is None:
+        return []
+    during = (_shares(kind, np.arange(price.shape[1]), len(price), catalog) for kind in kinds[:ADVERTISED_NAMES])
+    return [Driver(price, PRICE), *(Driver(price * share, ADVERTISED) for share in during)]
+
+
+def _price_lift(drivers: list[Driver], effects: Floats) -> Floats | None:
+    """A higher price never sells more."""
+    if not drivers:
+        return None
+    logarithm = sum(driver.values * effect for driver, effect in zip(drivers, effects, strict=True))
+    return np.exp(logarithm * (logarithm * drivers[0].values < 0)).clip(1 / HIGHEST_LIFT, HIGHEST_LIFT)
 
 
 def _shares(events: Sequence[Event], products: Ints, past: int, catalog: Catalog) -> Floats:
@@ -166,6 +191,14 @@ def _add_event(lifts: Lifts, event: Event, effect: Floats, is_known: bool, past:
     lifts.events[:, event.products] *= overall
     for period in np.flatnonzero(event.share.any(axis=1)) if event.region >= 0 else ():
         lifts.regional[int(period)].append((event.products, event.region, there[period], overall[period].clip(1e-6)))
+
+
+def _taken(own: Lifts, sold: Floats, season: Floats, catalog: Catalog) -> Floats:
+    """The factor that is left by earlier and other products' promotions. It is learned apart from the product's own
+    lift, since promotions often run together, and each would take the other's credit."""
+    drivers = _side_effects(own, sold, catalog)
+    effects = fit_effects(sold, season * own.total(len(sold)), drivers, catalog.category, catalog.weeks)
+    return np.prod([driver.factor(effect) for driver, effect in zip(drivers, effects.clip(max=0), strict=True)], axis=0)
 
 
 def _side_effects(own: Lifts, sold: Floats, catalog: Catalog) -> list[Driver]:

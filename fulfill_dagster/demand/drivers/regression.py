@@ -2,7 +2,7 @@
 
     expected sales = level * season * product of each driver's factor
 
-The level is free in every half year, so effects are learned from periods that are near each other. Sales are negative
+The level is free in every year, so effects are learned from periods that are near each other. Sales are negative
 binomial, and are fitted by Fisher scoring. An effect is the sum of three normal parts: the shop's, the category's
 and the product's own.
 """
@@ -15,7 +15,7 @@ import numpy as np
 from fulfill_dagster.demand.accidents.windows import periods_in
 from fulfill_dagster.support.arrays import Floats, Ints, on_all_cores
 
-LEVEL_WEEKS = 26  # tuned on the orange juice sales before the replay's scored weeks
+LEVEL_WEEKS = 52  # tuned on the orange juice sales of stores that the replay does not score
 CAUTIOUS_STEPS, STEPS = 2, 4  # the first ones are on logarithms, which cannot overshoot
 LARGEST_ERROR = 5.0  # times the expected sales: one period counts for no more
 TEMPER = 1.5  # neighboring periods err alike, so this many count as one

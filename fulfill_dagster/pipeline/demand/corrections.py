@@ -45,10 +45,14 @@ def _unforeseen(inputs: Inputs, reviewed: Reviewed) -> Reviewed:
     """What the user's forecast foresaw, or allowed for, was no accident. Its record must show its errors."""
     rows = reviewed.corrections
     mean, variance = _past_forecasts(inputs, reviewed.starts, rows)
-    is_far_above = rows["sold"] > np.fmax(FAR_OFF * np.fmax(mean, rows["taken_as"]), mean + DEVIATIONS * np.sqrt(variance))
+    is_far_above = rows["sold"] > np.fmax(
+        FAR_OFF * np.fmax(mean, rows["taken_as"]), mean + DEVIATIONS * np.sqrt(variance)
+    )
     spell = ((rows["series"].diff() != 0) | (rows["at"].diff() != 1)).cumsum()
     days = spell.map(spell.value_counts()) * (reviewed.starts[1] - reviewed.starts[0]).days
-    is_far_below = ~(FAR_OFF * mean < rows["taken_as"]) & (rows["cause"] == "suspected_stockout") & (days >= SILENT_DAYS)
+    is_far_below = (
+        ~(FAR_OFF * mean < rows["taken_as"]) & (rows["cause"] == "suspected_stockout") & (days >= SILENT_DAYS)
+    )
     rows = rows[is_far_above | is_far_below | np.isnan(mean) | ~rows["cause"].isin(CAUSE_OF.values())]
     return without_common_spikes(replace(reviewed, corrections=rows), len(inputs["actuals"]))
 

@@ -18,7 +18,7 @@ class PastSales:
     bounds: Ints  # those days and the day after the last period, counted from today
     # Product x period.
     units: Floats
-    in_stock: Floats  # the part of the period, as far as is known or suspected; 0 where the whole shop has no rows
+    in_stock: Floats  # the part of the period, as far as is known; 0 where the whole shop has no rows
 
     @staticmethod
     def of(case: HorizonCase, days: int) -> "PastSales":
@@ -45,6 +45,7 @@ def _missed_sales(case: HorizonCase, reviewed: Reviewed, periods: int) -> Floats
     """Period x product, for the last so many periods."""
     rows, missed = reviewed.corrections, np.zeros((periods, len(case.inputs.product_ids)), np.float32)
     rows = rows.assign(at=rows["at"] - (len(reviewed.starts) - 1 - periods))
-    rows = rows[(rows["at"] >= 0) & rows["cause"].isin(["stockout", "suspected_stockout"])]
+    # A suspicion cannot vouch for an order.
+    rows = rows[(rows["at"] >= 0) & (rows["cause"] == "stockout")]
     np.add.at(missed, (rows["at"], rows["series"] // len(case.inputs.region_ids)), rows["taken_as"] - rows["sold"])
     return missed
