@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from benchmarks import promotions
 from tests.selling import believed, expected, fitted, flagged, line, sales, selling, usual
 from tests.shop import MONDAY, day, only, ordered, rows, weeks
+from tests.support import public_data
 
 SALE_WEEKS = [-44, -31, -17, -6]
 FEW = 5
@@ -268,3 +270,10 @@ def test_a_gap_before_a_successor_is_pointed_out():
     terms = {"replaces_product_id": "OLD", "sell_from": day(70)}
     result = usual(with_launch(selling(sales("OLD"), on_hand=140, others=0), **terms))
     assert flagged(result, "stockout_before_arrival") == {"OLD"}
+
+
+@pytest.mark.slow
+def test_a_grocers_real_promotions():
+    found = promotions.against_regression(promotions.World.of(public_data("juice")))
+    assert found["of the regression"] <= 0.97
+    assert [found["promoted weeks covered"], found["others covered"]] == approx([0.9, 0.9], abs=0.03)

@@ -1,7 +1,6 @@
 """The sales history as demand: without its accidents, and with a list of what was corrected."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -11,69 +10,21 @@ from fulfill_dagster.demand.accidents import review
 from fulfill_dagster.demand.accidents.silences import LONGEST_WEEKS
 from fulfill_dagster.demand.drivers.lifts import Catalog, Lifts, Plans
 from fulfill_dagster.demand.fading import Lives
-from fulfill_dagster.inputs.dated_rows import series_of
 from fulfill_dagster.inputs.history import CAUSES, Reviewed
 from fulfill_dagster.inputs.tables import Inputs, codes, rows_by_period
-from fulfill_dagster.pipeline.demand.adjusted_sales import adjust_sales
-from fulfill_dagster.pipeline.demand.sales import Sales, sales_before, sales_periods
+from fulfill_dagster.pipeline.demand.adjusted_sales import AdjustedSales, adjust_sales
+from fulfill_dagster.pipeline.demand.sales import Sales, sales_before
 from fulfill_dagster.pipeline.demand.stock_days import morning_stock, stock_today
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
 
 MOSTLY = 0.5  # of a product's sales: the regions that must be known, for its period to be judged
 REMNANT_DAYS = 2
 PART_OF_A_SALE = 0.2  # of an unusual sale's excess: what a region must hold of it to be corrected
-# Set so that 99% targets still cover 99% of online_retail's lumpy demand.
-FAR_OFF, DEVIATIONS, SILENT_DAYS = 4.0, 8.0, 21  # to be an accident against the user's forecast
-FREAKS, FEWEST_FREAKS = 0.0005, 12  # of a shop's sales, and in all
 CAUSE_OF = {
     review.UNUSUAL_SALE: "unusual_sale",
     review.PROMOTION: "promotion",
     review.SUSPECTED_STOCKOUT: "suspected_stockout",
 }
-
-
-def review_before(inputs: Inputs, now: date, today: date) -> Reviewed | None:
-    """Of all periods before `now`, if there are any."""
-    if (reviewed := inputs.reviewed) is None or reviewed.starts[-1] != now:
-        if not (periods := sales_periods(inputs, now)):
-            return None
-        reviewed = reviewed_sales(inputs, [*periods, now], today)[1]
-    return reviewed if inputs.own_forecast_notes else _unforeseen(inputs, reviewed)
-
-
-def _unforeseen(inputs: Inputs, reviewed: Reviewed) -> Reviewed:
-    """What the user's forecast foresaw, or allowed for, was no accident. Its record must show its errors."""
-    rows = reviewed.corrections
-    mean, variance = _past_forecasts(inputs, reviewed.starts, rows)
-    is_far_above = rows["sold"] > np.fmax(
-        FAR_OFF * np.fmax(mean, rows["taken_as"]), mean + DEVIATIONS * np.sqrt(variance)
-    )
-    spell = ((rows["series"].diff() != 0) | (rows["at"].diff() != 1)).cumsum()
-    days = spell.map(spell.value_counts()) * (reviewed.starts[1] - reviewed.starts[0]).days
-    is_far_below = (
-        ~(FAR_OFF * mean < rows["taken_as"]) & (rows["cause"] == "suspected_stockout") & (days >= SILENT_DAYS)
-    )
-    rows = rows[is_far_above | is_far_below | np.isnan(mean) | ~rows["cause"].isin(CAUSE_OF.values())]
-    return without_common_spikes(replace(reviewed, corrections=rows), len(inputs["actuals"]))
-
-
-def without_common_spikes(reviewed: Reviewed, sales: int) -> Reviewed:
-    """Where many of a shop's `sales` are spikes, safety stock must allow for them. Only the largest are then freaks."""
-    rows = reviewed.corrections
-    times = (rows["sold"] / (rows["taken_as"] + 1))[rows["cause"].isin(["unusual_sale", "promotion"])]
-    common = times.sort_values(ascending=False, kind="stable").index[max(FEWEST_FREAKS, int(FREAKS * sales)) :]
-    return replace(reviewed, corrections=rows.drop(common))
-
-
-def _past_forecasts(inputs: Inputs, periods: Sequence[date], corrections: pd.DataFrame) -> Floats:
-    """The newest mean and variance for each correction; not a number where there was none."""
-    forecasts = rows_by_period(inputs["forecast"] if inputs.vintages is None else inputs.vintages)
-    moments = np.full((len(corrections), 2), np.nan)
-    for at, found in corrections.groupby("at").indices.items():
-        if (rows := forecasts.get(periods[at])) is not None:
-            given = rows[["mean", "variance"]].set_axis(series_of(rows, np.arange(len(rows))))
-            moments[found] = given[~given.index.duplicated("last")].reindex(corrections["series"].to_numpy()[found])
-    return moments.T
 
 
 def reviewed_sales(
@@ -82,7 +33,7 @@ def reviewed_sales(
     """Of the periods between the starts. An accident's period teaches nothing, and what `plans` explain is none."""
     sales, weeks = sales_before(inputs, starts), (starts[-1] - starts[0]).days / 7 / (len(starts) - 1)
     units = sales.units.reshape(len(sales.units), len(inputs.product_ids), -1)
-    is_dropped: Bools = _dropped(inputs, units, weeks)
+    is_dropped = _dropped(inputs, units, weeks)
     units[is_dropped] = np.nan_to_num(units[is_dropped])
     adjusted, share = adjust_sales(inputs, starts, units, today), _regions_shares(units)
     sold, category = _by_product(units, share), codes(inputs["products"], "category")
@@ -90,11 +41,7 @@ def reviewed_sales(
     edges = np.array([start.toordinal() for start in starts])
     found, instead, lifts = review.reviewed(history, plans, Catalog(category, share, weeks, edges))
     rises, found = _rises(sold, found == review.RISE, instead), found.clip(review.NONE)
-    known = pd.concat([sales.shelves.stockouts().assign(cause="stockout"), adjusted.corrections], ignore_index=True)
-    product, region = np.divmod(known["series"].to_numpy(), units.shape[2])
-    is_stockout, usual = known["cause"] == "stockout", instead[known["at"], product] * share[product, region]
-    known["taken_as"] = known["taken_as"].fillna(pd.Series(np.maximum(usual, known["sold"] * is_stockout)))
-    known = known[~is_stockout | ((known["taken_as"] > known["sold"]) & ~is_dropped[known["at"], product])]
+    known = _known_rows(sales, adjusted, instead * ~is_dropped, share)
     rows = pd.concat([known, _accident_rows(units, found, instead)], ignore_index=True)
     rows["sold"] = rows.groupby(["at", "series"])["sold"].transform("first")  # as it was, not as scaled up
     rows = rows.drop_duplicates(["at", "series"], keep="last").astype({"cause": CAUSES})
@@ -110,6 +57,15 @@ def without_accidents(sales: Sales, starts: Sequence[date], reviewed: Reviewed) 
     demand = rows["taken_as"].where(rows["cause"] == "adjusted").to_numpy()
     sales.units[at[at >= 0], rows["series"].to_numpy()[at >= 0]] = demand[at >= 0]
     return sales
+
+
+def _known_rows(sales: Sales, adjusted: AdjustedSales, instead: Floats, share: Floats) -> pd.DataFrame:
+    """The corrections that the inputs call for. A period that teaches nothing is shown at the demand around it."""
+    rows = pd.concat([sales.shelves.stockouts().assign(cause="stockout"), adjusted.corrections], ignore_index=True)
+    product, region = np.divmod(rows["series"].to_numpy(), share.shape[1])
+    is_stockout, usual = rows["cause"] == "stockout", instead[rows["at"], product] * share[product, region]
+    rows["taken_as"] = rows["taken_as"].fillna(pd.Series(np.maximum(usual, rows["sold"] * is_stockout)))
+    return rows[~is_stockout | (rows["taken_as"] > rows["sold"])]
 
 
 def _dropped(inputs: Inputs, units: Floats, weeks: float) -> Bools:

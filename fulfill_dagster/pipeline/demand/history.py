@@ -14,7 +14,8 @@ from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, periods_in, rows_by_period
 from fulfill_dagster.inputs.vintages import made_by
-from fulfill_dagster.pipeline.demand.corrections import without_accidents, without_common_spikes
+from fulfill_dagster.pipeline.demand.corrections import without_accidents
+from fulfill_dagster.pipeline.demand.record_accidents import without_common_spikes
 from fulfill_dagster.pipeline.demand.sales import sales_before
 from fulfill_dagster.support.arrays import Floats, Ints
 

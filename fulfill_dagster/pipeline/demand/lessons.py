@@ -12,10 +12,10 @@ from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.demand.accuracy import Accuracy, accuracy_of
-from fulfill_dagster.pipeline.demand.corrections import review_before
 from fulfill_dagster.pipeline.demand.credibility import credible
 from fulfill_dagster.pipeline.demand.history import Past, past_of
 from fulfill_dagster.pipeline.demand.judged_adjustments import judged_adjustments
+from fulfill_dagster.pipeline.demand.record_accidents import review_before
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.arrays import Floats
 from fulfill_dagster.support.errors import Finding, InputError
