@@ -70,10 +70,10 @@ def _known_rows(sales: Sales, adjusted: AdjustedSales, instead: Floats, share: F
 
 def _dropped(inputs: Inputs, units: Floats, weeks: float) -> Bools:
     """Period x product: since the last sale, where that is so long ago that an empty shelf means it was given up."""
-    is_after = ~np.logical_or.accumulate((units > 0).any(axis=2)[::-1])[::-1]
+    is_after = ~np.logical_or.accumulate(np.asarray((units > 0).any(axis=2))[::-1])[::-1]
     is_ordered = np.isin(np.arange(units.shape[1]), codes(inputs["open_orders"], "product_id"))
     is_empty = (stock_today(inputs).reshape(units.shape[1], -1) == 0).all(axis=1)
-    is_loaded = ~np.isnan(units).all(axis=(1, 2))
+    is_loaded = ~np.asarray(np.isnan(units).all(axis=(1, 2)))
     return is_after & is_loaded[:, None] & (is_after.sum(axis=0) * weeks > LONGEST_WEEKS) & is_empty & ~is_ordered
 
 
