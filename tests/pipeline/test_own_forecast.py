@@ -37,7 +37,9 @@ def write_project(folder, config=""):
 
 def test_ours_is_published_and_a_given_forecast_wins():
     ours, given = plan(seller()), plan(seller(forecast=forecast([20] * 4)))
-    assert ours.tables["demand_forecast"].to_numpy().tolist() == [["A", "R", demand(ours, "mean"), day(0), "fulfill"]]
+    mean = demand(ours, "mean")
+    parts = [mean, 0, 0, 0, 0, 0]  # all of it is baseline
+    assert ours.tables["demand_forecast"].to_numpy().tolist() == [["A", "R", mean, day(0), "fulfill", *parts]]
     assert demand(ours, "mean") == pytest.approx(70, abs=7)
     assert given.tables["demand_forecast"][["mean", "made_by"]].to_numpy().tolist() == [[20, "user"]]
     assert "makes its own" in said(ours)

@@ -9,6 +9,7 @@ OFF_DAYS, ON_DAYS = 70, 28  # the least that two years must have in common, of a
 ALIKE = 0.55  # of the periods with a sale in either year, those with one in both
 EDGE, SMOOTH_DAYS = 0.35, 7.0  # how far a period tells whether it sells (in periods), and how much
 LOWEST = 0.002  # of an average period
+IN_SEASON = 5 * LOWEST
 LATE_WEEKS, QUIET_WEEKS = 2, 4
 
 
@@ -34,7 +35,7 @@ def part_year_seasons(sold: Floats, usual: Floats, days: Floats, wanted: Floats)
 def not_begun(season: Floats, weeks: float) -> Bools:
     """Period x product: the off season and the first weeks after it, in which a silence is only a late start."""
     late, quiet = (max(round(span / weeks), 1) for span in (LATE_WEEKS, QUIET_WEEKS))
-    on = np.cumsum(season > 5 * LOWEST, axis=0, dtype=np.int32)
+    on = np.cumsum(season > IN_SEASON, axis=0, dtype=np.int32)
     found = np.zeros(season.shape, bool)
     found[late + quiet :] = on[quiet:-late] == on[: -late - quiet]
     return found

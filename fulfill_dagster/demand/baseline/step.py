@@ -3,6 +3,7 @@
 import numpy as np
 
 from fulfill_dagster.demand.accidents.windows import periods_in
+from fulfill_dagster.demand.baseline.off_season import IN_SEASON
 from fulfill_dagster.demand.baseline.trend import TINY
 from fulfill_dagster.support.arrays import Bools, Floats
 
@@ -49,5 +50,6 @@ class Step:
         return np.where(self.periods >= self._shortest, self.units / (self.exposure + TINY), np.nan)
 
     def _score(self, sold: Floats, season: Floats, rate: Floats, spread: Floats) -> Floats:
+        """From -1 to 1. The off season shows no step: nothing sells then, whatever the level."""
         clear = CLEAR * self._of_a_week * np.maximum(spread, 0.01 * rate) * np.sqrt(season * np.maximum(season, 1))
-        return np.asarray(((sold - rate * season) / (clear + TINY)).clip(-1, 1), np.float32)
+        return np.asarray(((sold - rate * season) / (clear + TINY)).clip(-1, 1) * (season > IN_SEASON), np.float32)
