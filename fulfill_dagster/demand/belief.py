@@ -28,6 +28,7 @@ class Given:
     quantiles: Curves | None = None  # its place is -1 where a row has none
     uplift: Floats | None = None  # the units of the mean that rest on a promotion or an adjustment
     doubt: Floats | None = None  # the standard deviation of a launch's level
+    certain: Floats | None = None  # the units of the mean that the buyer has added, as a known order
     meant: Bools = False  # where the mean is not to be corrected: it is adjusted, or ours
 
     def guessed(self, uplift_doubt: float) -> Floats | float:
@@ -60,7 +61,10 @@ class Reading:
         return Reading(distribution, learn(record, window), ties, ties and not (quantiles and distribution == "auto"))
 
     def demand(self, given: Given, ahead: int) -> Demand:
-        mean, variance, lessons = given.mean, filled_variance(given.mean, given.variance), self.lessons
+        # The spread of a point forecast is that of its uncertain part.
+        certain = 0.0 if given.certain is None else np.minimum(given.certain, given.mean) * given.points
+        mean, lessons = given.mean - certain, self.lessons
+        variance = filled_variance(mean, given.variance)
         guessed = given.guessed(USUAL_DOUBT if lessons is None else lessons.uplift_doubt)
         if lessons is not None:
             meant = np.broadcast_to(given.meant, mean.shape)
@@ -70,11 +74,11 @@ class Reading:
             expected, spread = (values.reshape(mean.shape) for values in moments)
             if self.corrects:
                 group = np.where(is_promoted(mean, given.uplift), PROMOTED, lessons.group.reshape(mean.shape))
-                spread = spread + guessed
+                expected, spread = expected + certain, spread + guessed
                 return fit_demand(expected, spread, self.distribution, lessons.shapes.curves(expected, spread, group))
             variance = np.where(given.points, spread + (expected - mean) ** 2, variance)
         variance = variance + guessed
-        demand = fit_demand(mean, variance, self.distribution)
+        demand = fit_demand(given.mean, variance, self.distribution)
         if given.quantiles is None or self.distribution != "auto":
             return demand
         demand.kind[given.quantiles.place >= 0] = QUANTILES

@@ -277,3 +277,17 @@ def test_a_grocers_real_promotions():
     found = promotions.against_regression(promotions.World.of(public_data("juice")))
     assert found["of the regression"] <= 0.97
     assert [found["promoted weeks covered"], found["others covered"]] == approx([0.9, 0.9], abs=0.03)
+
+
+@pytest.mark.parametrize("first", [-364, -21])
+def test_a_known_order_adds_its_units_and_no_safety_stock(first):
+    known = rows(product_id="A", first_day=day(7), last_day=day(13), kind="add", value=400)
+    before, after = (
+        only(
+            usual(selling(sales(first=first), others=2, first=first, adjustments=added)).tables["plan_demand"],
+            product_id="A",
+        )
+        for added in (None, known)
+    )
+    assert after["expected_demand"].to_numpy() - before["expected_demand"].to_numpy() == approx([0, 400, 0, 0], abs=1)
+    assert after["variance"].to_numpy() == approx(before["variance"].to_numpy(), rel=0.05)

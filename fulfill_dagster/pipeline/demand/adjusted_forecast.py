@@ -113,7 +113,7 @@ def _with_means(inputs: Inputs, rows: pd.DataFrame, period: date, grid: Floats, 
     rows = rows.assign(
         **scaled, mean=mean, variance=rows["variance"] * times**2, adjustments=mean - before, uplift=uplift
     )
-    return rows.iloc[np.argsort(series)]
+    return rows.assign(certain=(mean - guessed.ravel()[series]).clip(0)).iloc[np.argsort(series)]
 
 
 def _beyond(inputs: Inputs, changes: pd.DataFrame, end: date) -> list[Finding]:

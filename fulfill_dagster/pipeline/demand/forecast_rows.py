@@ -15,7 +15,7 @@ from fulfill_dagster.support.arrays import Bools, Ints
 DATES = ("period", "made_on")
 # What a row lacks where another has it. `uplift` is the units that rest on a promotion or an adjustment, and `doubt`
 # the standard deviation of a launch's level.
-EMPTY = dict.fromkeys((*PARTS, "uplift", "doubt"), np.float32(0)) | {"is_ours": False}
+EMPTY = dict.fromkeys((*PARTS, "uplift", "doubt", "certain"), np.float32(0)) | {"is_ours": False}
 
 
 def coming_periods(inputs: Inputs, day: date) -> list[date]:

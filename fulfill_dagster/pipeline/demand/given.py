@@ -25,8 +25,9 @@ def given_in(inputs: Inputs, rows: pd.DataFrame) -> Given:
 
 
 def foresight_in(inputs: Inputs, rows: pd.DataFrame) -> dict[str, Any]:
-    """`Given.uplift`, `doubt` and `meant`, as far as a period's rows have them."""
-    found = {name: by_product_and_region(inputs, rows, name) for name in ("uplift", "doubt") if name in rows}
+    """`Given.uplift`, `doubt`, `certain` and `meant`, as far as a period's rows have them."""
+    names = ("uplift", "doubt", "certain")
+    found = {name: by_product_and_region(inputs, rows, name) for name in names if name in rows}
     if marks := [by_product_and_region(inputs, rows, name) != 0 for name in ("adjustments", "is_ours") if name in rows]:
         found["meant"] = np.logical_or.reduce(marks)
     return found

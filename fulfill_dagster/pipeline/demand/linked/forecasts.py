@@ -11,7 +11,7 @@ from fulfill_dagster.inputs.tables import PARTS
 from fulfill_dagster.pipeline.demand.linked.rows import Columns, firsts_of, moved, taken
 from fulfill_dagster.support.arrays import Floats, Ints
 
-IN_UNITS = ("mean", *PARTS, "uplift", "doubt")
+IN_UNITS = ("mean", *PARTS, "uplift", "doubt", "certain")
 
 
 def summed(forecast: pd.DataFrame, parts: Links) -> pd.DataFrame:
