@@ -177,6 +177,7 @@ def test_change_cost_compares_with_the_last_published_plan(fulfill, tmp_path):
         assert rows("out", "select change from plan_changes") == changes
 
 
+@pytest.mark.slow
 def test_online_retail(fulfill):
     plain = ["--set", "distribution=normal", "--set", "whole_units=false"]
     fulfill("run", "--inputs", public_data("online_retail"), "--period", "2011-11-28", *plain)

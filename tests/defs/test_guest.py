@@ -89,6 +89,7 @@ def test_it_shows_lineage_and_takes_none_of_the_hosts_names(host):
     assert executors == ["multiprocess", "local_or_dask"]
 
 
+@pytest.mark.slow
 def test_two_projects_plan_their_own_shops_and_prune_only_their_own_runs(host, instance, tmp_path):
     theirs = host.resolve_job_def("plan").execute_in_process(instance=instance)
     results = [night(host, instance, name) for name in ("fulfill", "fulfill_eu", "fulfill_eu")]

@@ -90,7 +90,7 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", disk], check=True)
 
 
-@pytest.mark.parametrize("dagster_home", ["elsewhere", "disk/dagster_home"])
+@pytest.mark.parametrize("dagster_home", [pytest.param("elsewhere", marks=pytest.mark.slow), "disk/dagster_home"])
 def test_a_full_disk(fulfill, small_disk, tmp_path, monkeypatch, dagster_home):
     monkeypatch.setenv("DAGSTER_HOME", str(tmp_path / dagster_home))
     monkeypatch.setattr(steps, "RETRY_SECONDS", 0)

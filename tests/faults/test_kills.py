@@ -94,7 +94,8 @@ def test_a_kill_at_every_step_of_the_upgrade(tmp_path):
     assert rows(tmp_path, "select units from orders_today") == [(1,)]
 
 
-@pytest.mark.parametrize(("timed", "counts"), [(3, [20, 32]), pytest.param(70, range(1, 51), marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("timed", "counts"), [(3, [20, 32]), (70, range(1, 51))])
 def test_killed_runs_leave_the_old_plan_or_the_new_one(tmp_path, timed, counts):
     """Some die at a random moment, and some at a numbered operation on the store."""
     for current in (50, 100):

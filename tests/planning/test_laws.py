@@ -13,7 +13,7 @@ def model_for(seed):
     return "deterministic" if seed % 3 == 0 else "chance"
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(30), *(pytest.param(n, marks=pytest.mark.slow) for n in range(30, 60))])
 def test_agrees_with_brute_force(seed):
     tables = random_network(seed, products=2, centers=2, regions=2, demand=6, packs=(np.nan, np.nan, 5, 7))
     shortfall, profit = best_plan(tables, model_for(seed))
@@ -35,7 +35,9 @@ def test_more_capacity_never_does_harm(seed):
     assert before.shortfall > 0 or after.profit >= before.profit - 1e-5
 
 
-@pytest.mark.parametrize("seed", range(200, 225))
+@pytest.mark.parametrize(
+    "seed", [*range(200, 212), *(pytest.param(n, marks=pytest.mark.slow) for n in range(212, 225))]
+)
 def test_renaming_and_reordering_change_nothing(seed):
     tables = random_network(seed)
     names = {f"{kind}{n}": f"{9 - n}' {kind.lower()}é" for kind in "PCR" for n in range(9)}
