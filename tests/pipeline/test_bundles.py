@@ -150,3 +150,19 @@ def test_a_scenario_scales_the_bundles_category(tmp_path):
         scenarios={"more": {"demand_scale": {"gifts": 3}}},
     )
     assert list(with_forecast(scenario_inputs(settings, "more"), settings)["forecast"]["mean"][:2]) == [30, 130]
+
+
+@pytest.mark.parametrize("sets", [10, 1_000])
+def test_a_known_order_for_a_bundle_adds_its_parts_and_no_safety_stock(sets):
+    known = rows(product_id="SET", first_day=day(7), last_day=day(13), kind="add", value=sets)
+    before, after = (
+        only(
+            usual(selling(sales("MUG"), sales("SET", 1), bundles=TWO_MUGS, others=2, adjustments=added)).tables[
+                "plan_demand"
+            ],
+            product_id="MUG",
+        )[["expected_demand", "variance"]].to_numpy()
+        for added in (None, known)
+    )
+    assert after[:, 0] - before[:, 0] == approx([0, 2 * sets, 0, 0], abs=1)
+    assert after[:, 1] == approx(before[:, 1], rel=0.05)

@@ -291,3 +291,14 @@ def test_a_known_order_adds_its_units_and_no_safety_stock(first):
     )
     assert after["expected_demand"].to_numpy() - before["expected_demand"].to_numpy() == approx([0, 400, 0, 0], abs=1)
     assert after["variance"].to_numpy() == approx(before["variance"].to_numpy(), rel=0.05)
+
+
+def test_a_product_that_never_sold_is_not_called_unforecast_once_it_has_a_known_order():
+    def notes(**more):
+        tables = selling(sales(), others=2, **more)
+        tables["products"] = pd.concat([tables["products"], tables["products"][:1].assign(product_id="NEW")])
+        return " ".join(fitted(tables).inputs.own_forecast_notes)
+
+    known = rows(product_id="NEW", first_day=day(7), last_day=day(13), kind="add", value=200)
+    assert "never sold: NEW" in notes()
+    assert "NEW" not in notes(adjustments=known)

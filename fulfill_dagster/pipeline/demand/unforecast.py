@@ -89,12 +89,15 @@ def gaps_in_ours(
     for_sale, found = ~(days_from(day, inputs["products"], "sell_until") < 0), []
     for_sale &= ~Chains.of(inputs).is_replaced
     for_sale[parts_of(inputs).target] = False  # it may sell in bundles only
+    entered = inputs["adjustments"]
+    gives_demand = entered["kind"].isin(["set", "add"]).to_numpy() & (days_from(day, entered, "last_day") >= 0)
+    is_entered = np.isin(np.arange(count), codes(entered, "product_id")[gives_demand])
     for products, why in (
         (np.isnan(most) & ~has_sold, "never sold"),
         (np.isnan(most) & has_sold, "sold only in a period that is not over or teaches nothing"),
         ((most < NO_DEMAND) & ~returns, "not sold for a long time"),
     ):
-        if len(names := inputs.product_ids[chosen := products & for_sale]):
+        if len(names := inputs.product_ids[chosen := products & for_sale & ~is_entered]):
             has, more = "has" if len(names) == 1 else "have", " and others" * (len(names) > NAMED)
             found.append(
                 f"no demand is forecast for {_products(chosen)} that {has} {why}: {', '.join(names[:NAMED])}{more}"

@@ -81,8 +81,7 @@ def _sum(rows: Columns, group: Ints) -> Columns:
     found = _highest(rows, group, units) | {name: total(rows[name] * is_own) for name in PARTS if name in rows}
     found |= {"mean": total(units), "bundles": total(units * ~is_own)}
     found["variance"] = spread(rows["variance"] * quantity**2)
-    if "uplift" in rows:
-        found["uplift"] = total(np.nan_to_num(rows["uplift"]) * quantity)
+    found |= {name: total(np.nan_to_num(rows[name]) * quantity) for name in ("uplift", "certain") if name in rows}
     if "doubt" in rows:
         found["doubt"] = np.sqrt(total((np.nan_to_num(rows["doubt"]) * quantity) ** 2))
     for name in (name for name in rows if name.startswith(KEPT_QUANTILE)):
