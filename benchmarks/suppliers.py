@@ -17,22 +17,23 @@ from fulfill_dagster.studies.rolling_rules import usual_rules
 
 PRODUCTS, SUPPLIERS, WEEKS = 80, 20, 32
 LOT_DAYS = (0, 3, 7, 14, 21)
-CASES = {  # centers, regions, and whether the suppliers have order costs and order days too
-    "minimums": (1, 1, False),
-    "minimums, order costs and order days": (1, 1, True),
-    "minimums, two centers": (2, 4, False),
+CASES = {  # centers, regions, and the suppliers' terms that hold
+    "minimums": (1, 1, ["min_order_value"]),
+    "minimums, order costs and order days": (1, 1, None),
+    "minimums, two centers": (2, 4, ["min_order_value"]),
+    "no terms": (1, 1, []),
 }
 
 
-def compare(centers: int, regions: int, all_terms: bool, seed: int) -> dict[str, float | str]:
+def compare(centers: int, regions: int, terms: list[str] | None, seed: int) -> dict[str, float | str]:
     network = Network(PRODUCTS, centers, regions, frozenset({"packs"}), space=100.0, typical_demand=30.0)
     tables = with_suppliers(network_with_history(network, seed, WEEKS), SUPPLIERS, seed)
     products, suppliers = tables["products"], tables["suppliers"]
     products["lead_time_days"] = products.groupby("supplier_id")["lead_time_days"].transform("first")
     products["dropship_cost"] = None
     suppliers["min_order_value"] *= 2
-    if not all_terms:
-        tables["suppliers"] = suppliers[["supplier_id", "min_order_value"]]
+    if terms is not None:
+        tables["suppliers"] = suppliers[["supplier_id", *terms]]
     settings = Settings(model="replenish", as_of=TODAY, service_level=0)
     policies = [Replenish(), *usual_rules(7, LOT_DAYS)]
     result = rolling_backtest(load_inputs(tables, settings), settings, policies=policies)
@@ -50,7 +51,18 @@ def compare(centers: int, regions: int, all_terms: bool, seed: int) -> dict[str,
         },
         "% less holding, lost margin and order costs": round(100 * (1 - costs["replenish"] / costs["order_up_to"]), 1),
         "best order_up_to": setting["order_up_to"],
+        "% over order_up_to as set on other weeks": round(100 * _lead_without_hindsight(result.tried), 2),
     }
+
+
+def _lead_without_hindsight(tried: pd.DataFrame) -> float:
+    """The rule is set on one half of the weeks and scored on the other, both ways round."""
+    rows = tried.query("scored")
+    is_late = rows["period"] > sorted(set(rows["period"]))[rows["period"].nunique() // 2 - 1]
+    rows = rows.assign(is_late=is_late, earned=rows["profit"] - rows["leftover_cost"])
+    halves = rows.query("policy == 'order_up_to'").pivot_table("earned", "setting", "is_late", aggfunc="sum")
+    rule = sum(halves.loc[halves[not half].idxmax(), half] for half in (False, True))
+    return float(rows.query("policy == 'replenish'")["earned"].sum() / rule - 1)
 
 
 def main() -> None:

@@ -37,6 +37,10 @@ def shop(**product):
     return simple_shop(supplier_id="S", lead_time_days=7, **product) | supplier() | {"inventory": stock(C=70)}
 
 
+def offers(*rows, more=""):
+    return {"offers": frame(f"product_id supplier_id unit_cost lead_time_days {more}", *(("A", *row) for row in rows))}
+
+
 def budget(amount, *spent):
     return {"budgets": frame("period amount" + " spent" * len(spent), (day(0), amount, *spent))}
 
@@ -55,6 +59,17 @@ def plain():
         (shop(order_cost=3), "order_cost is wrong"),
         (supplier(order_cost=3), "order_cost is wrong"),
         (supplier(min_order_value=700.01), "under its supplier's min_order_value"),
+        (offers(("T", 10, 7)), "by any offer of that supplier"),
+        (offers(("S", 10, 14)), "by any offer of that supplier"),
+        (offers(("S", 10, 7, 71), more="from_units"), "by any offer of that supplier"),
+        (offers(("S", 10, 7, 1), ("S", 9, 7, 70), more="from_units"), "value is wrong"),
+        (offers(("S", 10, 7, 12), more="case_pack"), "not in whole packs"),
+        (offers(("S", 10, 7, 71), more="min_order"), "under min_order"),
+        (supplier(working_days="Mon-Fri"), "by any offer of that supplier"),
+        (supplier(container_volume=69, container_cost=4), "order_cost is wrong"),
+        (supplier(order_every_days=8), "within order_every_days"),
+        (shop(hold_until=day(0)), "on hold is ordered"),
+        (shop(shelf_life_days=6), "outlasts its shelf life"),
         (budget(699.99), "budget is exceeded"),
         (budget(800, 101), "budget is exceeded"),
         (budget(800) | {"open_orders": frame(OPEN, ("A", "C", 11, day(0)))}, "budget is exceeded"),
@@ -81,6 +96,16 @@ def test_a_plan_that_ignores_a_term_is_refused_and_the_planners_is_not(plain, ta
 )
 def test_a_term_that_is_just_kept_refuses_nothing(plain, tables):
     assert audit_horizon(horizon_case(shop() | tables), plain) is None
+
+
+def test_expired_stock_may_not_be_counted_on_nor_fresh_stock_left_out(plain):
+    def expiring(last_day):
+        return horizon_case(shop() | {"inventory": stock(C=70).assign(expires_on=day(last_day))})
+
+    case = expiring(2)
+    audit_horizon(case, drafted(case))
+    refused(replace(case, position=expiring(6).position), plain, "counted on after it expires")
+    refused(replace(horizon_case(shop()), position=case.position), drafted(case), "left out that does not expire")
 
 
 def test_only_a_firm_order_may_go_to_a_center_that_cannot_buy(plain):

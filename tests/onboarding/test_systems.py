@@ -57,3 +57,34 @@ def test_an_erp_needs_nothing_added(fulfill, tmp_path, buy_list, system):
     system(tmp_path / "exports")
     assert "Missing" not in fulfill("init", "shop", "--from", "exports").out
     assert buy_list() == EXPECTED
+
+
+ODOO_VENDORS = (
+    "Product Variant (product.product).csv",
+    "Internal Reference,Name,Product Type,Sales Price,Cost,Vendors/Vendor,Vendors/Delivery Lead Time,Vendors/Price,"
+    "Vendors/Quantity",
+    "MUG,Mug,Storable Product,20.0,10.0,Dear Kiln,14,12.0,0.0",
+    ",,,,,Kiln,14,10.0,0.0",
+    ",,,,,Kiln,14,9.0,50.0",
+    ",,,,,Kiln,14,8.9,1000.0",
+    "PAN,Pan,Storable Product,50.0,30.0,Forge,14,30.0,0.0",
+    "FIX,Repair,Service,30.0,5.0,,,,",
+)
+ERPNEXT_PRICES = (
+    "Item Price.csv",
+    "Item Code,Price List,Buying,Supplier,Rate,Minimum Qty",
+    "MUG,Standard Selling,0,,20.0,0",
+    "MUG,Standard Buying,1,Dear Kiln,12.0,0",
+    "MUG,Standard Buying,1,Kiln,10.0,0",
+    "MUG,Standard Buying,1,Kiln,9.0,50",
+    "MUG,Standard Buying,1,Kiln,8.9,1000",
+)
+
+
+@pytest.mark.parametrize(("system", "prices"), [(shops.odoo, ODOO_VENDORS), (shops.erpnext, ERPNEXT_PRICES)])
+def test_every_vendor_and_tier_of_an_erp_is_read(fulfill, tmp_path, buy_list, system, prices):
+    system(tmp_path / "exports")
+    shops.write(tmp_path / "exports" / prices[0], *prices[1:])
+    fulfill("init", "shop", "--from", "exports")
+    assert buy_list() == [(*EXPECTED[0][:3], 9, EXPECTED[0][4]), EXPECTED[1]]
+    assert rows("out", "select supplier_id from orders_today order by product_id") == [("Kiln",), ("Forge",)]

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 from scipy.stats import norm, poisson
 
+from benchmarks import two_suppliers
 from benchmarks.zipkin import Case, excess_costs
 from fulfill_dagster import InfeasibleError
 from tests.shop import coming, day, forecast, only, ordered, plan, products, replenish, rows, shop, stock
@@ -197,6 +198,11 @@ def test_orders_cost_little_more_than_the_published_optimum():
     found = excess_costs([Case("Poisson", 4, 2), Case("Poisson", 19, 3), Case("geometric", 9, 2)], chains=12, periods=3)
     assert list(found["optimum"]) == approx(list(found["published"]), abs=0.006)
     assert found["excess"].max() < 0.01
+
+
+def test_orders_from_a_slow_and_a_quick_supplier_cost_little_more_than_the_optimum():
+    found = two_suppliers.excess_costs([two_suppliers.Case("Poisson 5", 19, 2.0, 0, 2)], chains=10, periods=2)
+    assert 0 <= found["excess"].item() < 0.02
 
 
 def test_the_projection_shows_the_band_and_the_chance_of_running_out():

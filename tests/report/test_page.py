@@ -63,6 +63,15 @@ def test_a_buyer_sees_what_to_order_from_whom_and_finds_a_product(browse, mornin
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+def test_the_cash_chart_adds_up_each_months_payments(browse, horizon):
+    bars = browse(out=horizon).evaluate("byId('cash-chart').data.map((bars) => bars.y)")
+    by_month = rows_of(
+        horizon, "select sum(amount) from plan_cash group by date_trunc('month', date) order by min(date)"
+    )
+    assert [sum(month) for month in zip(*bars, strict=True)] == pytest.approx([amount for (amount,) in by_month])
+    assert bars[0][0] == 700  # the open order of 70 teapots
+
+
 def test_products_that_do_not_fit_are_said_to_be_left_out(browse, morning, monkeypatch):
     monkeypatch.setattr(products, "BATCH", 1)
     monkeypatch.setattr(content, "PRODUCT_BYTES", 300)

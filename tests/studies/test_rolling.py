@@ -7,7 +7,7 @@ from pytest import approx
 
 from fulfill_dagster import InputError, Settings, load_inputs
 from fulfill_dagster.evaluation.operation import Operation
-from fulfill_dagster.studies import rolling
+from fulfill_dagster.studies import rolling_replay
 from fulfill_dagster.studies.rolling import Replenish, rolling_backtest
 from fulfill_dagster.studies.rolling_rules import DaysOfCover, OrderUpTo, usual_rules
 from fulfill_dagster.studies.rolling_verdict import verdict
@@ -203,7 +203,9 @@ def test_with_demand_as_forecast_no_rule_ever_overfills_a_center(seed, monkeypat
     tables["actuals"] = tables["forecast"].rename(columns={"mean": "units"}).drop(columns="variance")
     del tables["substitutions"], tables["dropship_lanes"]
     tables["products"]["dropship_cost"], operations = None, []
-    monkeypatch.setattr(rolling, "Operation", lambda *facts: operations.append(Operation(*facts)) or operations[-1])
+    monkeypatch.setattr(
+        rolling_replay, "Operation", lambda *facts: operations.append(Operation(*facts)) or operations[-1]
+    )
     settings = Settings(model="replenish", as_of=day(400))
     result = rolling_backtest(load_inputs(tables, settings), settings, policies=usual_rules(7)[::4])
     assert np.isfinite(result.tried["profit"]).all()

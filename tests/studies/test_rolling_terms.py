@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from fulfill_dagster.studies import rolling
+from fulfill_dagster.studies import rolling_replay
 from fulfill_dagster.studies.rolling import Replenish
 from fulfill_dagster.studies.rolling_rules import DaysOfCover, OrderUpTo
 from tests.evaluation.shops import day
@@ -90,7 +90,7 @@ def test_a_transfer_takes_what_is_there_and_pays_freight_and_holding_on_the_road
         lines = frame("product center supplier order_day arrival_day units", (0, 1, -1, 0, 0, 100.0))
         return lines[: int(is_first)], moves[: int(is_first)]
 
-    monkeypatch.setattr(rolling, "decide", decide)
+    monkeypatch.setattr(rolling_replay, "decide", decide)
     tables = history() | {
         "centers": frame("center_id capacity", ("C", 1e6), ("D", 1e6)),
         "transfer_lanes": frame("from_center_id to_center_id cost_per_unit lead_time_days", ("D", "C", 0.25, 9)),
@@ -107,3 +107,22 @@ def test_a_half_loaded_week_is_not_scored():
     result = backtest(tables, OrderUpTo(0))
     assert list(result.rows["period"][~result.rows["scored"]]) == [day(-21)]
     assert "not scored" in result.warnings[0]
+
+
+@pytest.mark.parametrize("policy", [OrderUpTo(0), Replenish()])
+def test_every_policy_keeps_an_order_cycle_and_pays_for_each_container(policy):
+    tables = supplied(weeks=4, order_every_days=14, container_volume=70, container_cost=5)
+    found = backtest(tables, policy, start_empty=True).rows
+    assert list(found["order_value"]) == [1400, 0, 1400, 0]
+    assert list(found["order_cost"]) == [10, 0, 10, 0]
+
+
+@pytest.mark.parametrize("policy", [OrderUpTo(0), Replenish()])
+def test_every_policy_pays_its_offers_tier_in_the_shops_money(policy):
+    tables = supplied(weeks=2, currency="MXN") | {
+        "offers": frame("product_id supplier_id from_units unit_cost", ("A", "S", 1, 200), ("A", "S", 50, 180)),
+        "exchange_rates": frame("currency rate", ("MXN", 0.05)),
+    }
+    found = backtest(tables, policy, start_empty=True).rows
+    assert list(found["order_value"]) == approx([630, 630])
+    assert list(found["profit"]) == approx([700, 700])

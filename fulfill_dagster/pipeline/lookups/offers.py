@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.inputs.tables import Inputs, codes
+from fulfill_dagster.inputs.tables import Inputs, by_supplier, codes
 from fulfill_dagster.pipeline.lookups.lead_times import A_MONDAY, expected_days, stated_days
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
@@ -108,3 +108,11 @@ def supplier_names(inputs: Inputs) -> list[str]:
     for supplier, name in zip(codes(suppliers, "supplier_id").tolist(), suppliers["name"], strict=True):
         names[supplier] = name
     return [*names, "its supplier"]
+
+
+def in_suppliers_money(inputs: Inputs, supplier: Ints, amount: Floats) -> tuple[pd.Categorical, Floats]:
+    """Each supplier's currency, and an amount of the shop's money in it."""
+    suppliers, currency = inputs["suppliers"], np.full(len(inputs.supplier_ids) + 1, -1)
+    currency[codes(suppliers, "supplier_id")] = codes(suppliers, "currency")
+    currencies = pd.Categorical.from_codes(currency[supplier], dtype=suppliers["currency"].dtype)
+    return currencies, amount / by_supplier(inputs, "rate", 1.0)[supplier]

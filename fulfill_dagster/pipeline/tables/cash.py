@@ -6,7 +6,7 @@ import pandas as pd
 from fulfill_dagster.inputs.tables import by_supplier, codes, days_from
 from fulfill_dagster.pipeline.advice.wording import dates_of
 from fulfill_dagster.pipeline.assemble.horizon_case import HorizonCase
-from fulfill_dagster.pipeline.lookups.offers import terms_of
+from fulfill_dagster.pipeline.lookups.offers import in_suppliers_money, terms_of
 from fulfill_dagster.pipeline.lookups.open_orders import expected_orders, placed_lines
 from fulfill_dagster.pipeline.lookups.spending import priced
 from fulfill_dagster.pipeline.tables.plan_tables import named
@@ -14,7 +14,7 @@ from fulfill_dagster.planning.replenish.model.buying import Lines
 from fulfill_dagster.planning.replenish.model.far_orders import Course, far_orders
 from fulfill_dagster.planning.replenish.model.problem import YEAR, HorizonProblem
 from fulfill_dagster.planning.replenish.model.solution import HorizonSolution
-from fulfill_dagster.support.arrays import Floats, ratio
+from fulfill_dagster.support.arrays import Floats
 
 ORDER = ["status", "supplier", "order_day", "order_id", "is_estimate"]
 CENT = 0.005
@@ -39,8 +39,8 @@ def cash_table(
     )
     payments = payments[payments["day"].between(0, YEAR) & (payments["amount"] > 0)]
     rows = payments.groupby(["day", *ORDER, "payment"], as_index=False)["amount"].sum().query(f"amount >= {CENT}")
-    supplier, currency = rows["supplier"].to_numpy(int), np.full(len(inputs.supplier_ids) + 1, -1)
-    currency[codes(inputs["suppliers"], "supplier_id")] = codes(inputs["suppliers"], "currency")
+    supplier = rows["supplier"].to_numpy(int)
+    currency, amount = in_suppliers_money(inputs, supplier, rows["amount"].to_numpy(float))
     return pd.DataFrame(
         {
             "date": dates_of(case, rows["day"].to_numpy(int)),
@@ -50,8 +50,8 @@ def cash_table(
             "order_date": dates_of(case, rows["order_day"].to_numpy(int)),
             "order_id": pd.array(rows["order_id"].where(rows["order_id"] != ""), dtype="str"),
             "is_estimate": rows["is_estimate"].to_numpy(bool),
-            "currency": named(currency[supplier], inputs["suppliers"]["currency"].cat.categories),
-            "amount_in_currency": rows["amount"].to_numpy(float) / by_supplier(inputs, "rate", 1.0)[supplier],
+            "currency": currency,
+            "amount_in_currency": amount,
         }
     )
 
@@ -82,16 +82,10 @@ def _frame(lines: Lines) -> pd.DataFrame:
 
 
 def _order_costs(problem: HorizonProblem, lines: pd.DataFrame, purchase_order: list[str]) -> Floats:
-    suppliers, supplier, product = (
-        problem.buying.suppliers,
-        lines["supplier"].to_numpy(int),
-        lines["product"].to_numpy(int),
-    )
-    parts = lines.assign(volume=lines["units"] * problem.goods.volume[product])
-    totals = parts.groupby(purchase_order)[["value", "volume"]].transform("sum")
-    freight = suppliers.container_cost[supplier] * suppliers.containers(supplier, totals["volume"].to_numpy())
-    shared = suppliers.order_cost[supplier] * ratio(parts["value"], totals["value"])
-    return np.asarray(problem.buying.line_cost[product] + shared + freight * ratio(parts["volume"], totals["volume"]))
+    supplier, product = lines["supplier"].to_numpy(int), lines["product"].to_numpy(int)
+    value, volume = lines["value"].to_numpy(float), lines["units"].to_numpy(float) * problem.goods.volume[product]
+    order = lines.groupby(purchase_order).ngroup().to_numpy(int)
+    return problem.buying.line_cost[product] + problem.buying.suppliers.shared_costs(supplier, order, value, volume)
 
 
 def _estimated(

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.inputs.tables import by_supplier, codes
 from fulfill_dagster.pipeline.advice.order_reasons import reasons_of
 from fulfill_dagster.pipeline.advice.stock_projection import StockProjection
 from fulfill_dagster.pipeline.advice.wording import dates_of
 from fulfill_dagster.pipeline.assemble.horizon_case import HorizonCase
-from fulfill_dagster.pipeline.lookups.offers import supplier_skus
+from fulfill_dagster.pipeline.lookups.offers import in_suppliers_money, supplier_skus
 from fulfill_dagster.pipeline.tables.period_orders import with_line_ids
 from fulfill_dagster.pipeline.tables.plan_tables import named
 from fulfill_dagster.planning.replenish.model.order_lines import PurchaseOrders
@@ -103,12 +102,11 @@ def _ways(case: HorizonCase, rows: pd.DataFrame) -> list[str] | None:
 
 
 def _for_the_supplier(case: HorizonCase, rows: pd.DataFrame) -> dict[str, Any]:
-    inputs, supplier = case.inputs, rows["supplier"].to_numpy()
-    currency = np.full(len(inputs.supplier_ids) + 1, -1)
-    currency[codes(inputs["suppliers"], "supplier_id")] = codes(inputs["suppliers"], "currency")
+    inputs = case.inputs
+    currency, value = in_suppliers_money(inputs, rows["supplier"].to_numpy(), rows["value"].to_numpy())
     return {
         "supplier_sku": supplier_skus(inputs, rows),
-        "currency": named(currency[supplier], inputs["suppliers"]["currency"].cat.categories),
-        "value_in_currency": rows["value"].to_numpy() / by_supplier(inputs, "rate", 1.0)[supplier],
+        "currency": currency,
+        "value_in_currency": value,
         "volume": rows["units"].to_numpy() * inputs["products"]["volume"].to_numpy()[rows["product"]],
     }

@@ -52,6 +52,15 @@ class Suppliers:
         """How many purchase orders of these volumes begin."""
         return np.ceil(ratio(volume, self.container_volume[supplier]) - NEARLY_WHOLE).clip(0)
 
+    def shared_costs(self, supplier: Ints, order: Ints, value: Floats, volume: Floats) -> Floats:
+        """Each line's part of the costs of its purchase `order`: the order cost by value, the containers by volume."""
+        order_value, order_volume = (np.bincount(order, part).astype(float)[order] for part in (value, volume))
+        shared = self.order_cost[supplier] * ratio(value, order_value)
+        if self.container_cost.any():
+            freight = self.container_cost[supplier] * self.containers(supplier, order_volume)
+            shared += freight * ratio(volume, order_volume)
+        return np.asarray(shared)
+
 
 @dataclass(frozen=True)
 class Buying:

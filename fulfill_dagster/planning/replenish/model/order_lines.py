@@ -149,8 +149,5 @@ class PurchaseOrders:
         """A line's own, and its shares of its purchase order's: by value, and for the containers by volume."""
         buying, is_bought = self.problem.buying, self.lines.source == SUPPLIER
         weight = (self.value + TINY) * is_bought
-        shared = buying.suppliers.order_cost[self.lines.supplier] * ratio(weight, self.total(weight))
-        if buying.suppliers.container_cost.any():
-            freight = buying.suppliers.container_cost[self.lines.supplier] * self.containers
-            shared += freight * ratio(self.volume, self.total(self.volume))
+        shared = buying.suppliers.shared_costs(self.lines.supplier, self.number, weight, self.volume)
         return np.asarray(shared + buying.line_cost[self.lines.product] * is_bought)
