@@ -1,4 +1,4 @@
-"""Spare the test process the work that Dagster repeats for each instance and event.
+"""Spare the test process the work that Dagster repeats for each instance and event, and a process for each solve.
 
 It is most of what a small run costs. Processes that tests start, such as those that are killed, run as they ship.
 """
@@ -10,11 +10,21 @@ import sqlalchemy
 from alembic.script import ScriptDirectory
 from dagster._core.storage.event_log.sqlite import sqlite_event_log
 
+from fulfill_dagster.defs import assets, studies
+from fulfill_dagster.planning.solve import solve
+
 KEPT_ENGINES = 12
 AS_SHIPPED = False  # for tests of how the databases fail
 
 
+def solve_here(patch):
+    """A solver process would load the libraries and the compiled search anew for each plan."""
+    for module in (assets, studies):
+        patch.setattr(module, "solve_apart", solve)
+
+
 def lighten_dagster(patch):
+    solve_here(patch)
     engines, scripts, read_scripts = {}, {}, ScriptDirectory.from_config
 
     def engine_for(url, **options):

@@ -6,8 +6,6 @@ a week, so each Monday's order is for 70.
 
 import pandas as pd
 
-from fulfill_dagster.defs import assets, studies
-from fulfill_dagster.planning.solve import solve
 from tests.support import frame, write_tables
 
 WEEKS = [str(day.date()) for day in pd.date_range("2027-01-04", periods=16, freq="7D")]
@@ -28,12 +26,6 @@ def steady_shop(also=None, on_hand=70):
         "inventory": frame("product_id center_id on_hand", ("A", "C", on_hand)),
         "open_orders": frame("order_id product_id center_id units arrival_date", ("PO-1", "A", "C", 70, WEEKS[1])),
     }
-
-
-def solve_here(monkeypatch):
-    """A solver process would load the compiled search anew for each plan."""
-    for module in (assets, studies):
-        monkeypatch.setattr(module, "solve_apart", solve)
 
 
 def write_shop(folder, more_settings="", **changes):

@@ -8,7 +8,6 @@ import openpyxl
 import pytest
 
 from fulfill_dagster.report.workbook import write_workbook
-from tests.steady_shop import solve_here
 from tests.support import rows, tiny, write_tables
 
 KERNEL = """
@@ -23,8 +22,7 @@ print(double(21), sum(double.stats.cache_hits.values()))
 
 
 @pytest.mark.parametrize("name", ["what?", pytest.param("back\\slash", marks=pytest.mark.slow)])
-def test_an_output_folder_with_an_awkward_name(fulfill, tmp_path, monkeypatch, name):
-    solve_here(monkeypatch)
+def test_an_output_folder_with_an_awkward_name(fulfill, tmp_path, name):
     out = tmp_path / name / "out"
     for mean in (100, 50):
         fulfill("run", "--inputs", write_tables(tiny(mean), tmp_path / "in"), "--out", out)

@@ -5,22 +5,17 @@ from pytest import approx
 
 from fulfill_dagster import InputError, Settings, load_inputs, plan_horizon, plan_period
 from fulfill_dagster.cli.sample_shop import sample_shop
-from tests.steady_shop import SETTINGS, WEEKS, solve_here, steady_shop, write_shop
+from tests.steady_shop import SETTINGS, WEEKS, steady_shop, write_shop
 from tests.support import rows
 
 OWN_FORECAST = "no forecast is given, so Fulfill makes its own"
-
-
-@pytest.fixture
-def quick(monkeypatch):
-    solve_here(monkeypatch)
 
 
 def words(outcome):
     return " ".join(outcome.out.split())
 
 
-def test_a_run_ends_with_todays_orders_and_explain_says_why(fulfill, tmp_path, quick):
+def test_a_run_ends_with_todays_orders_and_explain_says_why(fulfill, tmp_path):
     write_shop(tmp_path, also={"product_id": "B", "name": "Kettle\x1b[2J", "unit_cost": 12})
     assert "as_of" in fulfill("run", "--period", WEEKS[3], code=2).err
     said = words(fulfill("run", "--period", "all"))
@@ -39,7 +34,7 @@ def test_a_run_ends_with_todays_orders_and_explain_says_why(fulfill, tmp_path, q
 
 
 @pytest.mark.slow
-def test_the_next_days_plan_replaces_yesterdays_orders_and_periods(fulfill, tmp_path, quick):
+def test_the_next_days_plan_replaces_yesterdays_orders_and_periods(fulfill, tmp_path):
     write_shop(tmp_path)
     fulfill("run")
     write_shop(tmp_path, on_hand=200)
@@ -51,7 +46,7 @@ def test_the_next_days_plan_replaces_yesterdays_orders_and_periods(fulfill, tmp_
     assert "out of date" in fulfill("explain", "A", "--period", WEEKS[1], code=2).err
 
 
-def test_scenarios_and_sweeps_cover_the_horizon(fulfill, tmp_path, quick):
+def test_scenarios_and_sweeps_cover_the_horizon(fulfill, tmp_path):
     """With room for 50, today's order and the third week's sales fall by 20, each of which earned 9."""
     write_shop(tmp_path, "[scenarios.small]\ncapacity = 50")
     fulfill("run", "--scenario", "base", "--scenario", "small")

@@ -15,7 +15,7 @@ from dagster._core.test_utils import freeze_time
 
 from fulfill_dagster.definitions import defs
 from fulfill_dagster.report.alerts import Message, send
-from tests.steady_shop import solve_here, write_shop
+from tests.steady_shop import write_shop
 from tests.support import PERIOD, rows, tiny, write_tables
 
 
@@ -49,7 +49,6 @@ def test_the_command_posts_a_failure_and_keeps_its_exit_code(fulfill, webhook, t
 
 def test_the_morning_summary_says_what_to_order(fulfill, webhook, tmp_path, monkeypatch):
     write_shop(tmp_path)
-    solve_here(monkeypatch)
     monkeypatch.setenv("SHOP_CHAT", webhook.url)
     alerts = ["--set", "webhook_url=${SHOP_CHAT}", "--set", "morning_summary=true", "--set", f"ping_url={webhook.url}"]
     fulfill("run", *alerts)

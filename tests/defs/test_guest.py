@@ -13,7 +13,6 @@ from fulfill_dagster.definitions import defs as standalone
 from fulfill_dagster.defs import assets, steps, upstream
 from fulfill_dagster.defs.runs import PROCESS_TAG, failure_of
 from fulfill_dagster.support.processes import this_process
-from tests.steady_shop import solve_here
 from tests.support import PERIOD, rows, tiny, write_tables
 
 
@@ -51,7 +50,6 @@ def instance(tmp_path):
 
 @pytest.fixture
 def host(tmp_path, webhook, monkeypatch):
-    solve_here(monkeypatch)
     monkeypatch.setenv("FULFILL_OVERRIDES", '{"model": "nonsense"}')  # meant for another project
     theirs = dg.Definitions(
         assets=[their_products, their_forecast],
@@ -188,7 +186,6 @@ def test_a_guest_never_plans_the_example(tmp_path, instance):
 
 
 def test_the_command_leaves_anothers_home_as_it_is(fulfill, tmp_path, monkeypatch):
-    solve_here(monkeypatch)
     (home := tmp_path / "theirs").mkdir()
     monkeypatch.setenv("DAGSTER_HOME", str(home))
     fulfill("run", "--config", write_project(tmp_path / "eu", 100))
@@ -204,7 +201,6 @@ def test_the_command_leaves_anothers_home_as_it_is(fulfill, tmp_path, monkeypatc
 
 def test_a_step_retries_by_itself_where_the_executor_will_not(tmp_path, instance, monkeypatch):
     """Dask's executor runs its steps in this mode."""
-    solve_here(monkeypatch)
     solve, faults = assets.solve_apart, [OSError("a passing fault")] * 2
 
     def flaky(*arguments):

@@ -8,15 +8,14 @@ from fulfill_dagster.defs.runs import failure_of
 from fulfill_dagster.pipeline.night import horizon_steps as whole_horizon
 from tests.defs.test_assets import failed_checks, from_step
 from tests.defs.test_schedule import tick
-from tests.steady_shop import WEEKS, solve_here, write_shop
+from tests.steady_shop import WEEKS, write_shop
 from tests.support import rows
 
 PLANS = "select count(*), count(distinct run_id) from history.runs"
 
 
 @pytest.fixture
-def plan(shop, tmp_path, monkeypatch):
-    solve_here(monkeypatch)
+def plan(shop, tmp_path):
     (tmp_path / "inputs/dropship_lanes.csv").unlink()
     write_shop(tmp_path, "[scenarios.a]\nnightly = true")
     shop.add_dynamic_partitions("period", WEEKS)

@@ -15,7 +15,8 @@ from fulfill_dagster.warehouse.pruning import remove_publications, replaced_befo
 from fulfill_dagster.warehouse.schema import OUTPUTS
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import refresh_views
-from tests.steady_shop import solve_here, write_shop
+from tests.overhead import solve_here
+from tests.steady_shop import write_shop
 from tests.support import tiny, write_tables
 from tests.warehouse.marked import WEEKS, publish_horizon, publish_marked
 

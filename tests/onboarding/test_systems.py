@@ -3,7 +3,6 @@
 import pytest
 
 from tests.onboarding import shops
-from tests.steady_shop import solve_here
 from tests.support import rows
 
 BY_HAND = ("--set", f"as_of={shops.TODAY}", "--set", "service_level=0", "--set", "simulations=0")
@@ -11,7 +10,6 @@ BY_HAND = ("--set", f"as_of={shops.TODAY}", "--set", "service_level=0", "--set",
 
 @pytest.fixture
 def buy_list(fulfill, tmp_path, monkeypatch):
-    solve_here(monkeypatch)
 
     def plan():
         monkeypatch.chdir(tmp_path / "shop")

@@ -10,7 +10,6 @@ from fulfill_dagster.definitions import defs
 from fulfill_dagster.defs.building import definitions_of
 from fulfill_dagster.defs.deployment import STANDALONE
 from tests.onboarding import shops
-from tests.steady_shop import solve_here
 from tests.support import ROOT, rows
 
 BLOCKS = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
@@ -21,7 +20,6 @@ def mugs_to_order():
 
 
 def test_following_the_tutorial(fulfill, tmp_path, monkeypatch):
-    solve_here(monkeypatch)
     shops.shopify(tmp_path / "exports")
     config = tmp_path / "shop/fulfill.toml"
     for language, text in BLOCKS[:-1]:

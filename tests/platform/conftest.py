@@ -6,7 +6,6 @@ import pytest
 from fulfill_dagster.defs import steps
 from tests.platform.places import Bucket, Database, plan_of, shop
 from tests.servers import postgres_server, s3_server, s3_variables
-from tests.steady_shop import solve_here
 from tests.support import write_tables
 
 NUMBERS = count()
@@ -23,7 +22,6 @@ def no_real_accounts(monkeypatch):
 
 @pytest.fixture
 def quick(monkeypatch):
-    solve_here(monkeypatch)
     monkeypatch.setattr(steps, "RETRY_SECONDS", 0)
 
 

@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 from fulfill_dagster.cli.main import main
 from tests.shop import actuals, coming, day, forecast, products, rows, stock
 from tests.shop import shop as one_product
-from tests.steady_shop import solve_here, write_shop
+from tests.steady_shop import write_shop
 from tests.support import MARKUP, tiny, write_tables
 
 
@@ -71,9 +71,7 @@ def morning(tmp_path_factory):
     (config := folder / "fulfill.toml").write_text(
         f'model = "replenish"\nservice_level = 0\nas_of = "{day(0)}"\nsimulations = 20\nout = "out"\n'
     )
-    with pytest.MonkeyPatch.context() as patch:
-        solve_here(patch)
-        assert main(["run", "--config", str(config)]) == 0
+    assert main(["run", "--config", str(config)]) == 0
     return config
 
 
@@ -120,8 +118,7 @@ def evidence(tmp_path_factory):
     )
     place = ["--inputs", str(write_tables(tables, folder / "in")), "--out", str(folder / "out")]
     settings = ["model=replenish", "service_level=0", f"as_of={day(0)}", "simulations=0"]
-    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
-        solve_here(patch)
+    with redirect_stdout(io.StringIO()) as printed:
         assert main(["run", *place, *(word for setting in settings for word in ("--set", setting))]) == 0
     return SimpleNamespace(out=folder / "out", printed=printed.getvalue())
 

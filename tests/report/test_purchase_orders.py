@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from tests.shop import day, rows, shop
-from tests.steady_shop import solve_here
 from tests.support import MARKUP, write_tables
 
 
@@ -52,8 +51,7 @@ def test_one_workbook_lists_the_drafts_and_says_that_the_plan_is_old(fulfill, mo
     assert cells(book.active)[-1] == ["Total", 350, 3185.35]
 
 
-def test_planning_the_day_again_keeps_the_ids_and_leaves_no_stale_draft(fulfill, morning, tmp_path, monkeypatch):
-    solve_here(monkeypatch)
+def test_planning_the_day_again_keeps_the_ids_and_leaves_no_stale_draft(fulfill, morning, tmp_path):
     shutil.copytree(morning.parent, tmp_path, dirs_exist_ok=True)
     folder = tmp_path / "out/exports/purchase-orders"
     fulfill("export", "--purchase-orders")
