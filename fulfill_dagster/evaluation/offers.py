@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.evaluation.terms import Terms
-from fulfill_dagster.inputs.tables import Inputs, codes
+from fulfill_dagster.inputs.tables import Inputs, codes, days_on_the_way
 from fulfill_dagster.support.arrays import Floats, Ints
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -64,9 +64,9 @@ class Offers:
         return ways.set_index("line").reindex(range(len(lines)))
 
     def of_given(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """For `open_orders` or `firm_orders`: the `supplier`, `lead` and `cost` of each row.
+        """For a table of orders: the `supplier`, `lead` and `cost` of each row.
 
-        The supplier that it names counts first, then its center, its product's supplier, its tier, and the cost.
+        The supplier that it names counts first, then its center, its product's supplier, its dates, its tier and cost.
         """
         product, center, units = codes(rows, "product_id"), codes(rows, "center_id"), rows["units"].to_numpy()
         found = pd.DataFrame({"supplier": self.supplier[product], "lead": self.terms.lead_days[product, center]})
@@ -77,6 +77,7 @@ class Offers:
             "is_another": ways["supplier"] != codes(rows, "supplier_id")[line],
             "is_elsewhere": ways["center"] != center[line],
             "is_unusual": ways["supplier"] != self.supplier[product[line]],
+            "days_off": (ways["lead"] - days_on_the_way(rows)[line]).abs().fillna(0),
             "lacks": (ways["from_units"] - units[line] - SLACK).clip(lower=0),
         }
         best = ways.assign(**ranks).sort_values([*ranks, "cost", "lead"]).drop_duplicates("line")

@@ -26,8 +26,12 @@ def counted_orders(inputs: Inputs, buying: Buying, overdue_days: int) -> pd.Data
 
 
 def already_spent(inputs: Inputs, buying: Buying) -> Floats:
-    """By budget: as `budgets` says, or else the value of the open orders that were placed on its days."""
-    orders = given_orders(inputs, buying.offers)
+    """By budget: as `budgets` says, or else the value of the open and received orders that were placed on its days."""
+    today, came = buying.offers.today, inputs["receipts"]
+    came = came[(days_from(today, came, "received_date") <= 0) & (came["units"] > 0)]
+    received = buying.offers.of_given(came).assign(product=codes(came, "product_id"), units=came["units"].to_numpy())
+    received["order_day"] = days_from(today, came, "order_date").astype(np.int64)
+    orders = pd.concat([given_orders(inputs, buying.offers)[received.columns], received], ignore_index=True)
     orders = orders[orders["order_day"].between(buying.budget_bounds[0], buying.budget_bounds[-1] - 1)]
     placed = np.bincount(buying.budget_of(orders["order_day"].to_numpy()), buying.value(orders), len(buying.spent))
     return np.where(np.isnan(buying.spent), placed, buying.spent)

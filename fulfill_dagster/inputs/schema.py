@@ -298,7 +298,7 @@ TABLES = {
             (
                 PERIOD,
                 Column("amount", "amount", "The limit on all orders placed in the period"),
-                _optional("spent", "amount", "What has gone; by default, the open orders placed in the period"),
+                _optional("spent", "amount", "What has gone; by default, the open and received orders of the period"),
             ),
             timing=True,
         ),

@@ -132,6 +132,14 @@ def days_from(day: date, frame: pd.DataFrame, column: str) -> Floats:
     return (dates_of(frame, column) - np.datetime64(day)) / np.timedelta64(1, "D")
 
 
+def days_on_the_way(orders: pd.DataFrame) -> Floats:
+    """Of receipts or open orders; not a number where a date is missing."""
+    end = orders.columns.intersection(["received_date", "arrival_date"])
+    if not len(end):
+        return np.full(len(orders), np.nan)
+    return (dates_of(orders, end[0]) - dates_of(orders, "order_date")) / np.timedelta64(1, "D")
+
+
 def periods_in(frame: pd.DataFrame) -> list[date]:
     return [date.fromisoformat(day) for day in frame["period"].array.categories.tolist()]
 

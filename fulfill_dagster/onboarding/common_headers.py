@@ -126,7 +126,7 @@ def as_purchases(export: Export) -> Match:
         came_on = None if received else export.find("Date received", "Received date", "Received on", "Received at")
         match.skip(came_on, "*")
         match.doubt_unless(received or came_on or export.find("units"), NO_RECEIVED)
-    take_common(match, "arrival_date", "order_date", "order_id", "center_id")
+    take_common(match, "arrival_date", "order_date", "order_id", "center_id", "supplier_id")
     _skip_statuses(match, NOT_COMING)
     return match
 

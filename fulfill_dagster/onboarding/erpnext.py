@@ -24,6 +24,7 @@ ITEM_SIGNS = (*PRICE, "Maintain Stock", "is_stock_item", "Default Unit of Measur
 ON_HAND = ("Actual Qty", "Actual Quantity", "Balance Qty")
 LEDGER_SIGNS = ("Voucher Type", "Voucher #")  # its balance is a running one
 TEMPLATE_NOTES = ("Column Labels:", "Column Name:")  # the Data Export tool fills this column only above the rows
+NOT_ZERO, ZERO_IS_NONE = r"^(?!0*[.,]?0*$).*", "ERPNext writes 0 where none was entered, and the item's then holds."
 RESERVED = ("Reserved Qty", "Reserved Quantity", "Reserved for Production", "Reserved for POS Transactions")
 
 
@@ -103,7 +104,7 @@ def _item_prices(export: Export, item: str) -> Match:
     match.take("supplier_id", find("Supplier"))
     match.take("unit_cost", rate)
     match.take("from_units", find("Minimum Qty", "min_qty"))
-    match.take("lead_time_days", export.fullest("Lead Time in days", "lead_time_days"))
+    match.take("lead_time_days", export.fullest("Lead Time in days", "lead_time_days"), ZERO_IS_NONE, pattern=NOT_ZERO)
     match.skip(find("Supplier"), "")
     match.skip(rate, *NO_PRICE)
     match.skip(find("Buying"), *NO)
@@ -181,8 +182,14 @@ def _purchases(export: Export, item: str) -> Match:
     match.take("arrival_date", due)
     match.take("arrival_date", find(*_of_line("Expected Delivery Date")), otherwise=due)
     match.take("order_date", find(*DAY))
+    match.take("supplier_id", supplier := find("Supplier"))
     _lines(
-        match, find("ID", "name", "Purchase Order"), ("Closed", "Completed", "To Bill", "Delivered"), find(*DAY), due
+        match,
+        find("ID", "name", "Purchase Order"),
+        ("Closed", "Completed", "To Bill", "Delivered"),
+        find(*DAY),
+        due,
+        supplier,
     )
     match.remarks["skip"] = "Orders that will bring nothing more. One that is on hold still counts."
     match.doubt_unless(received, NO_RECEIVED)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
-from fulfill_dagster.onboarding.export import Export
+from fulfill_dagster.onboarding.export import Export, is_positive
 from fulfill_dagster.onboarding.match import NO, NO_ORDER_ID, NO_PRICE, NO_RECEIVED, NO_RESERVED, NO_STATUS, YES, Match
 from fulfill_dagster.onboarding.toml_text import listed, quoted
 
@@ -91,7 +91,10 @@ def _catalog(export: Export, code: str) -> Iterator[Match]:
         match.take("product_id", code)
         match.take("name", find("Name", "Display Name"))
         match.take("price", find(*PRICE))
-        match.take("unit_cost", export.fullest(*COST, *_within(vendors, ("Price", "Unit Price"))))
+        # A vendor's price may be in its own currency, or for a large order.
+        cost = export.fullest(*COST)
+        cost = cost if any(map(is_positive, export.cells(cost))) else None
+        match.take("unit_cost", cost or export.fullest(*COST, *_within(vendors, ("Price", "Unit Price"))))
         match.take("category", find("Product Category", "categ_id"))
         vendor = find(*_within(vendors, ("Vendor", "partner_id", "name", "Display Name")), *vendors)
         match.take("supplier_id", vendor, "The first of a product's vendors.")
@@ -207,8 +210,10 @@ def _purchases(export: Export) -> Match:
     placed, receipt = find(*_of_order("Confirmation Date", "date_approve")), find("Receipt Status")
     match.take("units", find(*_of_line(*QUANTITY)), minus=received)
     match.take("arrival_date", due)
-    match.take("order_date", placed or (None if due else find(*_of_order(*DAY, "Order Deadline"))))
+    placed = placed or find(*_of_order(*DAY, *([] if due else ["Order Deadline"])))
+    match.take("order_date", placed)
+    match.take("supplier_id", vendor := find(*_of_order("Vendor", "partner_id", "Partner")))
     match.skip(receipt, "Fully Received", "full")
-    _lines(match, CONFIRMED_PURCHASE, due, placed, receipt)
+    _lines(match, CONFIRMED_PURCHASE, due, placed, receipt, vendor)
     match.doubt_unless(received, NO_RECEIVED)
     return match

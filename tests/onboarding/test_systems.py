@@ -70,12 +70,12 @@ ODOO_VENDORS = (
 )
 ERPNEXT_PRICES = (
     "Item Price.csv",
-    "Item Code,Price List,Buying,Supplier,Rate,Minimum Qty",
-    "MUG,Standard Selling,0,,20.0,0",
-    "MUG,Standard Buying,1,Dear Kiln,12.0,0",
-    "MUG,Standard Buying,1,Kiln,10.0,0",
-    "MUG,Standard Buying,1,Kiln,9.0,50",
-    "MUG,Standard Buying,1,Kiln,8.9,1000",
+    "Item Code,Price List,Buying,Supplier,Rate,Minimum Qty,Lead Time in days",
+    "MUG,Standard Selling,0,,20.0,0,0",
+    "MUG,Standard Buying,1,Dear Kiln,12.0,0,14",
+    "MUG,Standard Buying,1,Kiln,10.0,0,0",
+    "MUG,Standard Buying,1,Kiln,9.0,50,0",
+    "MUG,Standard Buying,1,Kiln,8.9,1000,0",
 )
 
 
@@ -86,3 +86,4 @@ def test_every_vendor_and_tier_of_an_erp_is_read(fulfill, tmp_path, buy_list, sy
     fulfill("init", "shop", "--from", "exports")
     assert buy_list() == [(*EXPECTED[0][:3], 9, EXPECTED[0][4]), EXPECTED[1]]
     assert rows("out", "select supplier_id from orders_today order by product_id") == [("Kiln",), ("Forge",)]
+    assert rows("out", "select unit_cost from kpi_products where product_id = 'MUG' limit 1") == [(10,)]

@@ -291,3 +291,78 @@ def test_a_run_writes_drafts_in_the_suppliers_terms_and_scenarios_change_them(fu
         fulfill("run", "--scenario", scenario)
         query = f"select supplier_id, round(value)::int as paid from orders_today where scenario = '{scenario}'"
         assert fulfill("sql", query, "--format", "csv").out.split()[1:] == [f"near,{value}"]
+
+
+def bridged(minimum):
+    """20 products sell 1 a day each. Stock ends a week before the usual goods come, and the quick ones cost 4 more."""
+    ids = [f"P{number}" for number in range(20)]
+    return shop(
+        products=products(product_id=ids, holding_cost=0.05),
+        forecast=pd.concat(forecast([7] * 60, product=name) for name in ids),
+        inventory=stock(35, ids),
+        suppliers=rows(supplier_id=["far", "near"], lead_time_days=[42, 35], min_order_value=[None, minimum]),
+        offers=pd.concat(
+            rows(product_id=ids, supplier_id=name, unit_cost=cost) for name, cost in (("far", 10), ("near", 14))
+        ),
+    )
+
+
+@pytest.mark.parametrize(("minimum", "units"), [(0, 140), (1500, 140), (2800, 200)])
+def test_a_quick_suppliers_minimum_is_for_its_whole_order(minimum, units):
+    result = replenish(bridged(minimum))
+    assert ordered(result, supplier_id="near") == units
+    assert "pack or minimum" not in reason(result)
+
+
+def test_a_bridge_is_not_bought_if_the_minimum_costs_more_than_its_sales_earn():
+    """140 sales earn 9 each at the usual cost. 400 units cost 4 more each."""
+    assert ordered(replenish(bridged(5600)), supplier_id="near") == 0
+    forced = replenish(bridged(5600), service_level=0.9)
+    assert ordered(forced, supplier_id="near") == 400
+    assert exceptions(forced, "unprofitable").value.item() == pytest.approx(400 * 4 - 140 * 9)
+
+
+AIR_AND_SEA = rows(product_id="A", supplier_id="S", unit_cost=[10.0, 14.0], lead_time_days=[42, 7])
+
+
+def test_a_delivery_by_air_says_nothing_of_the_sea():
+    came = pd.concat([receipts(7)[::2], receipts(42)[1::2]])
+    by_air = coming(100, day(4)).assign(order_date=day(-3))
+    result = replenish(supplied({"offers": AIR_AND_SEA, "receipts": came, "open_orders": by_air}))
+    assert "receipts show" not in said(result)
+    assert result.tables["plan_cash"].query("status == 'open'").amount.sum() == 1400
+
+
+def test_a_line_has_come_when_most_of_it_has():
+    parts = pd.concat([receipts(14).assign(units=495), receipts(40).assign(units=5)])
+    record = replenish(supplied({"receipts": parts}, lead_time_days=14)).tables["kpi_suppliers"]
+    assert record.on_time_share.item() == 1
+
+
+def test_a_budget_does_not_refill_when_its_goods_come():
+    came = rows(product_id="A", supplier_id="S", order_date=day(-3), received_date=day(-1), units=140)
+    budgets = rows(period=["2027-01-01", "2027-02-01"], amount=1500.0)
+    result = replenish(supplied({"receipts": came, "budgets": budgets}, lead_time_days=2))
+    assert result.tables["kpi_budgets"].spent.iloc[0] == 1400
+    assert result.tables["plan_orders"].value.sum() <= 100
+
+
+def test_a_supplier_whose_cycle_outlasts_the_shelf_life_loses_or_is_named():
+    perishable = {"products": products(supplier_id="S", shelf_life_days=28)}
+    alone = replenish(supplied(perishable, order_every_days=56))
+    assert exceptions(alone, "short_shelf_life").units.item() == pytest.approx(140)
+    both = {
+        "suppliers": rows(supplier_id=["S", "near"], order_every_days=[56, None]),
+        "offers": rows(product_id="A", supplier_id=["S", "near"], unit_cost=[10.0, 11.0]),
+    }
+    assert replenish(supplied(perishable | both)).tables["plan_demand"].shortage.sum() == 0
+
+
+def test_a_pack_that_outlasts_the_shelf_life_is_named():
+    result = replenish(supplied({"products": products(supplier_id="S", shelf_life_days=7, case_pack=96)}))
+    assert "smallest order of 96" in exceptions(result, "short_shelf_life").message.item()
+
+
+def test_cash_does_not_count_on_stock_that_will_expire():
+    result = replenish(supplied({"inventory": stock(4000, expires_on=day(139)), "forecast": forecast([70] * 60)}))
+    assert pd.to_datetime(result.tables["plan_cash"].date).min().date() == day(140)

@@ -1,4 +1,4 @@
-"""Money that the plan loses because of a service target or a budget, where a buyer might rather change those."""
+"""Money that the plan loses because of a service target, a budget or a term, which a buyer might rather change."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,9 @@ import pandas as pd
 from fulfill_dagster.pipeline.advice.stock_projection import Pace
 from fulfill_dagster.pipeline.advice.wording import amount, counted, exception_rows
 from fulfill_dagster.pipeline.assemble.horizon_case import HorizonCase
-from fulfill_dagster.planning.replenish.model.problem import HorizonProblem
+from fulfill_dagster.planning.replenish.model.problem import NEVER, HorizonProblem
 from fulfill_dagster.planning.replenish.model.solution import HorizonSolution
+from fulfill_dagster.planning.replenish.model.supply_options import demand_while_fresh
 from fulfill_dagster.support.arrays import Floats, Ints
 
 NOTABLE_LOSS = 0.02  # of an order's value
@@ -37,6 +38,57 @@ def losing_orders(case: HorizonCase, problem: HorizonProblem, schedule: pd.DataF
     product, center = orders["product"].to_numpy(int), orders["center"].to_numpy(int)
     amounts = {"units": orders["units"].to_numpy(float), "value": orders["loss"].to_numpy(float)}
     return exception_rows(case, "unprofitable", product, 0 * product, messages, center, **amounts)
+
+
+def costly_bridges(case: HorizonCase, problem: HorizonProblem, schedule: pd.DataFrame) -> pd.DataFrame:
+    """Today's quick orders that cost more over the usual offer than the sales until its goods come can earn."""
+    lines = schedule[(schedule["order_day"] == 0) & ~schedule["firm"]]
+    usual = problem.usual[lines["product"].to_numpy(), lines["center"].to_numpy()]
+    usual_arrival = problem.buying.offers.arrival(usual, usual.first_day)
+    is_bridge = (lines["arrival_day"] < usual_arrival) & np.isfinite(usual.unit_cost) & (usual.first_day < NEVER)
+    lines, usual, until = lines[is_bridge], usual[is_bridge.to_numpy()], usual_arrival[is_bridge]
+    product, units = lines["product"].to_numpy(), lines["units"].to_numpy()
+    sales = problem.demand_until(product, until) - problem.demand_until(product, lines["arrival_day"].to_numpy())
+    earned = np.minimum(units, sales) * (_best_prices(problem, product) - usual.unit_cost)
+    lines = lines.assign(loss=lines["value"] + lines["order_cost"] - units * usual.unit_cost - earned)
+    by_order = lines.groupby(["supplier", "center"])
+    lines = lines.assign(loss=by_order["loss"].transform("sum"), total=by_order["value"].transform("sum"))
+    lines = lines[(lines["loss"] > NOTABLE_LOSS * lines["total"]) & (case.service_level[product] > 0)]
+    lines = lines.sort_values("value", ascending=False, kind="stable").drop_duplicates(["supplier", "center"])
+    messages = [
+        f"Today's quick order of {amount(total)} costs about {loss:,.0f} more than it would to wait for the usual "
+        "supplier and lose sales; it is placed only to keep the service level"
+        for total, loss in zip(lines["total"], lines["loss"], strict=True)
+    ]
+    product, center = lines["product"].to_numpy(int), lines["center"].to_numpy(int)
+    amounts = {"units": lines["units"].to_numpy(float), "value": lines["loss"].to_numpy(float)}
+    return exception_rows(case, "unprofitable", product, 0 * product, messages, center, **amounts)
+
+
+def short_shelf_lives(case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution) -> pd.DataFrame:
+    """Products that go out of stock since no order may outlast their shelf life."""
+    life, main = problem.terms["shelf_life_days"], problem.main_offer
+    product = np.flatnonzero((life > 0) & (main.first_day < NEVER))
+    fresh = demand_while_fresh(problem, product, problem.buying.offers.arrival(main[product], main.first_day[product]))
+    every, least = problem.buying.suppliers.order_every_days[main.supplier[product]], main.minimum[product]
+    days = problem.bounds[problem.published]
+    lost = np.asarray(sum(period.plan.shortage[product].sum(1) for period in solution.periods))
+    gaps = problem.demand_until(product, days) * (1 - life[product] / every.clip(1)).clip(0)
+    lost = np.where(least > fresh, lost - solution.lost_before_arrival[product].sum(1), gaps)
+    rows = np.flatnonzero(lost >= 1)
+    messages = [
+        f"Expect to lose about {counted(lost[at], 'sale')} in {days} days: "
+        + f"its shelf life of {life[product[at]]:.0f} days "
+        + (
+            f"is too short to sell the smallest order of {amount(least[at])}"
+            if least[at] > fresh[at]
+            else f"is shorter than the {every[at]} days between its supplier's orders"
+        )
+        for at in rows
+    ]
+    product, lost = product[rows], lost[rows]
+    value = lost * (_best_prices(problem, product) - problem.goods.unit_cost[product]).clip(0)
+    return exception_rows(case, "short_shelf_life", product, 0 * product, messages, units=lost, value=value)
 
 
 def minimums_over_budget(case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution) -> pd.DataFrame:

@@ -7,7 +7,12 @@ import pandas as pd
 
 from fulfill_dagster.inputs.tables import as_given, days_from
 from fulfill_dagster.pipeline.advice.backorders import for_stock, oversold
-from fulfill_dagster.pipeline.advice.costly_constraints import losing_orders, minimums_over_budget
+from fulfill_dagster.pipeline.advice.costly_constraints import (
+    costly_bridges,
+    losing_orders,
+    minimums_over_budget,
+    short_shelf_lives,
+)
 from fulfill_dagster.pipeline.advice.expediting import to_expedite
 from fulfill_dagster.pipeline.advice.firm_order_breaches import broken_limits
 from fulfill_dagster.pipeline.advice.markets import Markets
@@ -46,7 +51,10 @@ def exceptions_of(
         broken_limits(case, problem, solution, whole),
         oversold(case, solution, unfilled),
         unusual_orders(case, problem, schedule),
-        losing_orders(case, problem, schedule),
+        pd.concat([losing_orders(case, problem, schedule), costly_bridges(case, problem, schedule)]).drop_duplicates(
+            ["product_id", "center_id"]
+        ),
+        short_shelf_lives(case, problem, solution),
         minimums_over_budget(case, problem, solution),
         _after_the_season(case, problem),
         _expiring(case, problem),

@@ -20,7 +20,7 @@ def term_notes(case: HorizonCase, problem: HorizonProblem, schedule: pd.DataFram
     if len(case.inputs["offers"]):
         pairs = _with_each_offer(problem, lines)
         yield from _price_breaks(problem, pairs[pairs["is_taken"]].drop_duplicates("line"))
-        yield from _next_best(case, pairs[~pairs["is_taken"]])
+        yield from _next_best(case, problem, pairs[~pairs["is_taken"]])
     yield from _containers(problem, schedule[schedule["order_day"] == 0], lines)
     every = problem.buying.suppliers.order_every_days[lines["supplier"]]
     for line in np.flatnonzero(every > problem.period_days).tolist():
@@ -69,14 +69,18 @@ def _price_breaks(problem: HorizonProblem, taken: pd.DataFrame) -> Notes:
             )
 
 
-def _next_best(case: HorizonCase, others: pd.DataFrame) -> Notes:
+def _next_best(case: HorizonCase, problem: HorizonProblem, others: pd.DataFrame) -> Notes:
     names, others = supplier_names(case.inputs), others.assign(value=others["units"] * others["price"])
     best = others.sort_values(["is_usual", "value"], ascending=[False, True], kind="stable").drop_duplicates("line")
     for line, supplier, units, asked, value, arrival, own, is_usual in best[
         ["line", "supplier", "units", "asked", "value", "arrival", "its_arrival", "is_usual"]
     ].itertuples(index=False):
         cost = amount(value) + (f" for its least of {amount(units)} units" if units > asked + SLACK else "")
-        when = on_day(case, arrival)
+        when, suppliers = on_day(case, arrival), problem.buying.suppliers
+        if (least := suppliers.min_order_value[supplier]) > value and not is_usual:
+            when += f", on an order of {amount(least)} or more"
+        if (fixed := suppliers.order_cost[supplier] + suppliers.container_cost[supplier]) > 0 and not is_usual:
+            when += f", with {amount(fixed)} for the order or its container"
         if is_usual and arrival > own:
             yield (
                 line,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.inputs.tables import Inputs, by_supplier, codes
+from fulfill_dagster.inputs.tables import Inputs, by_supplier, codes, days_on_the_way
 from fulfill_dagster.pipeline.lookups.lead_times import A_MONDAY, expected_days, stated_days
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
@@ -71,7 +71,8 @@ def terms_of(inputs: Inputs, lines: pd.DataFrame) -> tuple[Ints, Ints, Floats]:
     """Supplier, stated lead time and unit cost, for the rows of an input table of orders.
 
     A line goes by its own supplier's offer, else by that of the product's `supplier_id`, else by the cheapest. It pays
-    its tier, or the first if it is too small. Without offers the cost is not a number, and the supplier the product's.
+    its tier, or the first if it is too small. Of one supplier's offers, as by air and by sea, it goes by that whose
+    lead time is nearest to its dates. Without offers the cost is not a number, and the supplier the product's.
     """
     product, center = codes(lines, "product_id"), codes(lines, "center_id")
     supplier = codes(inputs["products"], "supplier_id")[product]
@@ -82,7 +83,8 @@ def terms_of(inputs: Inputs, lines: pd.DataFrame) -> tuple[Ints, Ints, Floats]:
         pairs = pd.DataFrame(asked).merge(listed_offers(inputs), on="product")
         lacking = (pairs["from_units"] - pairs["units"] - SLACK).clip(lower=0)
         is_elsewhere = (pairs["center"] != pairs["its_center"]) & (pairs["its_center"] >= 0)
-        ranks = (pairs["supplier"] != pairs["named"], is_elsewhere, pairs["supplier"] != pairs["usual"], lacking)
+        off = np.nan_to_num(np.abs(pairs["lead"].to_numpy() - days_on_the_way(lines)[pairs["line"]]))
+        ranks = (pairs["supplier"] != pairs["named"], is_elsewhere, pairs["supplier"] != pairs["usual"], off, lacking)
         best = pairs.iloc[np.lexsort((pairs["lead"], pairs["unit_cost"], *reversed(ranks), pairs["line"]))]
         best = best.drop_duplicates("line")
         supplier[line], lead[line], cost[line] = best["supplier"], best["lead"], best["unit_cost"]

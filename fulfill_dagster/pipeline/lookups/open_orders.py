@@ -35,6 +35,19 @@ def placed_lines(inputs: Inputs, day: date) -> Lines:
     return Lines(product, center, supplier, placed, due, rows["units"].to_numpy(float), cost)
 
 
+def delivered(inputs: Inputs, day: date) -> pd.DataFrame:
+    """The rows of `receipts` that have units, up to that day."""
+    rows = inputs["receipts"]
+    return rows[(rows["units"] > 0) & (days_from(day, rows, "received_date") <= 0)]
+
+
+def received_lines(inputs: Inputs, day: date) -> Lines:
+    rows = delivered(inputs, day)
+    placed, received = (days_from(day, rows, column).astype(np.int64) for column in ("order_date", "received_date"))
+    product, center, supplier = (codes(rows, column) for column in ("product_id", "center_id", "supplier_id"))
+    return Lines(product, center, supplier, placed, received, rows["units"].to_numpy(), terms_of(inputs, rows)[2])
+
+
 def expected_orders(inputs: Inputs, settings: Settings) -> pd.DataFrame:
     """The open orders as `Position.open_orders` describes them. One that is n days late is expected in n more."""
     rows, day = inputs["open_orders"], today(settings)

@@ -1,4 +1,4 @@
-"""Prices by period and budgets, and what open orders have spent of them."""
+"""Prices by period and budgets, and what orders have spent of them."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -9,7 +9,7 @@ import pandas as pd
 from fulfill_dagster.demand.calendar import Calendar, calendar_for
 from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.tables import Inputs, codes, days_from, is_by_month
-from fulfill_dagster.pipeline.lookups.open_orders import placed_lines
+from fulfill_dagster.pipeline.lookups.open_orders import placed_lines, received_lines
 from fulfill_dagster.planning.replenish.model.buying import Lines
 from fulfill_dagster.support.arrays import Floats, Ints
 
@@ -26,10 +26,10 @@ def with_spending_stated(inputs: Inputs, today: date) -> Inputs:
 def budgets_and_spending(inputs: Inputs, calendar: Calendar) -> tuple[Ints, Floats, Floats]:
     """Each budget's first day and the day after the last, each one's amount, and what has gone of it."""
     bounds = _months(calendar) if is_by_month(inputs["budgets"]) else calendar.bounds
-    placed = priced(placed_lines(inputs, calendar.today), inputs, calendar)
-    placed = placed.only((placed.day >= bounds[0]) & (placed.day < bounds[-1]))
-    placed_in = np.searchsorted(bounds, placed.day, side="right") - 1
-    spent = np.bincount(placed_in, placed.units * placed.unit_price, len(bounds) - 1).astype(float)
+    spent = np.zeros(len(bounds) - 1)
+    for lines in (placed_lines(inputs, calendar.today), received_lines(inputs, calendar.today)):
+        placed = priced(lines.only((lines.day >= bounds[0]) & (lines.day < bounds[-1])), inputs, calendar)
+        np.add.at(spent, np.searchsorted(bounds, placed.day, side="right") - 1, placed.units * placed.unit_price)
     amount, (rows, at) = np.full(len(spent), np.inf), _within(bounds, calendar.today, inputs["budgets"])
     amount[at], spent[at] = rows["amount"], np.where(rows["spent"].isna(), spent[at], rows["spent"])
     return bounds, amount, spent

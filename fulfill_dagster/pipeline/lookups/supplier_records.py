@@ -72,16 +72,23 @@ def _purchase_orders(inputs: Inputs, settings: Settings) -> pd.DataFrame:
     receipts, coming = inputs["receipts"], inputs["open_orders"]
     received, placed = (days_from(day, receipts, column) for column in ("received_date", "order_date"))
     done = pd.DataFrame({"supplier": codes(receipts, "supplier_id"), "placed": placed, "end": received})
-    done = done.assign(**{PROMISED: receipts[PROMISED].to_numpy()}, is_open=False)[
-        (received <= 0) & (received > -OLDEST)
-    ]
+    done = done.assign(**{PROMISED: receipts[PROMISED].to_numpy()}, **_what(receipts), is_open=False)
+    done = done[(received <= 0) & (received > -OLDEST)]
 
     placed, due = (days_from(day, coming, column) for column in ("order_date", "arrival_date"))
     promised = coming[PROMISED].to_numpy()
     placed, due = np.where(np.isnan(placed), due - promised, placed), np.where(np.isnan(due), placed + promised, due)
     late = pd.DataFrame({"supplier": terms_of(inputs, coming)[0], "placed": placed, "end": 0.0, PROMISED: promised})
     is_late = (due < 0) & (-due <= settings.overdue_days) & (placed + promised < 0) & (coming["units"].to_numpy() > 0)
-    lines = pd.concat([done, late.assign(is_open=True)[is_late & (late["supplier"] >= 0)]])
-    lines["real_days"] = lines["end"] - lines["placed"]
+    lines = pd.concat([done, late.assign(**_what(coming), is_open=True)[is_late & (late["supplier"] >= 0)]])
+    lines = lines.assign(real_days=lines["end"] - lines["placed"]).sort_values("end", ignore_index=True)
+    # A line that came in parts has come when most of it has.
+    line = ["supplier", "placed", "product"]
+    units = lines.groupby(line)["units"]
+    lines = lines[2 * units.cumsum() >= units.transform("sum")].drop_duplicates(line)
     orders = lines.groupby(["supplier", "placed"], as_index=False).mean()
     return orders.assign(age=-orders["end"], is_open=orders["is_open"] > 0.5)
+
+
+def _what(rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    return {"product": codes(rows, "product_id"), "units": rows["units"].fillna(1).to_numpy()}

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.inputs.tables import by_supplier, codes, days_from
+from fulfill_dagster.inputs.tables import by_supplier
 from fulfill_dagster.pipeline.advice.wording import dates_of
 from fulfill_dagster.pipeline.assemble.horizon_case import HorizonCase
-from fulfill_dagster.pipeline.lookups.offers import in_suppliers_money, terms_of
-from fulfill_dagster.pipeline.lookups.open_orders import expected_orders, placed_lines
+from fulfill_dagster.pipeline.lookups.offers import in_suppliers_money
+from fulfill_dagster.pipeline.lookups.open_orders import delivered, expected_orders, placed_lines, received_lines
 from fulfill_dagster.pipeline.lookups.spending import priced
 from fulfill_dagster.pipeline.tables.plan_tables import named
 from fulfill_dagster.planning.replenish.model.buying import Lines
@@ -61,14 +61,9 @@ def _placed(case: HorizonCase, problem: HorizonProblem) -> pd.DataFrame:
     inputs, today, expected = case.inputs, case.calendar.today, expected_orders(case.inputs, case.settings)
     coming = priced(placed_lines(inputs, today), inputs, case.calendar)
     coming = _frame(coming.only(coming.units > 0)).assign(arrival_day=expected["day"], order_id=expected["order_id"])
-    rows = inputs["receipts"][inputs["receipts"]["units"] > 0]
-    placed, received = (days_from(today, rows, column).astype(np.int64) for column in ("order_date", "received_date"))
-    product, center, supplier = (codes(rows, column) for column in ("product_id", "center_id", "supplier_id"))
-    came = Lines(product, center, supplier, placed, received, rows["units"].to_numpy(), terms_of(inputs, rows)[2])
-    done = _frame(priced(came, inputs, case.calendar)).assign(order_id=rows["order_id"].astype("str").array)
-    lines = pd.concat(
-        [coming[expected["counted"]].assign(status="open"), done[received <= 0].assign(status="received")]
-    )
+    done = _frame(priced(received_lines(inputs, today), inputs, case.calendar))
+    done = done.assign(order_id=delivered(inputs, today)["order_id"].astype("str").array, status="received")
+    lines = pd.concat([coming[expected["counted"]].assign(status="open"), done])
     lines = lines.fillna({"order_id": ""}).assign(is_estimate=False).reset_index(drop=True)
     return lines.assign(
         order_cost=_order_costs(problem, lines, ["status", "supplier", "center", "order_day", "order_id"])
@@ -119,6 +114,8 @@ def _course(
         (moves.product, moves.units * ((moves.day < end) & (moves.arrival >= end))),
     ):
         position = position + np.bincount(np.asarray(product, int), np.asarray(units, float), count)
+    spoiling = case.position.expiring.query("not is_left_out and last_day >= 0")
+    position = (position - np.bincount(spoiling["product"], spoiling["units"], count)).clip(0)
     # What can be drop-shipped is stocked only if the plan buys it, or ships it from stock.
     is_stocked = (
         np.isinf(problem.goods.dropship_total).any(1) | (position > 0) | np.isin(np.arange(count), schedule["product"])

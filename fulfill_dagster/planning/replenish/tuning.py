@@ -49,6 +49,7 @@ CONSOLIDATED_BY = 24  # a supplier's largest products stand for all, to save tim
 
 # Offers and late deliveries. These are judgements, checked on hand cases.
 SUPPLIER_ROUNDS = 3  # of choosing offers, and sharing out the suppliers' order costs anew
+SHARING_ROUNDS = 5  # of sharing a quick supplier's minimum among the lines that are left
 NEARLY_A_CONTAINER = 0.15  # a first guess at the order days may count on leaving this part of one behind
 DEVIATIONS_LATE = 1.65  # of the lead time, that goods for a peak allow for: 19 deliveries in 20 are no later
 PEAK_RISE = 0.5  # of demand, from which it counts as a peak

@@ -48,6 +48,9 @@ class ReviewDays:
         wanted = (np.minimum(CYCLES_AHEAD * longest, problem.bounds[-1]) - until).clip(0)
         period = max(1, round(problem.period_days))
         spacing = period * np.ceil(wanted / MOST_DAYS_AHEAD / period).clip(1)
+        # Whole containers do not stretch to fit days that lie far apart.
+        finest = period * np.floor(cycle * CYCLES_AHEAD / MOST_DAYS_AHEAD / period).clip(1)
+        spacing = np.where(buying.suppliers.container_cost[main.supplier] > 0, np.minimum(spacing, finest), spacing)
         # For a product that stands alone and sells on without risk, the cost of the rest is known in closed form.
         is_settled = ~problem.orders_together & (problem.dead_stock.write_down == 0) & (problem.selling_days >= NEVER)
         spacing, wanted = (
@@ -55,7 +58,9 @@ class ReviewDays:
             np.minimum(wanted, np.where(is_settled, period * MOST_DAYS_AHEAD, NEVER)),
         )
         costs_change = most((buying.unit_cost != goods.unit_cost[:, None]).any(1)) > 0
-        later = np.where(costs_change, MOST_DAYS_AHEAD, np.ceil(wanted / spacing).clip(FEWEST_DAYS_AHEAD))
+        later = np.where(
+            costs_change, MOST_DAYS_AHEAD, np.ceil(wanted / spacing).clip(FEWEST_DAYS_AHEAD, MOST_DAYS_AHEAD)
+        )
         return ReviewDays(until.astype(np.int64), spacing.astype(np.int64), later.astype(np.int64), cycle)
 
     def subset(self, products: Ints) -> "ReviewDays":

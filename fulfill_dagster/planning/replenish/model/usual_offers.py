@@ -48,6 +48,7 @@ class _Choice:
         self.largest = np.where(life > 0, np.minimum(self.largest, self.daily * life / share), self.largest)
         self.price = np.where(np.isnan(rows.unit_cost), goods.unit_cost[product], rows.unit_cost)
         self.volume, self.waiting = goods.volume[product], LATER_WINS * goods.shortfall_price[product] * arrival
+        self.life, self.margin = life, (goods.price[product] - self.price).clip(0)
         self.is_usable = (days > 0) & (rows.minimum <= self.largest + TINY)
 
     def settle(self) -> None:
@@ -56,11 +57,16 @@ class _Choice:
         for _ in range(SUPPLIER_ROUNDS):
             cycle, overhead = self._purchase_orders(chosen)
             self.rows.lot, cost = self._best_lots(cycle)
-            cost = np.where(self.is_usable, cost + overhead, LAST_RESORT)
+            cost = np.where(self.is_usable, cost + overhead + self._sales_missed(), LAST_RESORT)
             ranked = np.lexsort((self.waiting, cost + self.waiting, self.point))
             chosen = np.zeros(len(cost), bool)
             chosen[ranked[np.diff(self.point[ranked], prepend=-1) != 0]] = True
         self.rows.is_usual, self.rows.landed_cost = chosen, cost
+
+    def _sales_missed(self) -> Floats:
+        """Their margin, for each unit that sells, where goods expire before the supplier can be ordered from again."""
+        every = self.suppliers.order_every_days[self.rows.supplier]
+        return np.asarray(self.margin * ratio((every - self.life).clip(0), self.life))
 
     def _purchase_orders(self, chosen: Bools) -> tuple[Floats, Floats]:
         """The days between them, and what they cost for each unit, if this offer joins the chosen ones."""

@@ -32,7 +32,6 @@ class Groups:
         group = np.unique(np.where(is_joint, supplier_at_center, -1 - np.arange(len(product))), return_inverse=True)[1]
         sizes = np.bincount(group)
         owner, joint = _joint_orders(problem, values, group, np.flatnonzero(is_joint), sizes)
-        _charge_other_suppliers(problem, values.orders)
         _credit_later_lots(problem, sourcing, values, np.isin(group, owner) | (sizes[group] > 1))
         first_joint, after_joint = (np.searchsorted(owner, np.arange(len(sizes)), side) for side in ("left", "right"))
         places = {"first": sizes.cumsum() - sizes, "after": sizes.cumsum()}
@@ -95,14 +94,9 @@ def _is_usual(problem: HorizonProblem, orders: Table) -> Bools:
     return np.asarray(is_usual)
 
 
-def _charge_other_suppliers(problem: HorizonProblem, orders: Table) -> None:
-    """A line that is not bought the usual way cannot count on company, so it bears a purchase order's terms alone."""
-    suppliers, offers = problem.buying.suppliers, problem.buying.offers
-    rows = np.flatnonzero(suppliers.ties_lines[orders.supplier] & ~_is_usual(problem, orders))
-    own, supplier = orders[rows], orders.supplier[rows]
-    least = np.maximum(own.minimum, offers.units_worth(own, suppliers.min_order_value[supplier]))
-    orders.minimum[rows] = rounded_up(least, own.pack)
-    orders.fixed_cost[rows] += suppliers.order_cost[supplier] + suppliers.container_cost[supplier]
+def lines_with_other_terms(problem: HorizonProblem, orders: Table) -> Ints:
+    """Those that are on a purchase order with terms, and not on their group's."""
+    return np.flatnonzero(problem.buying.suppliers.ties_lines[orders.supplier] & ~_is_usual(problem, orders))
 
 
 def _firm_lines(problem: HorizonProblem, supplier: Ints, center: Ints, day: Ints) -> tuple[Floats, Floats]:

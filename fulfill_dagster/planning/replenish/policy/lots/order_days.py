@@ -64,13 +64,19 @@ def _try_move(days: Table, t: int, move: int) -> bool:
     for day in range(t, count if moves_all else t + 1):
         if move != DROP and day + shift < count and (days[day].was_open or move == ADD):
             days[day + shift].is_open = True
-    differs, free_from = False, 0
+    differs, free_from, splits_one = False, 0, False
+    for day in range(t):
+        splits_one |= move == ADD and days[day].was_open
     for day in range(count):
         days[day].is_open |= days[day].is_firm
+        if days[day].is_open and days[day].day < free_from and not days[day].is_firm:
+            if day <= t or not splits_one:
+                return False
+            days[day].is_open = False  # it waits for the supplier's cycle
+            if day + 1 < count:
+                days[day + 1].is_open = True
         differs |= days[day].is_open != days[day].was_open
         if days[day].is_open:
-            if days[day].day < free_from and not days[day].is_firm:
-                return False
             free_from = days[day].day + days[day].days_to_next
     return differs
 

@@ -9,15 +9,17 @@ from fulfill_dagster.planning.replenish.model.problem import HorizonProblem
 from fulfill_dagster.planning.replenish.model.resources import Resources, counted_sales
 from fulfill_dagster.planning.replenish.model.solution import Verdict
 from fulfill_dagster.planning.replenish.model.sourcing import Sourcing
-from fulfill_dagster.planning.replenish.policy.lots.grouping import Groups
+from fulfill_dagster.planning.replenish.policy.lots.grouping import Groups, lines_with_other_terms
 from fulfill_dagster.planning.replenish.policy.lots.order_days import SAME_DAYS, size_groups
 from fulfill_dagster.planning.replenish.policy.lots.records import Lots, new_grids, running_sums
+from fulfill_dagster.planning.replenish.policy.lots.shared_terms import SharedTerms
 from fulfill_dagster.planning.replenish.policy.review_periods import NO_FLOOR, StockValues
 from fulfill_dagster.planning.replenish.tuning import (
     DUST,
     FEWEST_PATTERNS,
     MOST_PATTERNS,
     PATTERN_WORK,
+    SHARING_ROUNDS,
     YIELDING_PENALTY,
 )
 from fulfill_dagster.support.arrays import Bools, Floats, Ints, ratio
@@ -44,6 +46,7 @@ class Sizer:
         self.is_dropped = np.zeros(problem.products, bool)
         self.careful = int(np.clip(PATTERN_WORK // max(len(values.outlets), 1), FEWEST_PATTERNS, MOST_PATTERNS))
         self.group = self.groups.of_outlet
+        self._shared = SharedTerms(problem, values.orders, lines_with_other_terms(problem, values.orders))
         # A source that runs dry before its first order comes stays so, whatever is asked of it until then.
         self._left_at_first = values.reviews.opening[values.outlets.first]
         self._had_stock = self._left_at_first > 0
@@ -57,7 +60,15 @@ class Sizer:
             outlets.penalty = YIELDING_PENALTY * self.problem.goods.shortfall_price[outlets.product]
         groups = np.ones(len(self.groups.rows), bool) if groups is None else groups
         self.is_dropped[outlets.product[groups[self.group]]] = False
+        group_of_line = self.group[self.values.outlet_of_row[self._shared.rows]]
+        free = groups[group_of_line]
+        self._shared.lift(free)
         self._size(prices, patterns, groups)
+        for turn in range(SHARING_ROUNDS if free.any() else 0):
+            if not (again := self._shared.share(free)).any():
+                break
+            changed = np.bincount(group_of_line[again], minlength=len(groups)) > 0
+            self._size(prices, SAME_DAYS if turn else patterns, changed)
         for _ in range(MOST_LEVELS):
             if not (sources := self._tell_sources() & groups).any():
                 break
@@ -69,6 +80,7 @@ class Sizer:
                 np.bincount(orders.product, self.values.reviews.gain, len(self._may_drop)) < 0
             )
             self._size(prices, SAME_DAYS, groups & (np.bincount(self.group, self.is_dropped[outlets.product]) > 0))
+        self._shared.finish(free)
 
     def verdicts(self) -> Table:
         problem, orders, reviews = self.problem, self.values.orders, self.values.reviews
