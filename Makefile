@@ -21,7 +21,13 @@ install: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@
 
-test: .venv/installed-dev
+# Shopify publishes its API's schema in this package. Without npm, the tests that need it are skipped.
+.venv/shopify-schema.json.gz: | .venv/installed
+	-cd .venv && npm pack --silent @shopify/dev-mcp@1.16.0 \
+		&& tar -xzOf shopify-dev-mcp-1.16.0.tgz package/dist/data/admin_2026-10.json.gz > schema.draft \
+		&& mv schema.draft shopify-schema.json.gz && rm shopify-dev-mcp-1.16.0.tgz
+
+test: .venv/installed-dev .venv/shopify-schema.json.gz
 	$(BIN)/python -m tests.compile_first
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal -m "not slow"
 

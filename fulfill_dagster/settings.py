@@ -87,15 +87,21 @@ class Rows(BaseModel):
     repeat: Texts = ()
     skip: dict[str, Texts] = {}
     only: dict[str, Texts] = {}
+    # A row is also skipped if the row that its `parent` cell names, under one of `parent_ids`, is by `inherit`.
+    parent: str | None = None
+    parent_ids: Texts = ()
+    inherit: Texts = ()
 
     @property
     def all_headers(self) -> tuple[str, ...]:
-        return (*filter(None, [self.group]), *self.repeat, *self.skip, *self.only)
+        return (*filter(None, [self.group, self.parent]), *self.repeat, *self.skip, *self.only, *self.parent_ids)
 
     @model_validator(mode="after")
     def _repeats_in_groups(self) -> "Rows":
         if self.repeat and not self.group:
             raise ValueError("repeat needs a group")
+        if self.inherit and not (self.parent and self.parent_ids and set(self.inherit) <= self.skip.keys()):
+            raise ValueError("inherit names headers of skip, and needs parent and parent_ids")
         return self
 
 
@@ -170,10 +176,16 @@ class Settings(BaseModel):
     )
     country: str | None = _setting(None, "inputs", "Whose moving holidays to look for in the sales, such as US")
     currency: str | None = _setting(None, "inputs", "The shop's own currency, such as USD; all results are in it")
+    tax_in_prices: float | None = _setting(
+        None, "inputs", "The rate of tax that selling prices include, such as 0.2; it is taken off", ge=0, lt=1
+    )
     horizon: int = _setting(4, "project", "Periods planned, from the current one", ge=1)
 
     inputs: str | None = _setting(
         None, "inputs", "Folder, DuckDB file, workbook, PostgreSQL URL or S3 URL that holds the input tables"
+    )
+    shopify_store: str | None = _setting(
+        None, "inputs", "The store whose products, stock and orders are pulled, such as my-shop.myshopify.com"
     )
     tables: dict[str, str] = _setting({}, "inputs", "The file, sheet or database table that holds a table")
     columns: dict[str, dict[str, str | Source]] = _setting({}, "inputs", "By table, the header that gives each column")
@@ -186,6 +198,9 @@ class Settings(BaseModel):
     on_bad_rows: Literal["fail", "set_aside"] = _setting("fail", "inputs", "fail, or set_aside the products with them")
     max_shrink: float | None = _setting(
         None, "inputs", "Stop if a table has lost more than this part of its rows since the last plan", ge=0, le=1
+    )
+    stale_days: int = _setting(
+        3, "inputs", "Stock or sales that have not changed for so many days are stale; 0 compares nothing", ge=0
     )
     decimal_mark: Literal["auto", ".", ","] = _setting(
         "auto", "inputs", "How to read 1,234 where its table does not show"
@@ -237,6 +252,16 @@ class Settings(BaseModel):
         if url and scheme and re.search(r'[\s"]', url if scheme in POSTGRES else url.rpartition("@")[0]):
             raise InputError(f"setting {key}: in a URL, write a space as %20 and a double quote as %22")
         return url
+
+    @field_validator("shopify_store")
+    @classmethod
+    def _shopify_address(cls, store: str | None) -> str | None:
+        """The app's secret goes to this address, so it is Shopify's, or a stand-in on this machine."""
+        if store is None or re.fullmatch(r"http://127\.0\.0\.1:\d+", store):
+            return store
+        if found := re.fullmatch(r"(?:https://)?([a-z0-9][a-z0-9-]*)(?:\.myshopify\.com/?)?", store.lower()):
+            return f"{found[1]}.myshopify.com"
+        raise InputError("setting shopify_store: should be the store's own name, such as my-shop.myshopify.com")
 
     @field_validator("webhook_url", "ping_url")
     @classmethod

@@ -12,8 +12,10 @@ from typing import Any
 from fulfill_dagster.cli.launch import instance_of, run_job
 from fulfill_dagster.cli.options import named_periods, parse_period
 from fulfill_dagster.cli.output import note, show_progress
+from fulfill_dagster.cli.pull import pull_and_say
 from fulfill_dagster.defs.executor import dask_executor
 from fulfill_dagster.inputs.loading import read_inputs
+from fulfill_dagster.inputs.sources.pulled import last_pull
 from fulfill_dagster.pipeline.forecasting.own.forecast import plannable_periods
 from fulfill_dagster.pipeline.night.horizon_steps import check_in_horizon
 from fulfill_dagster.pipeline.night.model_steps import steps_for
@@ -28,6 +30,8 @@ RUNS_AT_ONCE = 8
 def forecast_periods(settings: Settings) -> list[date]:
     if settings.inputs == str(EXAMPLE):
         note("No inputs given, so this is the paper's example. `fulfill init DIR` starts a project of your own.")
+    if settings.shopify_store and last_pull(settings) is None:  # the sales say which periods there are
+        pull_and_say(settings)
     try:
         return plannable_periods(settings)
     except InputError:

@@ -13,6 +13,7 @@ from fulfill_dagster.inputs.tables import Inputs, horizon
 from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.assemble.horizon_fitting import fit_horizon
 from fulfill_dagster.pipeline.assemble.opening_stock import opening_for
+from fulfill_dagster.pipeline.assemble.stale_inputs import with_stale_signs
 from fulfill_dagster.pipeline.forecasting.period_targets import fit_targets
 from fulfill_dagster.pipeline.forecasting.planned_demand import with_forecast
 from fulfill_dagster.pipeline.lookups.row_counts import check_shrinking
@@ -31,7 +32,7 @@ from fulfill_dagster.settings import BASE, Settings, today
 def main(options: argparse.Namespace) -> None:
     settings = project_of(options).settings()
     source = settings.inputs or ""
-    inputs = with_kept_stock(read_inputs(source, settings), settings, BASE)
+    inputs = with_kept_stock(with_stale_signs(read_inputs(source, settings), settings), settings, BASE)
     findings = Findings()
     for name, scenario in settings.scenarios.items():
         with findings.collecting():

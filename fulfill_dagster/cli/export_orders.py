@@ -8,7 +8,7 @@ import pandas as pd
 from fulfill_dagster.cli.options import project_of, published_plan, published_store, shown, target_path
 from fulfill_dagster.cli.output import plain, print_table, warn
 from fulfill_dagster.report.drafts import STYLES, is_formula, write_book, write_csv, write_drafts
-from fulfill_dagster.report.purchase_orders import PurchaseOrder, purchase_orders, todays_plan
+from fulfill_dagster.report.purchase_orders import PurchaseOrder, has_stale_input, purchase_orders, todays_plan
 from fulfill_dagster.settings import BASE, today
 from fulfill_dagster.support.errors import InputError
 
@@ -29,6 +29,7 @@ def export_orders(options: argparse.Namespace) -> None:
         raise InputError("this plan is from an earlier version, and its lines have no ids; use `fulfill run` first")
     notes = [f"this plan is for {day}, and was exported on {now}; plan again before you order"] * (day != now)
     notes += [f"these are the orders of the scenario {scenario}, not of the base plan"] * (scenario != BASE)
+    notes += ["its inputs look old or cut short; see stale_input in the report"] * has_stale_input(store, commit)
     if not is_one_file:
         write_drafts(orders, path, styles, notes)
     elif styles == ["csv"]:

@@ -8,14 +8,16 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from fulfill_dagster.cli.output import note
 from fulfill_dagster.cli.sample_shop import sample_shop
 from fulfill_dagster.onboarding import settings_file
 from fulfill_dagster.onboarding.catalog import catalog
-from fulfill_dagster.onboarding.gaps import TEMPLATES, find_gaps
-from fulfill_dagster.onboarding.recognition import recognize
+from fulfill_dagster.onboarding.gaps import TEMPLATES, Gaps, find_gaps
+from fulfill_dagster.onboarding.recognition import Recognized, recognize
 from fulfill_dagster.onboarding.toml_text import quoted
 from fulfill_dagster.project import CONFIG_NAME
 from fulfill_dagster.settings import Settings, today
+from fulfill_dagster.shopify.pull import pull
 from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.shipped import shipped
 
@@ -26,10 +28,13 @@ def main(options: argparse.Namespace) -> None:
     folder = Path(options.dir)
     if folder.is_file():
         raise InputError(f"{folder} is a file; name a folder")
-    if options.source is None:
-        _with_sample_shop(folder)
+    store = Settings(shopify_store=options.shopify).shopify_store
+    if options.source is not None:
+        _from_exports(folder, Path(options.source).expanduser(), store)
+    elif store:
+        _from_store(folder, store)
     else:
-        _from_exports(folder, Path(options.source).expanduser())
+        _with_sample_shop(folder)
     print("  fulfill check    validate the inputs")
     print("  fulfill run      plan, and show what to order today")
     print("  fulfill ui       plan it nightly")
@@ -46,7 +51,7 @@ def _with_sample_shop(folder: Path) -> None:
     print(f"Wrote a project in {folder}, with a made-up kitchenware shop in inputs/ to replace. In that folder:")
 
 
-def _from_exports(folder: Path, source: Path) -> None:
+def _from_exports(folder: Path, source: Path, store: str | None) -> None:
     if not source.exists():
         raise InputError(f"exports not found: {source}")
     home, exports = folder.resolve(), source.resolve()
@@ -58,16 +63,39 @@ def _from_exports(folder: Path, source: Path) -> None:
     # Where the two lie together, they can be moved together.
     inputs = os.path.relpath(exports, home) if exports.is_relative_to(home.parent) else str(exports)
     inside = home.relative_to(exports).parts[:1] if home.is_relative_to(exports) else ()
-    settings = settings_file.for_exports(f"./{inputs}" if inputs.startswith("~") else inputs, found, gaps, inside)
-    # Without the mark, Excel would garble names that are not ASCII.
-    forms = {f"{table}.csv": text if text.isascii() else "\ufeff" + text for table, text in gaps.forms.items()}
-    _write(folder, forms | {CONFIG_NAME: settings})
+    settings = settings_file.for_exports(
+        f"./{inputs}" if inputs.startswith("~") else inputs, found, gaps, inside, store
+    )
+    _write(folder, _forms(gaps) | {CONFIG_NAME: settings})
     print(f"Wrote a project in {folder}. It reads {source}:")
     for table, match in found.matches.items():
         print(f"  {table:<14} {quoted(match.export.name)} ({match.kind})")
-    _show("Missing", gaps.missing)
     doubts = [f"{quoted(match.export.name)}: {doubt}" for match in found.matches.values() for doubt in match.doubts]
-    _show("To review", [*found.unread, *dict.fromkeys(doubts)])
+    _advise(folder, gaps, [*found.unread, *dict.fromkeys(doubts)])
+
+
+def _from_store(folder: Path, store: str) -> None:
+    """The pulled tables are laid out as exports are, so what they lack is found in the same way."""
+    _refuse_taken(folder, [CONFIG_NAME, *DAGSTER_FILES])
+    (folder / "inputs").mkdir(parents=True, exist_ok=True)
+    home = folder.resolve()
+    done = pull(Settings(shopify_store=store, inputs=str(home / "inputs"), out=str(home / "out")), note)
+    matches = recognize(done.folder(home / "out")).matches
+    matches.pop("bundles", None)
+    gaps = find_gaps(matches, catalog(done.folder(home / "out"), matches))
+    _write(folder, _forms(gaps) | {CONFIG_NAME: settings_file.for_exports("inputs", Recognized(), gaps, (), store)})
+    print(f"Wrote a project in {folder}. It pulls from {store}, which has {done.rows['products']:,} variants.")
+    _advise(folder, gaps, [f"{line[0].upper()}{line[1:]}." for line in done.notes])
+
+
+def _forms(gaps: Gaps) -> dict[str, str]:
+    """Without the mark, Excel would garble names that are not ASCII."""
+    return {f"{table}.csv": text if text.isascii() else "\ufeff" + text for table, text in gaps.forms.items()}
+
+
+def _advise(folder: Path, gaps: Gaps, doubts: Sequence[str]) -> None:
+    _show("Missing", gaps.missing)
+    _show("To review", doubts)
     if templates := [f"{table}.csv" for table in TEMPLATES if table in gaps.forms]:
         _show(
             "Optional", [f"Enter promotions, your own changes to the forecast, and bundles in {', '.join(templates)}."]

@@ -65,6 +65,8 @@ def _add_everyday_commands(command: NewCommand) -> None:
     init.add_argument(
         "--from", dest="source", metavar="PATH", help="your exports: a folder, a workbook or a DuckDB file"
     )
+    init.add_argument("--shopify", metavar="STORE", help="a store to pull from each night, as my-shop.myshopify.com")
+    command("pull", "fetch a Shopify store's products, stock and orders; a run does so first", "inputs", "out")
     ui = command("ui", "start Dagster's web UI and scheduler on this project, on loopback", "inputs", "out")
     ui.add_argument("--port", type=int, default=3000, help="default: 3000")
 

@@ -9,6 +9,7 @@ import dagster as dg
 
 from fulfill_dagster.defs.blueprints import Events, lone, stage
 from fulfill_dagster.defs.partitions import partition_key
+from fulfill_dagster.defs.pulling import PULL_CHECK, PULL_SPEC, PULLED, pull_first
 from fulfill_dagster.defs.retention import find_expired, remove_expired
 from fulfill_dagster.defs.runs import NIGHT_TAG, ROUND_TAG
 from fulfill_dagster.defs.specs import input_spec, made, output_spec, spec, verdict
@@ -60,9 +61,11 @@ def in_other_periods(this: Step, results: Mapping[date, Iterable[dg.MaterializeR
 
 @stage(
     "inputs",
-    [input_spec(name) for name in TABLES],
+    [PULL_SPEC, *(input_spec(name, [PULL_SPEC.key.path[0]] if name in PULLED else []) for name in TABLES)],
+    PULL_CHECK,
     check("products", "inputs_are_valid", "Every table can be read, and breaks no rule", blocking=True),
     check("products", "inputs_raise_no_doubts", "Nothing was assumed or corrected, such as a negative mean"),
+    check("inventory", "inputs_are_current", "No table has stopped changing, and no stock or open order has vanished"),
     can_subset=True,  # a selection from before a table was added lacks it
 )
 def input_tables(this: Stage) -> Events:
@@ -74,8 +77,10 @@ def input_tables(this: Stage) -> Events:
         earlier = earlier_in_backfill(this.deployment, this.context.instance, this.context.run, this.scenario)
         if source := this.workspace.take_over(earlier, this.settings):
             this.report(f"run {source} of this backfill has planned the horizon, so its results are taken over")
+    failures: list[str] = []
+    yield from pull_first(this, failures)
     try:
-        inputs = this.result(lambda: scenario_inputs(this.settings, this.scenario))
+        inputs = this.result(lambda: scenario_inputs(this.settings, this.scenario, failures))
     except InputError as error:
         yield verdict("products", "inputs_are_valid", error.findings, blocking=True)
         raise
@@ -85,6 +90,8 @@ def input_tables(this: Stage) -> Events:
     yield from (made(name, len(inputs[name])) for name in TABLES)
     yield verdict("products", "inputs_are_valid", [], blocking=True)
     yield verdict("products", "inputs_raise_no_doubts", inputs.warnings)
+    stale = [": ".join(filter(None, (sign.product_id, sign.message))) for sign in inputs.stale]
+    yield verdict("inventory", "inputs_are_current", stale[:100])
 
 
 @stage(

@@ -13,11 +13,11 @@ def spec(name: str, description: str, group: str, deps: Iterable[str], kind: str
     return dg.AssetSpec(name, description=description, group_name=group, deps=list(deps), kinds={kind}, **more)
 
 
-def input_spec(name: str) -> dg.AssetSpec:
+def input_spec(name: str, deps: Iterable[str] = ()) -> dg.AssetSpec:
     table = TABLES[name]
     types = dict.fromkeys(NUMERIC, "double") | {"date": "date", "mark": "boolean"}
     columns = [dg.TableColumn(c.name, types.get(c.kind, "varchar"), c.meaning) for c in table.columns]
-    return spec(name, table.meaning, "inputs", [], "pandas", metadata=_schema(columns))
+    return spec(name, table.meaning, "inputs", deps, "pandas", metadata=_schema(columns))
 
 
 def output_spec(name: str, group: str, deps: Iterable[str], kind: str, **more: Any) -> dg.AssetSpec:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fulfill_dagster.inputs.reading import Reading
+from fulfill_dagster.inputs.variants import Listings
 from fulfill_dagster.support.arrays import Ints
 from fulfill_dagster.support.errors import Finding, InputError
 
@@ -34,6 +35,8 @@ class Findings:
         self.reading = Reading()
         self.gone: set[str] = set()  # products that are left out on purpose, so that their other rows are too
         self.skipped_products: set[str] = set()  # by the `rows` setting
+        self.listings: Listings | None = None  # where the catalog is a web shop's
+        self.parts: dict[str, list[tuple[int, str]]] = {}  # of a table in several files: the rows before each, its name
         self.sets_aside = sets_aside
         # Kept only to set products aside: the bad rows, and by table each row's number and product.
         self.bad_rows: list[BadRows] = []
@@ -77,6 +80,13 @@ class Findings:
         """Those that setting products aside would not cure."""
         of_rows = {finding for bad in self.bad_rows if bad.table in self.owners for finding in bad.listed}
         return [error for error in self.errors if error not in of_rows]
+
+    def located(self, finding: Finding) -> Finding:
+        """With the file that its row is in, where the table has several."""
+        if not finding.row or finding.table not in self.parts:
+            return finding
+        before, name = max(part for part in self.parts[finding.table] if part[0] < finding.row)
+        return replace(finding, row=finding.row - before, cause=f"{finding.cause} (in {name})")
 
     def raise_errors(self) -> None:
         if self.errors:

@@ -26,24 +26,31 @@ from fulfill_dagster.inputs.known_periods import known_periods
 from fulfill_dagster.inputs.limits import check_size
 from fulfill_dagster.inputs.parsing.columns import LINE, ROW, empty_frame, only_rows, typed_frame
 from fulfill_dagster.inputs.parsing.headers import is_unrelated, lacks_required_columns, name_unread, unrelated
+from fulfill_dagster.inputs.parsing.listings import listings_in
 from fulfill_dagster.inputs.parsing.mapping import check_mapping, is_expected
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import FORESIGHT, READABLE, SIDE_TABLES, TABLES
 from fulfill_dagster.inputs.shaping.currencies import convert_currencies
 from fulfill_dagster.inputs.shaping.forecast_periods import forecast_by_period
 from fulfill_dagster.inputs.shaping.launches import launches_in
+from fulfill_dagster.inputs.shaping.lead_times import in_calendar_days, name_missing_lead_times
 from fulfill_dagster.inputs.shaping.period_labels import follow_the_forecast
 from fulfill_dagster.inputs.shaping.period_prices import believed_prices
 from fulfill_dagster.inputs.shaping.returns import without_returns
+from fulfill_dagster.inputs.shaping.row_currencies import convert_rows
 from fulfill_dagster.inputs.shaping.sales_calendar import SalesCalendar, first_weekday, own_calendar, sales_calendar
 from fulfill_dagster.inputs.shaping.sales_sums import days_of_adjusted, sales_by_period
+from fulfill_dagster.inputs.shaping.shared_skus import follow_listings
 from fulfill_dagster.inputs.shaping.side_tables import awaiting_terms, with_stock_flags, with_terms
 from fulfill_dagster.inputs.shaping.small_shop import complete_centers, complete_network, complete_products
 from fulfill_dagster.inputs.shaping.stock_history import drop_unknown_places, settle_history
 from fulfill_dagster.inputs.shaping.stock_rows import check_pasted_orders, settle_lots, settle_stock, tell_lots_apart
+from fulfill_dagster.inputs.shaping.supplier_spellings import unify_suppliers
 from fulfill_dagster.inputs.shaping.term_periods import date_terms_by_period
+from fulfill_dagster.inputs.shaping.units import convert_units
 from fulfill_dagster.inputs.sources.finding import read_tables
 from fulfill_dagster.inputs.sources.period_rows import a_row_per_period
+from fulfill_dagster.inputs.sources.pulled import with_pulled_tables
 from fulfill_dagster.inputs.tables import Inputs, periods_in
 from fulfill_dagster.inputs.vintages import check_undated, known_on, made_by
 from fulfill_dagster.settings import Settings, today
@@ -57,7 +64,10 @@ NO_DEMAND = "this table is required unless actuals has rows to forecast from, an
 
 def read_inputs(source: Path | str, settings: Settings) -> Inputs:
     """Raises one `InputError` that lists every problem found."""
+    of_pull = Findings()
+    settings = with_pulled_tables(settings, of_pull)
     raw_tables, findings = read_tables(source, settings)
+    findings.warnings[:0], findings.reading.outdated = of_pull.warnings, of_pull.reading.outdated
     return validate(raw_tables, settings, findings)
 
 
@@ -119,6 +129,7 @@ def read_sales_periods(source: Path | str, settings: Settings, before: date, req
 
 def _sales_dates(source: Path | str, settings: Settings) -> tuple[list[date], bool]:
     """The dates of `actuals`, and whether its rows are order lines."""
+    settings = with_pulled_tables(settings)
     raw_tables, findings = read_tables(source, settings, ["actuals"])
     raw, table = raw_tables.get("actuals"), TABLES["actuals"]
     frame = empty_frame(table) if raw is None else typed_frame(table, raw, settings, findings)
@@ -128,9 +139,15 @@ def _sales_dates(source: Path | str, settings: Settings) -> tuple[list[date], bo
 
 
 def validate(raw_tables: RawTables, settings: Settings, findings: Findings) -> Inputs:
-    if findings.sets_aside:
-        return without_bad_products(raw_tables, findings, lambda tables, found: _validated(tables, settings, found))
-    return _validated(raw_tables, settings, findings)
+    findings.listings = listings_in(raw_tables, settings)
+    try:
+        if findings.sets_aside:
+            inputs = without_bad_products(raw_tables, findings, lambda some, found: _validated(some, settings, found))
+        else:
+            inputs = _validated(raw_tables, settings, findings)
+    except InputError as error:
+        raise InputError(map(findings.located, error.findings)) from None
+    return replace(inputs, warnings=tuple(map(findings.located, inputs.warnings)))
 
 
 def _validated(raw_tables: RawTables, settings: Settings, findings: Findings) -> Inputs:
@@ -159,6 +176,8 @@ def _validated(raw_tables: RawTables, settings: Settings, findings: Findings) ->
         complete_centers(frames["centers"])
         check_rules(frames, periods, findings)
         check_supply(frames, findings)
+        if settings.model == "replenish":
+            name_missing_lead_times(frames, findings)
         check_pasted_orders(frames["open_orders"], findings)
         with findings.about_timing():
             check_buying(frames, findings)
@@ -208,6 +227,12 @@ def _typed_frames(raw_tables: RawTables, settings: Settings, findings: Findings)
         del raw
         pa.default_memory_pool().release_unused()
     name_unread(findings)
+    if findings.listings:
+        follow_listings(frames, findings.listings, findings)
+    unify_suppliers(frames, findings)
+    convert_units(frames, findings)
+    convert_rows(frames, settings.currency, findings)
+    in_calendar_days(frames, findings)
     terms, flags = (frames.pop(name) for name in SIDE_TABLES)
     if has_terms and not unreadable & {"products", "product_terms"}:
         frames["products"] = with_terms(frames["products"], terms, findings)

@@ -210,6 +210,7 @@ TABLES = {
                 _optional("order_date", "date", "The day that they were ordered"),
                 _optional("order_id", "text", "Shown in exceptions"),
                 _late("supplier_id", "id", "Who it was ordered from, if the product has several suppliers"),
+                _late("awaits_approval", "mark", "Yes if it is not yet approved; it counts, and raises an exception"),
             ),
             timing=True,
         ),

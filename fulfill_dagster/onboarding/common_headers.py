@@ -1,5 +1,11 @@
 """Map the columns of a table by what their headers are commonly called."""
 
+import re
+
+from fulfill_dagster.inputs.parsing import dates
+from fulfill_dagster.inputs.parsing.mapping import EACH_PRODUCT
+from fulfill_dagster.inputs.parsing.numbers import take_apart
+from fulfill_dagster.inputs.parsing.row_filters import is_total
 from fulfill_dagster.inputs.schema import READABLE
 from fulfill_dagster.onboarding.export import Export
 from fulfill_dagster.onboarding.match import NO, NO_RECEIVED, YES, Match
@@ -12,6 +18,10 @@ NEVER_SOLD = ("cancelled", "canceled", "void", "voided", "failed", "draft", "quo
 NOT_COMING = (*NEVER_SOLD, "closed", "received", "complete", "completed", "delivered", "arrived", "done")
 NOT_FOR_SALE = ("archived", "discontinued", "inactive", "obsolete", "eol", "end of life", "retired", "disabled")
 NO_SALES = ("purchase", "transfer", "adjustment", "return", "refund", "credit note", "write-off")
+UNAPPROVED = ("to approve", "awaiting approval", "pending approval", "waiting for approval", "unapproved")
+CALENDAR = re.compile(
+    r"year|quarter|month(name)?|week(day)?(name|no|number)?|day(ofweek|name)?|hour|time|id|index|unnamed\d+"
+)
 UNSELLABLE = ("damaged", "defective", "expired", "quarantine", "quarantined", "blocked")
 
 
@@ -85,6 +95,11 @@ def _skip_statuses(match: Match, unwanted: tuple[str, ...]) -> None:
 
 def as_sales(export: Export) -> Match:
     match = mapped("actuals", export, "product_id", "period", "units", "order_id")
+    if "units" not in match.columns:
+        match.columns["units"] = {"value": 1}
+        match.doubts.append("it has no quantity, so each row is taken as one unit sold.")
+        time = export.find(*sure("actuals", "time"))
+        match.combine("order_id", export.find_all(match.columns.get("order_id"), time))
     if "order_id" not in match.columns:  # totals by store repeat a product and period, and must be told apart
         take_common(match, "region_id")
     _take_price(match)
@@ -128,11 +143,13 @@ def as_purchases(export: Export) -> Match:
         match.doubt_unless(received or came_on or export.find("units"), NO_RECEIVED)
     take_common(match, "arrival_date", "order_date", "order_id", "center_id", "supplier_id")
     _skip_statuses(match, NOT_COMING)
+    if export.values(status := export.find(*sure("open_orders", "status"))) & set(UNAPPROVED):
+        match.take("awaits_approval", status, yes=list(UNAPPROVED))
     return match
 
 
-def as_wide(export: Export, dates: list[str], named: str | None) -> Match:
-    values = set().union(*map(export.values, dates))
+def as_wide(export: Export, periods: list[str], named: str | None) -> Match:
+    values = set().union(*map(export.values, periods))
     if named in ("actuals", "forecast", "in_stock"):
         table = named
     elif values <= {*YES, *NO} and (values - {"0", "1"} or "stock" in export.name.lower()):
@@ -143,8 +160,30 @@ def as_wide(export: Export, dates: list[str], named: str | None) -> Match:
     match.kind = "a column per period"
     if table != named:
         meaning = {"actuals": "units sold", "forecast": "expected demand", "in_stock": "whether it was in stock"}
-        match.doubts.append(f"the columns {quoted(dates[0])} to {quoted(dates[-1])} are taken as {meaning[table]}.")
+        match.doubts.append(f"the columns {quoted(periods[0])} to {quoted(periods[-1])} are taken as {meaning[table]}.")
     return match
+
+
+def as_column_per_product(export: Export) -> Match | None:
+    """A column of dates, and columns of numbers."""
+    day = has(export, "actuals", "period") or next(iter(export.headers), None)
+    days = [cell for cell in export.cells(day) if cell]
+    if not day or len(set(days)) < 2 or 2 * sum(bool(dates.readings(cell.split()[0])) for cell in days) < len(days):
+        return None
+    match = begin("actuals", export)
+    match.take("period", day)
+    take_common(match, "region_id")
+    others = [header for header in export.headers if header not in match.used]
+    products = [h for h in others if _holds_numbers(export, h) and not (CALENDAR.fullmatch(squash(h)) or is_total(h))]
+    match.take("units", EACH_PRODUCT, "Every other header is a product, unless `ignore` lists it.")
+    match.kind, match.ignored = "a column per product", [header for header in others if header not in products]
+    match.doubts.append(f"the columns {listed(products)} are taken as products, with their units sold.")
+    return match if products else None
+
+
+def _holds_numbers(export: Export, header: str) -> bool:
+    cells = [take_apart(cell) for cell in export.values(header)]
+    return 2 * sum(bool(cell and cell.readings) for cell in cells) >= len(cells)
 
 
 def has(export: Export, table: str, column: str) -> str | None:

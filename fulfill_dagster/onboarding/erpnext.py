@@ -25,7 +25,6 @@ ON_HAND = ("Actual Qty", "Actual Quantity", "Balance Qty")
 LEDGER_SIGNS = ("Voucher Type", "Voucher #")  # its balance is a running one
 TEMPLATE_NOTES = ("Column Labels:", "Column Name:")  # the Data Export tool fills this column only above the rows
 NOT_ZERO, ZERO_IS_NONE = r"^(?!0*[.,]?0*$).*", "ERPNext writes 0 where none was entered, and the item's then holds."
-RESERVED = ("Reserved Qty", "Reserved Quantity", "Reserved for Production", "Reserved for POS Transactions")
 
 
 def _of_line(*fields: str) -> tuple[str, ...]:
@@ -47,12 +46,7 @@ def recognize(export: Export) -> Iterator[Match]:
     elif (item := find("Item Code", "Item")) and find("Warehouse") and find(*ON_HAND) and not find(*LEDGER_SIGNS):
         match = _stock(export, item)
     if match:
-        match.skip(notes := find(*TEMPLATE_NOTES), "*")
-        if notes and export.name.lower().endswith(".csv"):
-            match.doubts.append(
-                'its line "Start entering data below this line" is refused where it is shorter than the others. '
-                "Export as Excel, or through Data Import."
-            )
+        match.skip(find(*TEMPLATE_NOTES), "*")
         yield match
 
 
@@ -60,7 +54,10 @@ def _orders(export: Export, item: str) -> Match | None:
     find = export.find
     if item == find("Item Code") and not find("Sales Order", "Purchase Order", *TEMPLATE_NOTES):
         return None  # many systems have such headers
-    if find("Customer", *_of_line("Delivery Date")) and not find("Supplier", "Purchase Order"):
+    # With every field exported, each kind of order has the other's party too, for what is drop-shipped.
+    customers, suppliers = (sum(map(bool, export.cells(find(party)))) for party in ("Customer", "Supplier"))
+    is_plain = find("Customer", *_of_line("Delivery Date")) and not find("Supplier", "Purchase Order")
+    if is_plain or customers > suppliers or (customers == suppliers > 0 and not find(*_of_line("Received Qty", *DUE))):
         return _sales(export, item)
     if find("Posting Date", *_of_line("Accepted Quantity", "Accepted Qty")):
         return None  # receipts and invoices
@@ -112,17 +109,15 @@ def _item_prices(export: Export, item: str) -> Match:
     match.doubt_currencies(find("Currency"))
     if any(export.cells(find("Valid Up To", "Valid Upto"))):
         match.doubts.append("some prices have an end date, which is not read. Export only those that hold now.")
-    if len(export.values(find("UOM"))) > 1:
-        match.doubts.append(
-            "its rates are for several units of measure, and each is taken as that of one unit in stock."
-        )
     return match
 
 
 def _stock(export: Export, item: str) -> Match:
     find = export.find
     match = _begin("inventory", export, "ERPNext stock", item)
-    reserved = export.find_all(*RESERVED)
+    # For orders, tills, production and subcontracting. "Reserved Stock" is a part of the first.
+    reserved = [header for header in export.headers if header.casefold().startswith("reserved")]
+    reserved = [header for header in reserved if header not in export.find_all("Reserved Stock")]
     match.rank = bool(reserved)
     match.take("center_id", find("Warehouse"))
     match.take("on_hand", find(*ON_HAND))
@@ -147,7 +142,7 @@ def _lines(match: Match, order: str | None, closed: tuple[str, ...], *repeated: 
     match.skip(find(*_of_line(*dropped)), *YES)
     if not find("Sales Order", "Purchase Order"):  # the reports hold submitted orders only
         match.doubt_unless(status or stage, NO_STATUS)
-    if not find(*_of_line(*FACTOR)) and not (match.table == "actuals" and _stock_quantity(match.export)):
+    if not find(*_of_line(*FACTOR, "UOM")) and not (match.table == "actuals" and _stock_quantity(match.export)):
         match.doubts.append(
             "it has no UOM Conversion Factor, so a box of 12 counts as 1. "
             "If you order in other units than you stock in, export the orders through Data Import, with that field."

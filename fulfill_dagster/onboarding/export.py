@@ -6,6 +6,7 @@ from functools import cached_property
 import pyarrow as pa
 
 from fulfill_dagster.inputs.parsing.numbers import take_apart
+from fulfill_dagster.inputs.parsing.qualifiers import IN_HEADER
 from fulfill_dagster.inputs.sources.workbooks import NUMBER_MARK
 from fulfill_dagster.support.spelling import squash
 
@@ -21,7 +22,8 @@ class Export:
 
     @cached_property
     def _spelled(self) -> dict[str, str]:
-        return {squash(header): header for header in reversed(self.headers)}
+        plain = {squash(IN_HEADER.sub("", header)): header for header in reversed(self.headers)}  # "Cost (USD)"
+        return plain | {squash(header): header for header in reversed(self.headers)}
 
     def find(self, *spellings: str | None) -> str | None:
         """The header for the first of these spellings that is there, in any case and punctuation."""

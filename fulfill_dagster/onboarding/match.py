@@ -24,6 +24,13 @@ class Match:
     rows: dict[str, Any] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)  # by column, or by key of `rows`
     doubts: list[str] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)  # headers that would be read, and must not be
+    parts: str = ""  # where the export came in several files: what names them all
+
+    @property
+    def address(self) -> str:
+        """For the `tables` setting."""
+        return self.parts or self.export.name
 
     def take(self, column: str, header: str | None, remark: str = "", **more: Any) -> None:
         if header:
@@ -73,8 +80,8 @@ class Match:
     def doubt_currencies(self, header: str | None) -> None:
         if len(currencies := {cell for cell in self.export.cells(header) if cell}) > 1:
             self.doubts.append(
-                f"its prices are in {listed(sorted(currencies))}, and are all taken as the shop's money until you give "
-                "each supplier's currency in suppliers.csv, and the rates in exchange_rates.csv."
+                f"its prices are in {listed(sorted(currencies))}. Set currency to the shop's own, and give the others' "
+                "rates in exchange_rates.csv. For drafts in a supplier's currency, name it in suppliers.csv."
             )
 
     def doubt_unless(self, header: str | None, doubt: str) -> None:

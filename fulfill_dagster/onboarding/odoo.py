@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from fulfill_dagster.onboarding.export import Export, is_positive
 from fulfill_dagster.onboarding.match import NO, NO_ORDER_ID, NO_PRICE, NO_RECEIVED, NO_RESERVED, NO_STATUS, YES, Match
-from fulfill_dagster.onboarding.toml_text import listed, quoted
+from fulfill_dagster.onboarding.toml_text import listed
 
 CODE, PRODUCT = ("Internal Reference", "default_code"), ("Product", "product_id", "Product Variant")
 PRICE, COST = ("Sales Price", "lst_price", "list_price", "Public Price"), ("Cost", "standard_price")
@@ -15,6 +15,7 @@ RECEIVED, DUE = ("Received Qty", "qty_received", "Received"), ("Expected Arrival
 ON_HAND = ("Quantity On Hand", "qty_available", "On Hand Quantity", "On Hand")
 CONFIRMED_SALE, CONFIRMED_PURCHASE = ("Sales Order", "sale"), ("Purchase Order", "purchase")
 LEAD_TIME, FROM_UNITS = ("Delivery Lead Time", "Lead Time", "delay"), ("Quantity", "Minimal Quantity", "min_qty")
+TO_APPROVE, CREATED = "To Approve", ("Creation Date", "Created on", "create_date")
 LOCKED = ("Locked", "done")
 IN_BRACKETS = r"^\[(.*?)\]"
 NOT_OURS = r"(Partners?( Locations)?|Virtual Locations)/|(Customers|Vendors|Inventory adjustment|Production|Scrap)$"
@@ -52,7 +53,7 @@ def recognize(export: Export) -> Iterator[Match]:
             match = _stock_by_location(export)
         elif _is_purchase(export):
             match = _purchases(export)
-        elif find(*_of_order(*DAY)):
+        elif find(*_of_order(*DAY)) or (find(*ORDER, "name") and find(*_of_order(*CREATED))):
             match = _sales(export)
         else:
             return
@@ -67,7 +68,7 @@ def _is_purchase(export: Export) -> bool:
     status = export.values(export.find(*_of_order("Status", "state")))
     signs = (*_of_line(*RECEIVED, "product_qty", *DUE[:2]), "Order Deadline")
     ordered = export.find(*ORDER, "name") and export.find("Vendor")
-    return bool(export.find(*signs) or ordered or status & {"rfq", "purchase order", "purchase"})
+    return bool(export.find(*signs) or ordered or status & {"rfq", "purchase order", "purchase", "to approve"})
 
 
 def _take_product(match: Match, code: str | None, label: str | None) -> None:
@@ -123,7 +124,8 @@ def _catalog(export: Export, code: str) -> Iterator[Match]:
         if offers:
             offers.take("product_id", code)
             # A row that only adds a vendor is empty in all else.
-            offers.repeat(find("id", "External ID") or (any(unnamed) and find("Name")) or code, code)
+            units = export.find_all("Purchase UoM", "Purchase Unit", "Purchase Unit of Measure", "uom_po_id")
+            offers.repeat(find("id", "External ID") or (any(unnamed) and find("Name")) or code, code, *units)
             offers.skip(code, "")
             yield offers
     if find(*ON_HAND):
@@ -181,17 +183,11 @@ def _lines(match: Match, confirmed: tuple[str, ...], *repeated: str | None) -> N
     match.only(status, *confirmed, *LOCKED)
     match.remarks["only"] = "Not quotations, and not cancelled orders."
     match.doubt_unless(status, NO_STATUS)
-    unit = find(*_of_line("Unit of Measure", "product_uom", "product_uom_id", "Unit"))
-    if unit and len(units := match.export.values(unit)) > 1:
-        match.doubts.append(
-            f"{quoted(unit)} holds {listed(sorted(units))}, and quantities are not converted. "
-            "They are right only where a product is ordered in the unit that it is stocked in."
-        )
 
 
 def _sales(export: Export) -> Match:
     match = Match("actuals", export, "Odoo sales orders")
-    day = export.find(*_of_order(*DAY))
+    day = export.find(*_of_order(*DAY), *_of_order(*CREATED))
     match.take("period", day)
     match.take("units", export.find(*_of_line(*QUANTITY)))
     match.take_price(
@@ -214,6 +210,7 @@ def _purchases(export: Export) -> Match:
     match.take("order_date", placed)
     match.take("supplier_id", vendor := find(*_of_order("Vendor", "partner_id", "Partner")))
     match.skip(receipt, "Fully Received", "full")
-    _lines(match, CONFIRMED_PURCHASE, due, placed, receipt, vendor)
+    match.take("awaits_approval", find(*_of_order("Status", "state")), yes=[TO_APPROVE])
+    _lines(match, (*CONFIRMED_PURCHASE, TO_APPROVE), due, placed, receipt, vendor)
     match.doubt_unless(received, NO_RECEIVED)
     return match

@@ -10,6 +10,7 @@ from fulfill_dagster.inputs.schema import READABLE
 from fulfill_dagster.inputs.sources.candidates import PARQUET, TEXT, WORKBOOKS, stem, table_of
 from fulfill_dagster.onboarding.common_headers import (
     TERMS,
+    as_column_per_product,
     as_products,
     as_purchases,
     as_sales,
@@ -63,6 +64,8 @@ def _by_headers(export: Export, named: str | None) -> Iterator[Match]:
             yield mapped("suppliers", export, *_columns("suppliers"))
         elif export.find("unique_id") and export.find("ds"):
             yield begin("forecast", export)
+        elif named in (None, "actuals") and (by_product := as_column_per_product(export)):
+            yield by_product
         return
     day = has(export, "actuals", "period")
     is_forecast = day and has(export, "forecast", "mean") and not has(export, "actuals", "units")
@@ -99,8 +102,13 @@ def _are_purchases(export: Export) -> bool:
 
 def _are_sales(export: Export) -> bool:
     """A catalog or a stock count may have a date and a quantity too, but then names each product once."""
-    if not (has(export, "actuals", "period") and has(export, "actuals", "units")):
+    if not has(export, "actuals", "period"):
         return False
+    if not has(export, "actuals", "units"):  # a till may write a row for each item
+        is_till = has(export, "actuals", "order_id") or export.find(
+            *sure("actuals", "time"), *sure("actuals", "customer")
+        )
+        return bool(is_till) and not _is_counted(export)
     if has(export, "actuals", "order_id") or has(export, "actuals", "customer"):
         return True
     ids = export.cells(has(export, "actuals", "product_id"))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from fulfill_dagster.inputs.parsing.mapping import EACH_PRODUCT
 from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.sources.finding import heads_of
 from fulfill_dagster.inputs.sources.folders import visible
@@ -10,6 +11,7 @@ from fulfill_dagster.onboarding import erpnext, odoo, other_systems, shopify, sp
 from fulfill_dagster.onboarding.common_headers import TERMS, take_common
 from fulfill_dagster.onboarding.export import Export
 from fulfill_dagster.onboarding.match import Match
+from fulfill_dagster.onboarding.parts import address_of, parts_of
 from fulfill_dagster.onboarding.toml_text import listed, quoted
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.support.errors import InputError
@@ -32,6 +34,7 @@ def recognize(path: Path) -> Recognized:
     known += [name for table in TABLES.values() for name in table.names]
     exports = [Export(name, raw.cells) for name, raw in heads_of(path, Settings(), known)]
     candidates = [match for export in exports for match in _matches(export)]
+    candidates = _without_other_figures(candidates)
     found = Recognized(unread=_unopened(path, exports))
     if not candidates:
         seen = "".join(f"\n  {quoted(export.name)} has {listed(export.headers, 8)}" for export in exports)
@@ -41,10 +44,13 @@ def recognize(path: Path) -> Recognized:
             "Each export needs a header row, and a column of product codes with a name such as SKU." + seen
         )
     _demote_catalogs(candidates)
+    read = set()
     for table in dict.fromkeys(ORDER):
         if rivals := [match for match in candidates if match.table == table]:
-            found.matches[table] = max(rivals, key=lambda match: (match.rank, match.export.head.num_rows))
-    read = {match.export for match in found.matches.values()}
+            best = found.matches[table] = max(rivals, key=lambda match: (match.rank, match.export.head.num_rows))
+            parts = parts_of(best, rivals)
+            best.parts = address_of(parts, [export.name for export in exports])
+            read |= set(parts)
     for export in exports:
         if (named := other_systems.own_table(export)) and named not in found.matches:
             found.misnamed.append(export.name)
@@ -78,6 +84,20 @@ def _one_each(match: Match) -> bool:
     return len(ids) == len(set(ids))
 
 
+def _without_other_figures(candidates: list[Match]) -> list[Match]:
+    """Numbers by day may be visits or takings. They are sales only if no other export is, and they name products."""
+    by_product = [match for match in candidates if match.columns.get("units") == EACH_PRODUCT]
+    others = [match for match in candidates if match not in by_product]
+    if any(match.table == "actuals" for match in others):
+        return others
+    cells = (
+        {cell for match in others for header in match.export.headers for cell in match.export.cells(header)}
+        if by_product
+        else set()
+    )
+    return others + [match for match in by_product if not others or cells & set(match.export.headers) - match.used]
+
+
 def _demote_catalogs(candidates: list[Match]) -> None:
     """A list of costs is the catalog where there is no other, and else only adds to it."""
     lists = [match for match in candidates if match.table == "product_terms"]
@@ -89,8 +109,8 @@ def _why_unread(export: Export, tables: list[str], found: Recognized) -> str:
     if tables:
         return (
             f"{quoted(export.name)} is not read: it holds {tables[0]}, and so does "
-            f"{quoted(found.matches[tables[0]].export.name)}. If they are parts of one export, join them into one "
-            "file. If it is the better one, name it under [tables]. Otherwise add it to `ignore`."
+            f"{quoted(found.matches[tables[0]].export.name)}. If they are parts of one export, name both under "
+            "[tables], with + between. If it is the better one, name it alone. Otherwise add it to `ignore`."
         )
     if export.find("line_item_1", "line_items"):
         return f"{quoted(export.name)} is not read: it has a row per order. Export a row per line item."

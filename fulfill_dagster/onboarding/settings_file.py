@@ -24,6 +24,7 @@ schedule_hour = 2      # the nightly run, while `fulfill ui` or Dagster's daemon
 timezone = "UTC"
 # country = "US"       # whose moving holidays to look for in the sales
 # currency = "USD"
+# tax_in_prices = 0.2  # if your prices include VAT at this rate
 """
 SCENARIO = """
 # A what-if: `fulfill run --scenario half_space`, then `fulfill compare base half_space`.
@@ -36,14 +37,22 @@ def for_sample_shop() -> str:
     return USUAL.format(inputs=quoted("inputs")) + SCENARIO
 
 
-def for_exports(inputs: str, found: Recognized, gaps: Gaps, not_exports: Sequence[str]) -> str:
+def for_exports(
+    inputs: str, found: Recognized, gaps: Gaps, not_exports: Sequence[str], store: str | None = None
+) -> str:
     ignored = [*not_exports, *found.misnamed, *(f"{table}.*" for table, match in found.matches.items() if match.known)]
     ignored += [f"product_terms.{LABEL}"] if "product_terms" in gaps.forms else []
+    ignored += [f"{table}.{header}" for table, match in found.matches.items() for header in match.ignored]
     lines = [line for gap in gaps.missing for line in comment(f"MISSING {gap}")]
     lines += [""] * bool(lines) + [USUAL.format(inputs=quoted(inputs))]
+    lines += (
+        [f"{entry('shopify_store', store)}  # its products, stock and orders are pulled each night", ""]
+        if store
+        else []
+    )
     lines += comment('Files and headers that are left out on purpose. "table.*" is every header not named below.')
     lines += [entry("ignore", ignored), "", "# Save each new export under the same name.", "[tables]"]
-    lines += [f"{entry(table, match.export.name)}  # {match.kind}" for table, match in found.matches.items()]
+    lines += [f"{entry(table, match.address)}  # {match.kind}" for table, match in found.matches.items()]
     lines += [f"{entry(table, f'./{table}.csv')}  # kept by hand, beside this file" for table in gaps.forms]
     lines += [line for sentence in found.unread for line in comment(f"REVIEW {sentence}")]
     for match in found.matches.values():

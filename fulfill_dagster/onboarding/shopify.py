@@ -23,9 +23,13 @@ def recognize(export: Export) -> Iterator[Match]:
 def _begin(table: str, export: Export, kind: str, sku: str) -> Match:
     match = Match(table, export, kind)
     # Some of the exports put an apostrophe before a SKU of digits, and others do not.
-    marked = any(cell.startswith("'") for cell in export.cells(sku))
-    match.take("product_id", sku, pattern="^'?(.*)" if marked else None)
-    match.skip(sku, "")
+    match.take("product_id", sku, pattern="^'?(.*)")
+    if table == "actuals":
+        match.take("sold_as", name := export.find("Lineitem name"), "Finds a variant whose SKU is shared or missing.")
+        match.skip(None if name else sku, "")
+    else:
+        match.take("listing", export.find(*HANDLE), "With the options, it tells variants apart where SKUs do not.")
+        match.combine("options", export.find_all(*(f"Option{number} Value" for number in (1, 2, 3))))
     return match
 
 
@@ -42,15 +46,17 @@ def _catalog(export: Export, sku: str) -> Iterator[Match]:
     match.skip(status, "draft", "archived")
     match.skip(gift, "true")
     match.skip(find("Variant Requires Shipping", "Requires shipping"), "false")
-    match.remarks["skip"] = "Rows that only add an image, and what is not on sale or never shipped."
+    match.remarks["skip"] = "What is not on sale, or never shipped."
     shipped = export.cells(find("Variant Requires Shipping", "Requires shipping"))
     tracker = find("Variant Inventory Tracker", "Inventory tracker")
     rows = zip(*map(export.cells, (find(*HANDLE), sku, price, tracker)), shipped, strict=True)
     goods = [row[:4] for row in rows if row[2] and row[4].casefold() != "false"]
-    match.leave_out([handle for handle, code, _, _ in goods if not code], "as a variant has no SKU")
+    if unnamed := list(dict.fromkeys(handle for handle, code, _, _ in goods if not code)):
+        match.doubts.append(f"variants without a SKU go by handle and options, and sell by name: {listed(unnamed)}.")
     if export.values(tracker):
         match.skip(tracker, "")
-        match.leave_out([code for _, code, _, tracked in goods if not tracked], "as Shopify does not track their stock")
+        untracked = [code or handle for handle, code, _, tracked in goods if not tracked]
+        match.leave_out(untracked, "as Shopify does not track their stock")
     yield match
     if export.values(quantity := find("Variant Inventory Qty", "Inventory quantity")):
         stock = _begin("inventory", export, "Shopify products", sku)
@@ -99,6 +105,6 @@ def _orders(export: Export, sku: str) -> Match:
     match.repeat(find("Name", "Id"), day, cancelled, status, discount, subtotal)
     match.skip(cancelled, "*")
     match.skip(status, "voided", "expired")
-    match.remarks["skip"] = "Lines without a SKU, and cancelled orders. An order that was only refunded was demand."
+    match.remarks["skip"] = "Cancelled orders. An order that was only refunded was demand."
     match.doubt_unless(cancelled, NO_STATUS)
     return match

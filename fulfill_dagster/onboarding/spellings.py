@@ -11,7 +11,8 @@ def _split(text: str) -> tuple[str, ...]:
 _PRODUCT = "product id, sku, variant sku, item code, product code, stock code, item number, item no, item id, "
 _PRODUCT += "part number, article number, product sku, item sku, seller sku, sku code, sku id"
 _QUANTITY = "units, quantity, qty, quantity ordered, qty ordered, ordered quantity, ordered qty, order qty, ordered"
-_LEAD_TIME = "lead time days, lead time in days, lead days, supplier lead time days"
+_LEAD_TIME = "lead time days, lead time in days, lead days, supplier lead time days, lead time weeks, "
+_LEAD_TIME += "lead time in weeks, lead time months, lead time business days, lead time working days"
 _SUPPLIER = "supplier id, supplier code, vendor id, vendor code, supplier, vendor, supplier name, vendor name"
 
 # By column or role, or by "table.column" where tables differ; the best spelling first.
@@ -22,7 +23,8 @@ SURE = {
     "supplier_id": _SUPPLIER,
     "lead_time_days": _LEAD_TIME,
     "products.name": "name, product name, item name, title, product title, description, item description",
-    "price": "price, selling price, sales price, retail price, sell price, list price",
+    "price": "price, selling price, sales price, retail price, sell price, list price, price ex vat, "
+    " price excl vat, price excl tax, net price",
     "unit_cost": "unit cost, cost per item, cost, cost price, purchase price, buy price, cost per unit, landed cost",
     "category": "category, product category, item group, product group",
     "case_pack": "case pack, pack size, case size, units per case, order multiple, case qty, carton qty",
@@ -34,9 +36,10 @@ SURE = {
     "committed": "committed, reserved, allocated, qty committed, qty reserved, reserved qty, qty allocated",
     "incoming": "incoming, on order, qty on order, quantity on order, inbound",
     "bin": "bin, bin name, bin location, lot, lot number, batch, batch number",
-    "period": "period, date, order date, invoice date, sale date, sales date, day, week, week start, month",
+    "period": "period, date, order date, invoice date, sale date, sales date, day, week, week start, month, transaction date",
     "actuals.units": "units, units sold, quantity sold, qty sold, sold, demand, " + _QUANTITY,
-    "actuals.order_id": "order id, order number, order no, order, invoice, invoice no, invoice number",
+    "actuals.order_id": "order id, order number, order no, order, invoice, invoice no, invoice number, "
+    "transaction, transaction id, transaction no, receipt, receipt no, receipt number, ticket, ticket number",
     "actuals.price": "price paid, unit price, price, sale price, selling price, sales price, item price",
     "line_total": "line total, line amount, net sales, net amount, net revenue, revenue, sales amount, extended price",
     "line_discount": "line discount, line discount amount, item discount, discount amount, discounts",
@@ -51,16 +54,18 @@ SURE = {
     "order_date": "order date, po date, ordered on, date ordered",
     "mean": "mean, forecast, point forecast, yhat, forecast units, forecast qty",
     "status": "status, order status, po status, state",
+    "time": "time, time of day, transaction time",
     "customer": "customer, customer id, customer name, email",
 }
 LOOSE = {
     "product_id": "item, product, article, code, material, barcode, ean, upc",
     "region_id": "store, store id, region, shop",
     "lead_time_days": "lead time, delivery time, supplier lead time",
-    "price": "unit price, sale price, rrp, msrp",
+    "price": "unit price, sale price, price inc vat, price incl vat, price incl tax, "
+    "price including tax, price with tax, gross price, rrp, msrp",
     "unit_cost": "average cost, avg cost, standard cost, last cost, cogs, wholesale price, supplier price",
     "on_hand": "inventory, in stock, quantity, qty, units",
-    "period": "created at, created, timestamp, purchase date, ship date",
+    "period": "created at, created, creation date, date time, timestamp, purchase date, ship date",
     "actuals.units": "sales",
     "open_orders.order_id": "order id, order number, order no, order, reference",
     "arrival_date": "due date, due, delivery date",

@@ -1,5 +1,6 @@
 """Send a message to a chat, a mailbox or a program. An address is a secret, and is never repeated."""
 
+import html
 import json
 import logging
 import os
@@ -11,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from http.client import HTTPException
+from typing import Any
 from urllib.parse import urlsplit
 
 from fulfill_dagster.support.errors import FulfillError
@@ -18,10 +20,11 @@ from fulfill_dagster.support.secrets import without_secrets
 
 ATTEMPTS, TIMEOUT_SECONDS, LONGEST_CAUSE = 3, 10, 3_000
 LONGEST_CHAT_MESSAGE = 1_900  # Discord takes 2,000 characters
-# The chats that refuse the plain payload. Apprise knows their own webhook addresses.
-CHAT_HOSTS = re.compile(
-    r"chat\.googleapis\.com|(.+\.)?discord(app)?\.com|.+\.(logic\.azure|api\.powerplatform|webhook\.office)\.com"
-)
+# The chats that refuse the plain payload. They are posted to directly, since Apprise's versions each refuse or change
+# some of their addresses.
+DISCORD = re.compile(r"(.+\.)?discord(app)?\.com")
+TEAMS_WORKFLOW = re.compile(r".+\.(logic\.azure\.(com|us)|api\.powerplatform\.com)")
+TEXT_ONLY = re.compile(r"chat\.googleapis\.com|.+\.webhook\.office\.com")
 
 
 @dataclass(frozen=True)
@@ -69,20 +72,35 @@ def _fault_of(url: str, deliver: Callable[[str], None]) -> str | None:
 
 def _deliver(url: str, message: Message) -> None:
     parts = urlsplit(url)
-    if parts.scheme in ("http", "https") and not CHAT_HOSTS.fullmatch(parts.hostname or ""):
-        fields = {"text": message.text, "partition": message.partition, "run_id": message.run_id}
-        _request(url, fields | {"error": message.error})
-    elif (parts.hostname or "").endswith(".webhook.office.com"):  # Teams' older connectors, which Apprise has dropped
-        _request(url, {"text": _inert(message.text)})
+    if parts.scheme in ("http", "https"):
+        _request(url, _payload(parts.hostname or "", message))
     else:
         _notify(url, message)
 
 
-def _request(url: str, payload: dict[str, str | None] | None) -> None:
+def _payload(host: str, message: Message) -> dict[str, Any]:
+    text = _inert(message.text)
+    if DISCORD.fullmatch(host):
+        return {"content": text[:LONGEST_CHAT_MESSAGE], "allowed_mentions": {"parse": []}}
+    if TEAMS_WORKFLOW.fullmatch(host):
+        lines = [{"type": "TextBlock", "text": line, "wrap": True, "spacing": "None"} for line in text.splitlines()]
+        card = {"type": "AdaptiveCard", "version": "1.4", "body": lines}
+        attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
+        return {"type": "message", "attachments": [attachment]}
+    if TEXT_ONLY.fullmatch(host):
+        return {"text": text}
+    # Slack, and the chats that take its payload, show these three as they are only if they are escaped.
+    text = _inert(html.escape(message.text, quote=False))
+    return {"text": text, "partition": message.partition, "run_id": message.run_id, "error": message.error}
+
+
+def _request(url: str, payload: dict[str, Any] | None) -> None:
     if not url.startswith(("http://", "https://")):
         raise FulfillError("it does not start with http:// or https://")
     body = None if payload is None else json.dumps(payload).encode()
-    request = urllib.request.Request(url, body, {"Content-Type": "application/json"} if body else {})
+    # Discord refuses Python's own agent.
+    headers = {"User-Agent": "Fulfill"} | ({"Content-Type": "application/json"} if body else {})
+    request = urllib.request.Request(url, body, headers)
     urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS).close()
 
 
@@ -101,7 +119,7 @@ def _notify(url: str, message: Message) -> None:
 
 def _inert(text: str) -> str:
     """Messages quote users' cells, and `@everyone` in one must not call everyone."""
-    return re.sub(r"(@)(?=everyone|here)|(<)(?=[@!#]|users/|at>)", "\\g<0>\u200b", text)
+    return re.sub(r"(@)(?=everyone|here|channel|all\b)|(<)(?=[@!#]|users/|at>)", "\\g<0>\u200b", text)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from urllib.parse import quote
 from fulfill_dagster.project import Project
 from fulfill_dagster.report.alerts import LONGEST_CAUSE, Message, ping, send
 from fulfill_dagster.report.page import usual_path
+from fulfill_dagster.report.purchase_orders import has_stale_input, todays_plan
 from fulfill_dagster.settings import BASE, Settings
 from fulfill_dagster.support.errors import CopyError
 from fulfill_dagster.support.queries import query
@@ -31,7 +32,11 @@ def announce_failure(
 def announce_success(project: Project) -> list[str]:
     settings = project.settings()
     unsent = ping(settings.ping_url) if settings.ping_url else []
-    if settings.morning_summary and settings.webhook_url:
+    store = Store(project.out)
+    is_in_doubt = (
+        settings.webhook_url and store.current_plans(BASE) and has_stale_input(store, todays_plan(store, BASE)[0])
+    )
+    if (settings.morning_summary or is_in_doubt) and settings.webhook_url:
         unsent += send(settings.webhook_url, morning_summary(project, settings))
     return unsent
 
@@ -45,6 +50,7 @@ def morning_summary(project: Project, settings: Settings) -> Message:
         exceptions = database.execute(query("report/exceptions"), {"run_id": run_id}).fetchall()
     lines, value = sum(row[1] for row in orders), sum(row[2] for row in orders)
     title = f"Fulfill planned {day:%A} {day}"
+    title += ", from inputs that look old or cut short" * any(row[0] == "stale_input" for row in exceptions)
     text = [
         f"{title}: {_counted(lines, 'line')} to order, for {value:,.2f}" if orders else f"{title}: nothing to order"
     ]

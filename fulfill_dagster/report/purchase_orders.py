@@ -95,6 +95,13 @@ class PurchaseOrder:
         return max(0.0, round((self.minimum or 0) - sum(line["value"] for line in self.lines), 2))
 
 
+def has_stale_input(store: Store, commit: Commit) -> bool:
+    return (
+        store.has(commit, "plan_exceptions")
+        and "stale_input" in store.read(commit, "plan_exceptions")["kind"].to_pylist()
+    )
+
+
 def todays_plan(store: Store, scenario: str) -> tuple[Commit, Row]:
     """The plan that `orders_today` shows, and its row of `runs`."""
     day = None

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def squash(name: str) -> str:
@@ -24,6 +24,11 @@ def hint(word: str, known: Iterable[str]) -> str:
     """The end of a sentence that suggests the near match, or nothing."""
     match = nearest(word, known)
     return f"; did you mean {match!r}?" if match else ""
+
+
+def some_of(names: Sequence[str], most: int = 5) -> str:
+    """The first few, for a sentence."""
+    return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def is_misspelling(word: str, name: str) -> bool:

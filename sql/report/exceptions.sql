@@ -11,5 +11,11 @@ select
 from plan_exceptions as exceptions
 left join kpi_products as products using (run_id, period, product_id)
 where exceptions.run_id = $run_id
-order by exceptions.kind = 'bad_row' desc, exceptions.value desc nulls last, exceptions.product_id asc, exceptions.center_id asc
+order by
+    exceptions.kind = 'stale_input' desc,
+    exceptions.kind = 'bad_row' desc,
+    exceptions.product_id is null desc,
+    exceptions.value desc nulls last,
+    exceptions.product_id asc,
+    exceptions.center_id asc
 limit 100

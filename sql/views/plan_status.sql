@@ -28,6 +28,7 @@ select
     plans.run_id,
     plans.published_at,
     plans.opened_from_run_id,
-    sound.run_id is null as out_of_date
+    sound.run_id is null as out_of_date,
+    plans.run_id in (select run_id from main.plan_exceptions where kind = 'stale_input') as has_stale_input
 from plans
 left join sound on plans.run_id = sound.run_id and plans.period = sound.period

@@ -7,8 +7,9 @@ from fulfill_dagster.inputs.checks.references import Frames, among
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.support.errors import Finding
+from fulfill_dagster.support.spelling import some_of
 
-LATELY, NAMED = 56, 5  # days; products
+LATELY = 56  # days
 
 
 def sold_lately(sales: pd.DataFrame) -> pd.Series:
@@ -29,14 +30,9 @@ def name_absent_sellers(frames: Frames, settings: Settings, findings: Findings) 
     is_listed = among(sellers, known)
     skipped = sellers[~is_listed & among(sellers, pd.Index(sorted(findings.skipped_products), dtype="str"))]
     if len(skipped):
-        cause = f"sold lately, but left out by the rows setting, so never ordered: {_named(skipped)}"
+        cause = f"sold lately, but left out by the rows setting, so never ordered: {some_of(list(skipped))}"
         findings.warnings.append(Finding(cause, "products"))
     uncounted = sellers[is_listed & ~among(sellers, frames["inventory"]["product_id"].cat.categories)]
     if is_export and len(uncounted):
-        cause = f"sold lately, but without a row here, so taken to be out of stock: {_named(uncounted)}"
+        cause = f"sold lately, but without a row here, so taken to be out of stock: {some_of(list(uncounted))}"
         findings.warnings.append(Finding(cause, "inventory"))
-
-
-def _named(products: pd.Index) -> str:
-    more = f" and {len(products) - NAMED:,} more" if len(products) > NAMED else ""
-    return ", ".join(map(repr, products[:NAMED])) + more

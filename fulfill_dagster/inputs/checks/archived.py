@@ -13,12 +13,11 @@ from fulfill_dagster.inputs.shaping.series_ids import TOTALS, totals_skipped
 from fulfill_dagster.inputs.tables import days_from
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.errors import Finding
-from fulfill_dagster.support.spelling import hint, squash
+from fulfill_dagster.support.spelling import hint, some_of, squash
 
 FEW = 0.05  # of the products that a table names
 FEW_IF_ASKED = 3  # products, where bad rows are set aside and these are under a quarter
 MOST_UNKNOWN = 0.5  # of the units sold lately
-NAMED = 5
 SURELY_OVER = timedelta(days=31)  # after its first day, for a period of up to a month
 
 
@@ -78,9 +77,7 @@ def _without_few(table: str, frame: pd.DataFrame, column: str, known: pd.Index, 
     if strangers.empty or not is_few:
         return only_rows(frame, ~among(frame[column], empty))
     rows = among(frame[column], strangers)
-    shown = [*strangers.difference(empty), *empty][:NAMED]
-    names = ", ".join(map(repr, shown)) + (f" and {len(strangers) - NAMED:,} more" if len(strangers) > NAMED else "")
-    cause = f"not in products, so taken for archived and left out: {names}"
+    cause = f"not in products, so taken for archived and left out: {some_of([*strangers.difference(empty), *empty])}"
     if len(strangers) == 1 and len(unnamed := known.difference(named)) < 10_000:
         cause += hint(strangers[0], unnamed)
     findings.warnings.append(Finding(cause, table, int(frame[ROW][rows].iloc[0]), column))

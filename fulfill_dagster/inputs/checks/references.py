@@ -1,6 +1,7 @@
 """Tie the tables together: each id column gets the one sorted list of its kind, so that codes are positions."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -72,7 +73,7 @@ def is_typed(frame: pd.DataFrame, column: str) -> bool:
 
 
 def respelled(values: pd.Series, known: pd.Index, typed_as_numbers: bool) -> pd.Series:
-    """`7.0` and `7` stand for each other, and the number 7 for the known `007`, when nothing else could be meant."""
+    """`7.0`, `'7` and `7` stand for each other, and the number 7 for the known `007`, if nothing else is meant."""
     if among(values.array.categories, known).all():
         return values
     strangers = values.cat.categories.difference(known)
@@ -83,15 +84,22 @@ def respelled(values: pd.Series, known: pd.Index, typed_as_numbers: bool) -> pd.
     )
     spelling = {}
     for text in strangers:
-        if match := re.fullmatch(r"([0-9]+)(\.0)?", text):
+        if (guarded := text[1:] if text.startswith("'") else f"'{text}") in known:  # against spreadsheets
+            spelling[text] = guarded
+        elif match := re.fullmatch(r"([0-9]+)(\.0)?", text):
             if match[1] in known:
                 spelling[text] = match[1]
             elif f"{text}.0" in known:
                 spelling[text] = f"{text}.0"
             elif typed_as_numbers and match[1].lstrip("0") in by_number:
                 spelling[text] = by_number[match[1].lstrip("0")]
-    renamed = pd.Categorical(pd.array([spelling.get(text, text) for text in values.cat.categories], dtype="str"))
-    return pd.Series(_recoded(values, renamed.codes, renamed.dtype), values.index, copy=False)
+    return renamed(values, spelling)
+
+
+def renamed(values: pd.Series, spelling: Mapping[str, str | None]) -> pd.Series:
+    """Several may become one."""
+    names = pd.Categorical(pd.array([spelling.get(text, text) for text in values.cat.categories], dtype="str"))
+    return pd.Series(_recoded(values, names.codes, names.dtype), values.index, copy=False)
 
 
 def _recoded(values: pd.Series, positions: Ints, kind: pd.CategoricalDtype) -> pd.Categorical:

@@ -14,13 +14,23 @@ from fulfill_dagster.inputs.parsing.cells import CellReader
 from fulfill_dagster.inputs.parsing.distinct import hashes
 from fulfill_dagster.inputs.parsing.forecast_formats import USUAL_NAMES, ForecastLayout, find_layout
 from fulfill_dagster.inputs.parsing.forecast_numbers import forecast_numbers
-from fulfill_dagster.inputs.parsing.headers import cleaned, doubtful, key_of, note_absence
-from fulfill_dagster.inputs.parsing.mapping import TELLING, is_ignored, sources_of, tells_rows_apart, with_sources
+from fulfill_dagster.inputs.parsing.headers import doubtful, key_of, note_absence
+from fulfill_dagster.inputs.parsing.listings import with_variant_ids
+from fulfill_dagster.inputs.parsing.mapping import (
+    TELLING,
+    fitted_to,
+    has_column_per_product,
+    is_ignored,
+    sources_of,
+    tells_rows_apart,
+)
 from fulfill_dagster.inputs.parsing.prices_paid import prices_paid
-from fulfill_dagster.inputs.parsing.row_filters import counted_rows, with_repeated_cells
+from fulfill_dagster.inputs.parsing.qualifier_headers import qualifiers_among
+from fulfill_dagster.inputs.parsing.qualifiers import qualified
+from fulfill_dagster.inputs.parsing.row_filters import chosen_rows, is_total, total_rows
 from fulfill_dagster.inputs.parsing.synonyms import column_meant
-from fulfill_dagster.inputs.parsing.wide import VALUES, one_row_per_period, period_headers
-from fulfill_dagster.inputs.raw import TIME_OF_DAY, RawTable
+from fulfill_dagster.inputs.parsing.wide import VALUES, one_row_per_cell, period_headers
+from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.reading import TableReading
 from fulfill_dagster.inputs.schema import NUMERIC, PRODUCT, Column, Table
 from fulfill_dagster.inputs.shaping.period_labels import RENAMED, first_days, on_one_calendar
@@ -58,16 +68,17 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
 
     Only `actuals.price` is left out where no row has one, since that table can be very long.
     """
+    settings = fitted_to(table, raw.cells.column_names, settings)
     found = _match(table, raw, settings, findings)
     raw, given = found.raw, found.given
     trusted = [column for column in table.columns if table.timing or not column.timing]
     numeric = [given[column.name] for column in trusted if column.kind in NUMERIC and column.name in given]
     reader = CellReader(table.name, raw, found.layout.numeric if found.layout else numeric, settings, findings)
     values: dict[str, Any] = {}
-    is_total = np.zeros(0, bool)
+    is_sum = np.zeros(0, bool)
     if found.layout:
         if "series_id" in given and "product_id" not in given:
-            ids, is_total = split_series(reader, given["series_id"], settings.series_separator)
+            ids, is_sum = split_series(reader, given["series_id"], settings.series_separator)
             values |= ids
         values["mean"] = values["variance"] = np.full(len(raw.rows), np.nan)
         with findings.collecting():
@@ -83,12 +94,12 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
     if table.name == "actuals":
         paid = prices_paid(reader, given, found.sources, values["units"])
         values |= {} if paid is None or np.isnan(paid).all() else {"price": paid}
-    values |= _line_marks(table, found, reader)
+    values |= qualified(reader, given, values) | _line_marks(table, found, reader)
     frame = pd.DataFrame(
         {column.name: values[column.name] for column in columns} | values | {ROW: raw.rows}, copy=False
     )
-    if is_total.any():
-        frame = only_rows(frame, ~is_total)
+    if is_sum.any():
+        frame = only_rows(frame, ~is_sum)
     if table.name in VALUES and LINE not in frame and not renamed:
         frame["period"] = on_one_calendar(table.name, frame, findings)
     ids_given = [column.name for column in table.columns if column.kind == "id" and column.name in given]
@@ -131,10 +142,8 @@ def _follows_others(table: Table, settings: Settings) -> bool:
 
 def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) -> _Matched:
     rule = settings.rows.get(table.name, Rows())
-    raw = with_repeated_cells(table.name, cleaned(table, raw, settings, findings), rule)
-    headers = [header for header in raw.cells.column_names if header != TIME_OF_DAY]
-    raw, sources = with_sources(table, raw, settings)
-    counted = counted_rows(table.name, raw, rule)
+    chosen = with_variant_ids(table.name, chosen_rows(table, raw, settings, findings), findings)
+    raw, headers, sources, counted = chosen.raw, chosen.headers, chosen.sources, chosen.counted
     taken = {squash(header): "rows" for header in rule.all_headers}
     taken |= {squash(h): role for role, source in sources_of(table, settings).items() for h in source.all_headers}
     used = {header: taken[squash(header)] for header in headers if squash(header) in taken}
@@ -143,24 +152,43 @@ def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) 
     given |= {role: source.headers[0] for role, source in sources.items()}
     if table.name == "products" and "product_id" in given and not counted.all():
         skipped = CellReader(table.name, raw.only(~counted), [], settings, Findings())
-        findings.skipped_products = set(skipped.ids(given["product_id"], PRODUCT).categories)
+        planned = CellReader(table.name, raw.only(counted), [], settings, Findings())
+        left_out, kept = (set(rows.ids(given["product_id"], PRODUCT).categories) for rows in (skipped, planned))
+        findings.skipped_products = left_out - kept
         findings.gone |= findings.skipped_products
+    if (
+        "product_id" in given
+        and table.name != "events"
+        and (totals := total_rows(raw, given["product_id"]) & counted).any()
+    ):
+        cause = "is taken for a total of other rows, and left out" + f", with {totals.sum() - 1:,} like it" * (
+            int(totals.sum()) > 1
+        )
+        findings.warnings.append(Finding(cause, table.name, int(raw.rows[totals.argmax()])))
+        counted = counted & ~totals
     samples = replace(raw, cells=raw.cells.slice(0, 0)) if raw.sample else raw
     raw = raw.only(counted & ~np.isin(raw.rows, raw.set_aside) if raw.set_aside else counted)
     pa.default_memory_pool().release_unused()
     names = {*given, *settings.forecast_columns} if table.name == "forecast" else set(given)
     is_long = names & {"period", VALUES.get(table.name)} or set(map(squash, free)) & set(USUAL_NAMES["period"])
-    if periods := [] if is_long else period_headers(table.name, free):
-        raw, free = one_row_per_period(table.name, raw, periods), [h for h in free if h not in periods]
-        given |= {name: name for name in ("period", VALUES[table.name])}
-        used |= dict.fromkeys(periods, VALUES[table.name])
+    key, spread = "period", [] if is_long else period_headers(table.name, free)
+    if has_column_per_product(table, settings):
+        key, spread = "product_id", [h for h in free if h not in {*used, *given.values()} and not is_total(h)]
+    if spread:
+        raw, free = one_row_per_cell(table.name, raw, spread, key), [h for h in free if h not in spread]
+        given |= {name: name for name in (key, VALUES[table.name])}
+        used |= dict.fromkeys(spread, VALUES[table.name])
     layout = None
     if table.name == "forecast":
-        chosen = settings.forecast_columns | {r: h for r, h in given.items() if r in sources or h not in headers}
-        offered = list(dict.fromkeys([*free, *chosen.values()])) if sources or periods else free
-        layout = find_layout(offered, settings.model_copy(update={"forecast_columns": chosen}))
+        roles = settings.forecast_columns | {r: h for r, h in given.items() if r in sources or h not in headers}
+        offered = list(dict.fromkeys([*free, *roles.values()])) if sources or spread else free
+        layout = find_layout(offered, settings.model_copy(update={"forecast_columns": roles}))
         given = dict(layout.roles)
         used |= dict.fromkeys(layout.quantiles, "quantile")
+    # A factor says how to convert the number beside it.
+    as_written = {role: header for role, header in given.items() if role not in sources or not sources[role].times}
+    given |= qualifiers_among(table.name, [header for header in free if header not in given.values()], as_written)
+    used |= {header: "unit" for role, header in given.items() if role == "unit"}
     used = {header: role for role, header in given.items() if header in headers} | used
     telling = [header for header in free if header not in used and tells_rows_apart(table.name, header)]
     used |= dict.fromkeys(telling, TELLING.get(table.name, ""))

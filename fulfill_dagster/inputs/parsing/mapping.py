@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from fulfill_dagster.inputs.parsing.cells import as_text
 from fulfill_dagster.inputs.parsing.distinct import encode
 from fulfill_dagster.inputs.parsing.forecast_formats import USUAL_NAMES, header_names
+from fulfill_dagster.inputs.parsing.qualifier_headers import roles_of
 from fulfill_dagster.inputs.raw import RawTable
 from fulfill_dagster.inputs.schema import NUMERIC, READABLE, Table
 from fulfill_dagster.inputs.sources.workbooks import NUMBER_MARK
@@ -22,6 +23,9 @@ from fulfill_dagster.support.spelling import hint, squash
 TELLING = {"actuals": "order_id", "inventory": "bin", "stock_history": "bin"}
 # What an order line may give beside or in place of its price. These are read only where they are mapped.
 PRICE_PARTS = ("line_total", "line_discount", "discount_percent", "order_discount", "order_subtotal")
+# What tells a web shop's variants apart where their SKUs do not; see `listings`.
+VARIANT_ROLES = {"products": ("listing", "options"), "inventory": ("listing", "options"), "actuals": ("sold_as",)}
+EACH_PRODUCT = "*"  # as `actuals.units`: every other header is a product
 TELLING_HEADERS = {
     "order_id": re.compile(
         r"(sales)?(order|invoice|receipt|transaction|ticket|(order)?line(item)?)(id|no|nr|number|ref)?"
@@ -42,7 +46,7 @@ def check_mapping(settings: Settings) -> list[Finding]:
     ]
     for name in settings.columns.keys() & READABLE.keys():
         roles = [*(USUAL_NAMES if name == "forecast" else READABLE[name].names), TELLING.get(name, "")]
-        roles += PRICE_PARTS if name == "actuals" else ()
+        roles += [*(PRICE_PARTS if name == "actuals" else ()), *VARIANT_ROLES.get(name, ()), *roles_of(name)]
         found += [
             Finding(f"setting columns.{name}.{role}: not a column of {name}{hint(role, roles)}")
             for role in settings.columns[name]
@@ -61,11 +65,26 @@ def is_expected(table: Table, settings: Settings) -> bool:
 
 def sources_of(table: Table, settings: Settings) -> dict[str, Source]:
     written = settings.columns.get(table.name, {})
-    if table.name == "in_stock" and not written:  # laid out as the sales beside it
+    if table.name == "in_stock" and "in_stock" not in settings.columns:  # laid out as the sales beside it
         written = {role: how for role, how in settings.columns.get("actuals", {}).items() if role in table.key}
     return {
-        role: how if isinstance(how, Source) else Source.model_validate({"from": how}) for role, how in written.items()
+        role: how if isinstance(how, Source) else Source.model_validate({"from": how})
+        for role, how in written.items()
+        if how != EACH_PRODUCT
     }
+
+
+def has_column_per_product(table: Table, settings: Settings) -> bool:
+    return table.name == "actuals" and settings.columns.get("actuals", {}).get("units") == EACH_PRODUCT
+
+
+def fitted_to(table: Table, headers: Sequence[str], settings: Settings) -> Settings:
+    """`in_stock` takes the mapping of the sales only as far as it has their headers."""
+    if table.name != "in_stock" or "in_stock" in settings.columns:
+        return settings
+    has = set(map(squash, headers))
+    fitting = {role: how for role, how in sources_of(table, settings).items() if has >= {*map(squash, how.all_headers)}}
+    return settings.model_copy(update={"columns": settings.columns | {"in_stock": fitting}})
 
 
 def named_headers(table: Table, settings: Settings) -> list[str]:
@@ -107,7 +126,7 @@ def with_sources(table: Table, raw: RawTable, settings: Settings) -> tuple[RawTa
             return tuple(header_for(name, headers, table.name, f"columns.{table.name}.{role}") for name in names)
 
         own, is_number = exact(source.headers), kinds.get(role) in NUMERIC or role in PRICE_PARTS
-        is_joined = len(own) > 1 and not is_number and role != TELLING.get(table.name)
+        is_joined = len(own) > 1 and not is_number and role not in (TELLING.get(table.name), "options")
         if (source.minus or source.times) and not is_number:
             raise InputError([Finding(f"columns.{table.name}.{role} is no number, so it takes no minus or times")])
         if is_joined or source.otherwise or source.pattern or source.yes or source.value is not None:
@@ -123,12 +142,12 @@ def with_sources(table: Table, raw: RawTable, settings: Settings) -> tuple[RawTa
 def matches(cells: pa.ChunkedArray, wanted: Sequence[str]) -> Bools:
     """In any case. `*` is any cell that is not empty."""
     values, codes = encode(cells)
-    texts = pc.utf8_lower(pa.concat_arrays([_plain(values), pa.array([""])]))
+    texts = pc.utf8_lower(pa.concat_arrays([plain_texts(values), pa.array([""])]))
     found = pc.is_in(texts, pa.array([word.strip().lower() for word in wanted], pa.string()))
     return np.asarray(pc.or_(found, pc.not_equal(texts, "")) if "*" in wanted else found)[codes]
 
 
-def _plain(values: pa.Array) -> pa.Array:
+def plain_texts(values: pa.Array) -> pa.Array:
     if not (pa.types.is_string(values.type) or pa.types.is_large_string(values.type)):
         values = pa.array(map(as_text, values.to_pylist()), pa.string())
     return pc.utf8_trim_whitespace(pc.utf8_ltrim(values.cast(pa.string()), NUMBER_MARK)).fill_null("")
@@ -146,14 +165,14 @@ def _as_written(values: pa.Array) -> pa.Array:
     is_number = (
         pa.types.is_integer(values.type) or pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
     )
-    return pa.array([text and NUMBER_MARK * is_number + text for text in _plain(values).to_pylist()], pa.string())
+    return pa.array([text and NUMBER_MARK * is_number + text for text in plain_texts(values).to_pylist()], pa.string())
 
 
 def _rewritten(raw: RawTable, own: Sequence[str], others: Sequence[str], source: Source, separator: str) -> pa.Array:
     def text(values: pa.Array) -> pa.Array:
         if not source.pattern:
             return _as_written(values)
-        found = (re.search(source.pattern, cell) for cell in _plain(values).to_pylist())
+        found = (re.search(source.pattern, cell) for cell in plain_texts(values).to_pylist())
         return pa.array([(match and match[min(1, match.re.groups)]) or "" for match in found], pa.string())
 
     def blank(cells: pa.Array) -> pa.Array:
@@ -161,7 +180,7 @@ def _rewritten(raw: RawTable, own: Sequence[str], others: Sequence[str], source:
 
     cells = _each_value(raw.cells[own[0]], text) if len(own) == 1 else pa.repeat("", len(raw.rows))
     if len(own) > 1:
-        parts = [_each_value(raw.cells[header], _plain) for header in own]
+        parts = [_each_value(raw.cells[header], plain_texts) for header in own]
         cells = pc.binary_join_element_wise(
             *(pc.if_else(blank(p), None, p) for p in parts), separator, null_handling="skip"
         )

@@ -1,4 +1,4 @@
-"""Tables with a column for each period."""
+"""Tables with a column for each period, or for each product."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,10 +19,10 @@ def period_headers(table: str, headers: Sequence[str]) -> list[str]:
     return found if table in VALUES else []
 
 
-def one_row_per_period(table: str, raw: RawTable, periods: Sequence[str]) -> RawTable:
-    """An empty cell gives no row. Each row keeps the number of the row that it stood in."""
-    check_size("rows", len(raw.rows) * len(periods), table)
-    columns = [raw.cells[header] for header in periods]
+def one_row_per_cell(table: str, raw: RawTable, headers: Sequence[str], key: str) -> RawTable:
+    """The headers become the column `key`. An empty cell gives no row, and each row keeps its number."""
+    check_size("rows", len(raw.rows) * len(headers), table)
+    columns = [raw.cells[header] for header in headers]
     columns = [cells.cast(cells.type.value_type) if pa.types.is_dictionary(cells.type) else cells for cells in columns]
     kinds = {cells.type for cells in columns} - {pa.null()}
     are_numbers = all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds)
@@ -30,11 +30,11 @@ def one_row_per_period(table: str, raw: RawTable, periods: Sequence[str]) -> Raw
     values = pa.chunked_array([chunk for cells in columns for chunk in cells.cast(kind, safe=False).chunks], kind)
     given = pc.is_null(values, nan_is_null=True) if are_numbers else pc.equal(pc.utf8_trim_whitespace(values), "")
     kept = np.flatnonzero(~given.fill_null(True).to_numpy())
-    period, row = (part.astype(np.int32) for part in np.divmod(kept, max(1, len(raw.rows))))
+    column, row = (part.astype(np.int32) for part in np.divmod(kept, max(1, len(raw.rows))))
     cells = {
         header: pc.dictionary_encode(raw.cells[header]).combine_chunks().take(row)
         for header in raw.cells.column_names
-        if header not in periods
+        if header not in headers
     }
-    cells |= {"period": pa.DictionaryArray.from_arrays(period, list(periods)), VALUES[table]: values.take(kept)}
+    cells |= {key: pa.DictionaryArray.from_arrays(column, list(headers)), VALUES[table]: values.take(kept)}
     return replace(raw, cells=pa.table(cells), rows=raw.rows[row])

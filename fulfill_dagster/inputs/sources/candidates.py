@@ -47,6 +47,7 @@ class Candidate:
     addresses: tuple[str, ...]  # what the `tables` setting may call it, the fullest first
     holder: str | None = None  # the workbook or database that it is a part of
     headers: Callable[[Table], list[str] | None] | None = None  # where they can be had without the rows
+    file: Path | None = None  # where it is one local file, or a sheet of one
 
 
 def table_of(name: str) -> str | None:
@@ -104,7 +105,15 @@ def candidates_of(entry: Path, settings: Settings, findings: Findings) -> Iterat
     elif entry.is_dir() or ending.endswith(PARQUET):
         read = partial(read_parquet, entry, settings)
     holder = "folder" if entry.is_dir() else None
-    yield Candidate(stem(entry), entry.name, read, (entry.name, stem(entry)), holder, partial(headers_in, entry))
+    yield Candidate(
+        stem(entry),
+        entry.name,
+        read,
+        (entry.name, stem(entry)),
+        holder,
+        partial(headers_in, entry),
+        None if holder else entry,
+    )
 
 
 def _sheets(file: Path, read: Callable[[Sequence[str], Table], RawTable], findings: Findings) -> Iterator[Candidate]:
@@ -119,10 +128,12 @@ def _sheets(file: Path, read: Callable[[Sequence[str], Table], RawTable], findin
     held = [READABLE[table] for sheet in sheets if (table := table_of(sheet))]
     # products.xlsx still holds the products when it has a sheet of their suppliers too.
     is_own = others and all(table.timing and table.name != table_of(name) for table in held)
-    yield Candidate(name if is_own else "", file.name, partial(read, others or sheets), (file.name, name))
+    yield Candidate(name if is_own else "", file.name, partial(read, others or sheets), (file.name, name), file=file)
     for sheet in sheets:
         addresses = (f"{file.name}#{sheet}", sheet)
-        yield Candidate(sheet, f"sheet {sheet!r} of {file.name}", partial(read, [sheet]), addresses, file.name)
+        yield Candidate(
+            sheet, f"sheet {sheet!r} of {file.name}", partial(read, [sheet]), addresses, file.name, file=file
+        )
 
 
 def _database_tables(path: Path, settings: Settings, open_files: ExitStack) -> Iterator[Candidate]:

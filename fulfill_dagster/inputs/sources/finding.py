@@ -1,10 +1,13 @@
 """Find the input tables in a folder, a file, a database or a bucket, and read them all as of one moment."""
 
+import os
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.parsing.headers import is_unrelated, unrelated
@@ -19,13 +22,16 @@ from fulfill_dagster.inputs.sources.candidates import (
     candidates_of,
     is_namesake,
     may_be_read,
+    stem,
     table_of,
 )
 from fulfill_dagster.inputs.sources.folders import visible
 from fulfill_dagster.inputs.sources.lake_layout import telling_files
+from fulfill_dagster.inputs.sources.parts import AND, joined, named_by
 from fulfill_dagster.inputs.sources.remote.faults import UnreachableError
 from fulfill_dagster.inputs.sources.remote.postgres_tables import postgres_tables
 from fulfill_dagster.inputs.sources.remote.s3_tables import s3_tables
+from fulfill_dagster.project import CONFIG_NAME
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.support.errors import BusyError, Finding, InputError
 from fulfill_dagster.support.locations import POSTGRES, scheme_of
@@ -50,6 +56,7 @@ def read_tables(
         try:
             with ExitStack() as open_files:
                 found = list(_candidates(source, settings, findings, open_files))
+                found += [c for file in _hand_kept(path, settings) for c in candidates_of(file, settings, findings)]
                 tables = _read_all(path, found, names, settings, findings)
             if _stamps(path, settings) == before:
                 return tables, findings
@@ -101,7 +108,8 @@ def _stamps(path: Path | None, settings: Settings) -> list[tuple[Path, int, int,
         entries = [
             entry for entry in visible(path) if may_be_read(entry, settings) and not is_namesake(entry, settings)
         ]
-    entries += [file for address in settings.tables.values() if (file := _beside(path, address))]
+    entries += [file for address in settings.tables.values() for file in files_named(path, address)]
+    entries += _hand_kept(path, settings)
     files = [file for entry in entries for file in (telling_files(entry) if entry.is_dir() else [entry])]
     stats = [(file, file.stat()) for file in files if file.exists()]
     return [(file, stat.st_ino, stat.st_size, stat.st_mtime_ns) for file, stat in stats]
@@ -112,6 +120,26 @@ def _beside(path: Path | None, address: str) -> Path | None:
     if path is None:
         return Path(address) if Path(address).is_absolute() else None
     return (path if path.is_dir() else path.parent) / address
+
+
+def files_named(path: Path | None, address: str) -> list[Path]:
+    if (whole := _beside(path, address)) and whole.exists():
+        return [whole]
+    files = [file for part in address.split(AND) if (file := _beside(path, part)) and file.parent.is_dir()]
+    return [file.parent / name for file in files for name in named_by(file.name, os.listdir(file.parent))]
+
+
+def _hand_kept(path: Path | None, settings: Settings) -> list[Path]:
+    """Where some tables are kept beside the settings, so may any other be."""
+    named = {Path(part) for address in settings.tables.values() for part in address.split(AND)}
+    folders = {file.parent for file in named if file.is_absolute() and (file.parent / CONFIG_NAME).is_file()}
+    return [
+        entry
+        for folder in folders
+        if not (path and folder.resolve() == path.resolve())
+        for entry in visible(folder)
+        if entry.is_file() and table_of(stem(entry)) and entry not in named
+    ]
 
 
 def _read_all(
@@ -138,7 +166,16 @@ def _read_all(
         with findings.about_timing(table.timing and not needed):
             if chosen[name]:
                 tables[name] = None
-                tables[name] = _read_one(table, chosen[name])
+                if times := [candidate.file.stat().st_mtime for candidate in chosen[name] if candidate.file]:
+                    findings.reading.written[name] = datetime.fromtimestamp(
+                        min(times), ZoneInfo(settings.timezone)
+                    ).date()
+                if len(chosen[name]) > 1 and any(sign in settings.tables.get(name, "") for sign in ("*", AND)):
+                    parts = [_read_one(table, [part]) for part in chosen[name]]
+                    shown = AND.join(part.source for part in parts)
+                    tables[name] = replace(joined(parts, table, settings, findings), source=shown)
+                else:
+                    tables[name] = _read_one(table, chosen[name])
             elif cause := _absence(table, candidates, others, settings):
                 tables[name] = None
                 findings.errors.append(Finding(cause, name))
@@ -153,8 +190,16 @@ def _addressed(
     for rank in (0, -1):
         if found := [c for c in candidates if c.addresses[rank] == address]:
             return found
-    file = _beside(path, address)
-    return list(candidates_of(file, settings, findings))[:1] if file and file.exists() else []
+    if (file := _beside(path, address)) and file.exists():
+        return list(candidates_of(file, settings, findings))[:1]
+    if AND in address:
+        parts = [_addressed(path, part, candidates, settings, findings) for part in address.split(AND)]
+        return [candidate for found in parts for candidate in found] if all(parts) else []
+    if "*" not in address:
+        return []
+    names = named_by(address, {c.addresses[0] for c in candidates if "#" in address or "#" not in c.addresses[0]})
+    names = names or [str(file) for file in files_named(path, address)]
+    return [found for name in names for found in _addressed(path, name, candidates, settings, findings)]
 
 
 def _read_if_possible(table: Table, named: list[Candidate], findings: Findings) -> dict[str, RawTable | None]:

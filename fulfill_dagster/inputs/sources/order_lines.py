@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from fulfill_dagster.inputs.limits import check_size
 from fulfill_dagster.inputs.parsing.distinct import days_and_times, hashes
 from fulfill_dagster.inputs.parsing.headers import key_of
-from fulfill_dagster.inputs.parsing.mapping import named_headers, sources_of, tells_rows_apart
+from fulfill_dagster.inputs.parsing.mapping import has_column_per_product, named_headers, sources_of, tells_rows_apart
+from fulfill_dagster.inputs.parsing.qualifier_headers import may_qualify
 from fulfill_dagster.inputs.parsing.wide import period_headers
 from fulfill_dagster.inputs.parsing.zones import in_zone
 from fulfill_dagster.inputs.raw import SAMPLE_ROWS, TIME_OF_DAY, RawTable
@@ -75,12 +76,17 @@ def _narrowed(cells: pa.Table, table: Table, settings: Settings) -> pa.Table:
         elif (key in order_ids or tells_rows_apart(table.name, header)) and key not in compared:
             marks = hashes(column)
             column = pa.array(marks, mask=marks == 0)
-        elif key in named or key_of(header) in map(key_of, table.names) or period_headers(table.name, [header.strip()]):
+        elif key in named or _is_read_unasked(header, table, settings):
             column = _coded(column.combine_chunks())
         else:
             column = pa.nulls(len(column))
         columns.append(column)
     return pa.Table.from_arrays([*columns, *times.values()], [*headers, *times])
+
+
+def _is_read_unasked(header: str, table: Table, settings: Settings) -> bool:
+    is_spread = period_headers(table.name, [header.strip()]) or has_column_per_product(table, settings)
+    return bool(is_spread or key_of(header) in map(key_of, table.names) or may_qualify(table.name, header.strip()))
 
 
 def _is_coded(values: pa.Array) -> bool:

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -19,13 +19,16 @@ from fulfill_dagster.inputs.limits import LIMITS, check_size
 from fulfill_dagster.inputs.raw import HEADER_SEARCH_ROWS, RawTable, find_header
 from fulfill_dagster.inputs.schema import Table
 from fulfill_dagster.inputs.sources.encodings import decode, marked_encoding
+from fulfill_dagster.inputs.sources.row_shapes import holds_rows, may_be_padded
 from fulfill_dagster.support.errors import Finding, InputError
+from fulfill_dagster.support.spelling import squash
 
 DELIMITERS = ",;\t|"
 HEAD_CHARACTERS = 100_000
 FAST_READER_CHARACTERS = 1_000_000
 CAREFUL_READER_BYTES = 300_000_000  # beyond, it would take more memory than a machine has
 TEMPLATE_NOTES = ("Start entering data below this line",)  # ERPNext writes it under the header
+LONGEST_CELL = 10_000_000  # a description may hold an image
 BLOCK_BYTES = 8_000_000
 Gather = Callable[[Iterable[RawTable]], RawTable]
 
@@ -64,7 +67,8 @@ def read_text_file(
             return gather(_pieces(pa.BufferReader(text.encode()), layout, table))
         except pa.ArrowInvalid:
             pass
-    return _read_carefully(text, layout.delimiter, layout.header_at, table, findings)
+    read = {squash(name) for name in (*table.names, *other_names)}
+    return _read_carefully(text, layout.delimiter, layout.header_at, table, read, findings)
 
 
 def text_headers(path: Path, table: Table) -> list[str] | None:
@@ -126,17 +130,16 @@ def _pieces(stream: pa.NativeFile, layout: _Layout, table: Table) -> Iterator[Ra
     ):
         check_size("bytes of text", size := size + batch.nbytes - 4 * batch.num_rows * len(positions), table.name)
         heights = np.ones(batch.num_rows, np.int32)
-        for cells in batch.columns:
+        for position, cells in enumerate(batch.columns):
             content = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
             if b' "' in content and pc.any(pc.starts_with(cells, ' "')).as_py():
                 raise pa.ArrowInvalid("a space before a quote")
             if b"\n" in content:
                 breaks = pc.count_substring(cells, "\n").to_numpy()
                 joined = (breaks > 0) & (pc.count_substring(cells, layout.delimiter).to_numpy() >= len(positions) - 1)
-                if joined.any():
-                    raise pa.ArrowInvalid(
-                        f"a quote joins row {line + heights[: joined.argmax()].sum()} to the next ones"
-                    )
+                for row in np.flatnonzero(joined):
+                    if holds_rows(cells[row].as_py(), position, len(positions), layout.delimiter):
+                        raise pa.ArrowInvalid(f"a quote joins row {line + heights[:row].sum()} to the next ones")
                 heights += breaks
         ends = np.cumsum(heights, dtype=np.int32) + line
         yield RawTable(pa.Table.from_arrays(batch.columns, layout.header), ends - heights, layout.delimiter == ",")
@@ -145,7 +148,10 @@ def _pieces(stream: pa.NativeFile, layout: _Layout, table: Table) -> Iterator[Ra
         raise pa.ArrowInvalid("no rows")
 
 
-def _read_carefully(text: str, delimiter: str, header_at: int, table: Table, findings: Findings) -> RawTable:
+def _read_carefully(
+    text: str, delimiter: str, header_at: int, table: Table, read: Collection[str], findings: Findings
+) -> RawTable:
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
     # Without the closing line, a quote that is never closed would swallow the rest of the file unseen.
     reader = csv.reader(io.StringIO(text + "\n\x04", newline=""), delimiter=delimiter, skipinitialspace=True)
     header = next(islice(reader, header_at, None))
@@ -164,9 +170,18 @@ def _read_carefully(text: str, delimiter: str, header_at: int, table: Table, fin
     if not records or records.pop() != ["\x04"]:
         raise InputError([Finding("a quote opens here and is never closed", table.name, lines[-1] if lines else 1)])
     rows, width = np.array(lines[:-1], dtype=np.int32), len(header)
-    swallowed = np.array([any("\n" in cell and cell.count(delimiter) >= width - 1 > 1 for cell in r) for r in records])
+    widths = np.array([len(record) for record in records], int)
+    padded = may_be_padded(widths, header, read, text.endswith(("\n", "\r")))
+    ragged = ((widths < width) & ~padded) | np.array([any(cell.strip() for cell in r[width:]) for r in records], bool)
+    swallowed = [
+        any(
+            holds_rows(cell, at, width, delimiter) or (is_ragged and cell.count(delimiter) >= width - 1 > 1)
+            for at, cell in enumerate(record)
+            if "\n" in cell
+        )
+        for record, is_ragged in zip(records, ragged, strict=True)
+    ]
     findings.flag(table.name, None, rows, swallowed, lambda _: "a stray quote joins this row to the next ones")
-    ragged = np.array([len(r) < width or any(cell.strip() for cell in r[width:]) for r in records], dtype=bool)
     is_note = np.array([len(r) == 1 and r[0].startswith(TEMPLATE_NOTES) for r in records], dtype=bool)
     findings.flag(
         table.name,
@@ -178,6 +193,6 @@ def _read_carefully(text: str, delimiter: str, header_at: int, table: Table, fin
             + ("the file may be cut off" if len(records[at]) < width else f"quote any cell that holds {delimiter!r}")
         ),
     )
-    kept = [record for record, bad in zip(records, ragged, strict=True) if not bad]
+    kept = [record + [""] * (width - len(record)) for record, bad in zip(records, ragged, strict=True) if not bad]
     columns = [pa.array([record[at] for record in kept], pa.string()) for at in range(width)]
     return RawTable(pa.Table.from_arrays(columns, header), rows[~ragged], uses_point=delimiter == ",")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fulfill_dagster.inputs.tables import as_given, days_from
+from fulfill_dagster.inputs.tables import as_given, codes, days_from
 from fulfill_dagster.pipeline.advice.backorders import for_stock, oversold
 from fulfill_dagster.pipeline.advice.costly_constraints import (
     costly_bridges,
@@ -21,7 +21,7 @@ from fulfill_dagster.pipeline.advice.sales_corrections import accident_exception
 from fulfill_dagster.pipeline.advice.stock_projection import StockProjection
 from fulfill_dagster.pipeline.advice.surplus import Surplus
 from fulfill_dagster.pipeline.advice.unusual_orders import unusual_orders
-from fulfill_dagster.pipeline.advice.wording import counted, exception_rows, in_words
+from fulfill_dagster.pipeline.advice.wording import counted, exception_rows, in_words, order_name
 from fulfill_dagster.pipeline.assemble.horizon_case import HorizonCase
 from fulfill_dagster.pipeline.lookups.bundle_margins import others_margin
 from fulfill_dagster.planning.diagnosis import Shortfall
@@ -58,6 +58,7 @@ def exceptions_of(
         minimums_over_budget(case, problem, solution),
         _after_the_season(case, problem),
         _expiring(case, problem),
+        _pending(case, problem),
         overdue_orders(case.inputs, orders[orders["days_late"] > 0]),
         _extended_forecasts(case, problem, schedule),
         *accident_exceptions(case, schedule),
@@ -154,6 +155,17 @@ def _after_the_season(case: HorizonCase, problem: HorizonProblem) -> pd.DataFram
     loss = units * (problem.goods.unit_cost - problem.goods.salvage_value)[product]
     center = orders["center"].to_numpy(int)
     return exception_rows(case, "after_sell_until", product, day, messages, center, units=units, value=loss)
+
+
+def _pending(case: HorizonCase, problem: HorizonProblem) -> pd.DataFrame:
+    orders = case.inputs["open_orders"].query("awaits_approval and units > 0")
+    product, units = codes(orders, "product_id"), orders["units"].to_numpy(float)
+    messages = [
+        f"The plan counts on {order_name(name)}, which awaits approval; approve it, or cancel it and plan again"
+        for name in orders["order_id"]
+    ]
+    amounts = {"units": units, "value": units * problem.goods.unit_cost[product]}
+    return exception_rows(case, "pending_order", product, 0 * product, messages, codes(orders, "center_id"), **amounts)
 
 
 def _expiring(case: HorizonCase, problem: HorizonProblem) -> pd.DataFrame:

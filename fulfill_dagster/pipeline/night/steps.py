@@ -12,6 +12,7 @@ import pandas as pd
 
 from fulfill_dagster.inputs.tables import Inputs, as_given
 from fulfill_dagster.pipeline.assemble.period_backorders import is_settled, settled
+from fulfill_dagster.pipeline.assemble.stale_inputs import keep_tonight
 from fulfill_dagster.pipeline.forecasting.kept.adjustments import SeenAdjustments
 from fulfill_dagster.pipeline.forecasting.kept.forecasts import KeptForecasts
 from fulfill_dagster.pipeline.forecasting.kept.stock import KeptStock
@@ -80,6 +81,7 @@ class Steps(ABC):
         # First, since the stock was what it was even if no plan comes of it.
         keepers = (KeptStock(self.store.out), SeenAdjustments(self.store.out)) if self.scenario == BASE else ()
         unkept = [warning for keeper in keepers for warning in keeper.keep(self.load("inputs"), self.settings)]
+        unkept += keep_tonight(self.load("inputs"), self.settings) if self.scenario == BASE else []
         inputs = settled(with_forecast(self.load("inputs"), self.settings), self.settings)
         with_past_forecasts, notes = with_kept_forecasts(inputs, self.settings, self.scenario)
         fit = self._fit(inputs, with_past_forecasts)

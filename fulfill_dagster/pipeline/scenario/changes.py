@@ -1,6 +1,6 @@
 """Apply a scenario's changes to the base inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -11,6 +11,7 @@ import pandas as pd
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import PARTS, Inputs, as_given, codes
+from fulfill_dagster.pipeline.assemble.stale_inputs import with_stale_signs
 from fulfill_dagster.pipeline.forecasting.kept.adjustments import SeenAdjustments
 from fulfill_dagster.pipeline.forecasting.kept.forecasts import KeptForecasts, with_older
 from fulfill_dagster.pipeline.forecasting.kept.stock import KeptStock
@@ -39,9 +40,13 @@ NAMED_BY = {
 }
 
 
-def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
+def scenario_inputs(settings: Settings, scenario: str, outdated: Sequence[str] = ()) -> Inputs:
+    """`outdated` says why the inputs are known to be old."""
     inputs = read_inputs(settings.inputs or "", settings)
+    inputs.reading.outdated = list(outdated) or inputs.reading.outdated
     check_shrinking(inputs, settings, scenario)
+    if not _has_own_files(settings, scenario):
+        inputs = with_stale_signs(inputs, settings)
     if (changes := settings.scenarios.get(scenario)) is not None:
         inputs = with_what_ifs(inputs, changes, scenario, settings)
     inputs = with_seen_adjustments(with_kept_stock(inputs, settings, scenario), settings)
@@ -52,9 +57,13 @@ def scenario_inputs(settings: Settings, scenario: str) -> Inputs:
     return apply_scenario(inputs, changes, scenario, settings)
 
 
+def _has_own_files(settings: Settings, scenario: str) -> bool:
+    return bool({"inputs", "tables"} & set(settings.scenarios.get(scenario, Scenario()).model_extra or {}))
+
+
 def with_kept_stock(inputs: Inputs, settings: Settings, scenario: str) -> Inputs:
     """Before our forecast is made. The base plan's stock says nothing of a scenario's own files."""
-    if {"inputs", "tables"} & set(settings.scenarios.get(scenario, Scenario()).model_extra or {}):
+    if _has_own_files(settings, scenario):
         return inputs
     return KeptStock(Path(settings.out or "")).added_to(inputs, today(settings))
 

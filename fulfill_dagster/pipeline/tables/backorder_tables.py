@@ -1,4 +1,4 @@
-"""What is added to the published tables: products set aside, and the backorders of a one-period model."""
+"""What is added to the published tables: doubts about the inputs, and the backorders of a one-period model."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -16,6 +16,7 @@ from fulfill_dagster.planning.whole_packs import rounded_up
 from fulfill_dagster.settings import Settings, today
 
 Tables = dict[str, pd.DataFrame]
+FIRST = {"stale_input": 0, "bad_row": 1}
 ABOUT_OPEN_ORDERS = ("expedite", "postpone", "after_sell_until")
 
 
@@ -35,6 +36,12 @@ def with_owed_and_set_aside(
             found["plan_exceptions"] = _ranked(rows[~is_spare], _oversold(inputs, owed, day))
     if inputs.set_aside and is_current:
         found["plan_exceptions"] = _ranked(found["plan_exceptions"], _bad_rows(inputs, day))
+    if inputs.stale and is_current:
+        stale = pd.DataFrame(inputs.stale).astype(
+            {"product_id": "str", "message": "str", "units": float, "value": float}
+        )
+        stale = stale.assign(kind="stale_input", center_id=pd.array([None] * len(stale), "str"), date=day)
+        found["plan_exceptions"] = _ranked(found["plan_exceptions"], stale)
     return found
 
 
@@ -48,9 +55,11 @@ def _joined(*parts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _ranked(*parts: pd.DataFrame) -> pd.DataFrame:
-    """A product without a plan comes first, though what is at stake is not known."""
+    """Doubts about the inputs come first, and products without a plan, though what is at stake is not known."""
     rows = _joined(*parts).sort_values("value", ascending=False, kind="stable")
-    return rows.sort_values("kind", key=lambda kind: kind != "bad_row", kind="stable", ignore_index=True)
+    return rows.sort_values(
+        "kind", key=lambda kind: kind.map(FIRST).fillna(len(FIRST)), kind="stable", ignore_index=True
+    )
 
 
 def _orders(lines: pd.DataFrame, inputs: Inputs, owed: pd.DataFrame, period: date) -> tuple[pd.DataFrame, np.ndarray]:

@@ -13,6 +13,7 @@ from fulfill_dagster.inputs.schema import Table
 from fulfill_dagster.inputs.sources.candidates import Candidate, table_of
 from fulfill_dagster.inputs.sources.remote.batches import read_batches
 from fulfill_dagster.inputs.sources.remote.postgres_session import Session, postgres_session, quoted
+from fulfill_dagster.inputs.sources.workbooks import NUMBER_MARK
 from fulfill_dagster.settings import Settings
 from fulfill_dagster.support.errors import BusyError, Finding, InputError
 from fulfill_dagster.support.queries import query
@@ -79,6 +80,20 @@ def _headers(session: Session, number: int, _: Table) -> list[str]:
 def _read(session: Session, number: int, relation: str, settings: Settings, table: Table) -> RawTable:
     columns = session.rows(query("postgres/columns").format(relation=number))
     selected = {name: _selected(quoted(name), *kind) for name, *kind in columns}
+    try:
+        return _rows(session, relation, selected, settings, table)
+    except pa.ArrowInvalid:  # no decimal holds Infinity. As text it is refused by row, and only where it is read
+        texts = {
+            name: (f"chr({ord(NUMBER_MARK)}) || trim_scale(({sql})::numeric)::text", pa.string())
+            for name, (sql, kind) in selected.items()
+            if kind == ANY_DECIMAL
+        }
+        return _rows(session, relation, selected | texts, settings, table)
+
+
+def _rows(
+    session: Session, relation: str, selected: dict[str, tuple[str, pa.DataType]], settings: Settings, table: Table
+) -> RawTable:
     cells = ", ".join(f"{sql} as {quoted(name)}" for name, (sql, _) in selected.items())
     schema = pa.schema([(name, kind) for name, (_, kind) in selected.items()])
     session.run("savepoint reading")

@@ -1,0 +1,53 @@
+"""What the hand-kept tables mean when they name a variant by its long id, or several by the SKU that they share."""
+
+import pandas as pd
+
+from fulfill_dagster.inputs.checks.references import Frames, renamed
+from fulfill_dagster.inputs.findings import Findings
+from fulfill_dagster.inputs.parsing.columns import ROW, only_rows
+from fulfill_dagster.inputs.schema import LISTED_IN
+from fulfill_dagster.inputs.variants import Listings
+from fulfill_dagster.support.spelling import some_of
+
+HISTORY = ("actuals", "stock_history", "receipts")  # an id that these cannot place only warns
+
+
+def follow_listings(frames: Frames, listings: Listings, findings: Findings) -> None:
+    """In place. Terms for a SKU hold for all its variants. Units cannot be shared out like that."""
+    aliases = {name: product for name, product in listings.by_long_id.items() if name not in listings.by_sku}
+    for table, frame in frames.items():
+        for column in (name for name in frame.columns if LISTED_IN.get(name) == "products"):
+            if table not in HISTORY and not aliases.keys().isdisjoint(frame[column].cat.categories.tolist()):
+                frame[column] = renamed(frame[column], aliases)
+        if table in ("product_terms", "offers"):
+            frames[table] = _for_each_variant(frame, listings)
+        elif "product_id" in frame and table not in HISTORY:
+            frames[table] = _without_ambiguous(table, frame, listings, findings)
+
+
+def _for_each_variant(rows: pd.DataFrame, listings: Listings) -> pd.DataFrame:
+    named = set(rows["product_id"].cat.categories)
+    sharing = {
+        sku: [product for product in listings.by_sku[sku] if product == sku or product not in named]
+        for sku in named
+        if len(listings.by_sku.get(sku, ())) > 1
+    }
+    if not sharing:
+        return rows
+    each = rows.assign(product_id=[sharing.get(name, name) for name in rows["product_id"]]).explode("product_id")
+    each = each[each["product_id"].notna() | rows["product_id"].isna().reindex(each.index)].reset_index(drop=True)
+    each.attrs = rows.attrs
+    return each.assign(product_id=pd.Categorical(each["product_id"].astype("str")))
+
+
+def _without_ambiguous(table: str, rows: pd.DataFrame, listings: Listings, findings: Findings) -> pd.DataFrame:
+    ids = rows["product_id"]
+    is_shared = ids.isin([sku for sku in ids.cat.categories.tolist() if listings.variants_of(sku)])
+
+    def cause(at: int) -> str:
+        return (
+            f"several variants have the SKU {ids.iloc[at]!r}; name one of {some_of(listings.variants_of(ids.iloc[at]))}"
+        )
+
+    findings.flag(table, "product_id", rows[ROW], is_shared, cause)
+    return only_rows(rows, ~is_shared)

@@ -1,0 +1,14 @@
+-- One row per line of the fetched orders that count as demand. A refund does not undo demand, and a cancellation does.
+create table lines as
+select
+    orders.id as order_id,
+    orders.name as order_name,
+    orders.sold_at,
+    items.variant_id,
+    items.sku,
+    items.name,
+    items.quantity,
+    items.price
+from changed as items
+inner join changed as orders on items.parent = orders.id
+where orders.counts and items.quantity > 0
