@@ -1,8 +1,8 @@
 """Find the other files of an export that came in parts."""
 
-import os
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from fulfill_dagster.inputs.sources.parts import AND, named_by
 from fulfill_dagster.onboarding.export import Export
@@ -28,12 +28,17 @@ def parts_of(best: Match, rivals: Sequence[Match]) -> list[Export]:
 def address_of(parts: Sequence[Export], every_name: Sequence[str]) -> str:
     """A pattern where that names no other file, so that a later part is read too. Empty for a file that is whole."""
     names = named_by("*", (part.name for part in parts))
-    start = re.sub(r"\d+$", "", os.path.commonprefix(names))
-    end = re.sub(r"^\d+", "", os.path.commonprefix([name[::-1] for name in names])[::-1])
+    start = re.sub(r"\d+$", "", _shared_start(names))
+    end = re.sub(r"^\d+", "", _shared_start([name[::-1] for name in names])[::-1])
     pattern = f"{start}*{end}" if len(names) > 1 else re.sub(r"_export_1(?=\.csv$)", "_export_*", names[0])
     if "*" in pattern and named_by(pattern, every_name) == names:
         return pattern
     return AND.join(names) if len(names) > 1 else ""
+
+
+def _shared_start(names: Sequence[str]) -> str:
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in alike)
 
 
 def _stem(export: Export) -> str:

@@ -36,7 +36,8 @@ SURE = {
     "committed": "committed, reserved, allocated, qty committed, qty reserved, reserved qty, qty allocated",
     "incoming": "incoming, on order, qty on order, quantity on order, inbound",
     "bin": "bin, bin name, bin location, lot, lot number, batch, batch number",
-    "period": "period, date, order date, invoice date, sale date, sales date, day, week, week start, month, transaction date",
+    "period": "period, date, order date, invoice date, sale date, sales date, day, week, week start, month, "
+    "transaction date",
     "actuals.units": "units, units sold, quantity sold, qty sold, sold, demand, " + _QUANTITY,
     "actuals.order_id": "order id, order number, order no, order, invoice, invoice no, invoice number, "
     "transaction, transaction id, transaction no, receipt, receipt no, receipt number, ticket, ticket number",

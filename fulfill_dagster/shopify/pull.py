@@ -54,7 +54,7 @@ def pull(settings: Settings, report: Report) -> Pull:
 
 
 def _fetch_all(admin: Admin, settings: Settings, before: Pull | None, number: int, work: Path, report: Report) -> Pull:
-    """Stock comes last, so that it is as new as can be. No field says when it changed, so it is always fetched whole."""
+    """Stock comes last, so that it is as new as can be. No field says when it changed, so it is fetched whole."""
     out, began, about = Path(settings.out or ""), datetime.now(UTC), admin.ask(queries.SHOP)
     shop, has_old_orders, started = about["shop"], _may_read_old_orders(admin.store, about), admin.now
     day = started.astimezone(ZoneInfo(shop["ianaTimezone"])).date()
@@ -80,7 +80,7 @@ def _fetch_all(admin: Admin, settings: Settings, before: Pull | None, number: in
         done.rows[name] = rows.num_rows
     lacks_days = len(covered) > 1 or date.fromisoformat(covered[0][0]) > day - timedelta(HISTORY_DAYS)
     exported = exported_lines(settings, folder) if lacks_days else NOTHING
-    earlier, zone = before and before.folder(out), shop["ianaTimezone"]
+    earlier, zone = before.folder(out) if before else None, shop["ianaTimezone"]
     counts = write_sales(work / queries.ORDERS.name, earlier, variants, exported, covered, zone, folder)
     done.rows["orders fetched"], done.rows["actuals"] = counts
     done.notes.extend([*(_history_notes(covered, exported) if lacks_days else []), *_money_notes(shop, settings)])

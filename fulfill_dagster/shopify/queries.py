@@ -31,7 +31,8 @@ class Listing:
         inner = f"{self.inner}(first: $inner) {{ nodes {{ {self.inner_fields} }} {PAGE} }}"
         return (
             "query ($first: Int!, $inner: Int!, $after: String, $search: String) {"
-            f" {self.name}(first: $first, after: $after, query: $search) {{ nodes {{ {self.fields} {inner} }} {PAGE} }} }}"
+            f" {self.name}(first: $first, after: $after, query: $search)"
+            f" {{ nodes {{ {self.fields} {inner} }} {PAGE} }} }}"
         )
 
     @property

@@ -4,11 +4,9 @@ import smtplib
 import time
 import urllib.request
 from unittest.mock import MagicMock
-from urllib.parse import urlsplit
 
 import dagster as dg
 import pytest
-import requests
 from dagster._core.definitions.freshness_evaluator import TimeWindowFreshnessPolicyEvaluator
 from dagster._core.loader import LoadingContextForTest
 from dagster._core.test_utils import freeze_time
@@ -64,7 +62,7 @@ def test_the_morning_summary_says_what_to_order(fulfill, webhook, tmp_path, monk
     ("url", "fields"),
     [
         ("https://chat.googleapis.com/v1/spaces/AAA/messages?key=made-up&token=made-up", {"text"}),
-        (f"https://discord.com/api/webhooks/123456789012345678/{'a' * 68}", {"content", "tts", "wait"}),
+        (f"https://discord.com/api/v10/webhooks/1234/{'a' * 68}?thread_id=7", {"content", "allowed_mentions"}),
         (
             f"https://prod-1.westus.logic.azure.com:443/workflows/{'a' * 32}/triggers/manual/paths/invoke"
             "?api-version=2016-06-01&sp=%2Ftriggers%2Fmanual%2Frun&sv=1.0&sig=made-up",
@@ -79,21 +77,18 @@ def test_the_morning_summary_says_what_to_order(fulfill, webhook, tmp_path, monk
 )
 def test_each_chat_gets_the_payload_that_it_accepts(monkeypatch, url, fields):
     sent = []
-
-    def answer(_, request, **options):
-        sent.append(request)
-        response = requests.Response()
-        response.status_code, response._content = 200, b"{}"
-        return response
-
-    monkeypatch.setattr(requests.Session, "send", answer)  # so nothing leaves this machine
-    monkeypatch.setattr(urllib.request, "urlopen", lambda *_, **__: pytest.fail("the plain payload was used"))
+    # So nothing leaves this machine.
+    monkeypatch.setattr(urllib.request, "urlopen", lambda request, **_: sent.append(request) or MagicMock())
     assert send(url, Message("Fulfill could not plan", "no price for @everyone" + "." * 3000, error="x")) == []
     (request,) = sent
-    payload = json.loads(request.body)
-    assert urlsplit(request.url).hostname == urlsplit(url).hostname
-    assert fields <= payload.keys() <= fields | {"avatar_url"}
+    payload = json.loads(request.data)
+    assert (request.full_url, payload.keys(), len(payload.get("content", "")) <= 2000) == (url, fields, True)
     assert ("no price for @" in str(payload), "@everyone" in str(payload)) == (True, False)
+
+
+def test_a_cell_cannot_call_a_slack_channel(webhook):
+    assert send(webhook.url, Message("Fulfill could not plan", "no price for <!channel> & co", error="x")) == []
+    assert webhook.posts[0]["text"].endswith("no price for &lt;!channel&gt; &amp; co")
 
 
 def test_mail_goes_out_though_another_address_fails(monkeypatch, caplog):

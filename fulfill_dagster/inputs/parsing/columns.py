@@ -1,5 +1,6 @@
 """Read a raw table into a typed frame."""
 
+from fulfill_dagster.support.arrays import Bools
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -140,6 +141,15 @@ def _follows_others(table: Table, settings: Settings) -> bool:
     return table.name not in VALUES and settings.period_labels == "end"
 
 
+def _without_totals(table: str, raw: RawTable, product: str, counted: Bools, findings: Findings) -> Bools:
+    totals = total_rows(raw, product) & counted
+    if count := int(totals.sum()):
+        others = f", with {count - 1:,} like it" if count > 1 else ""
+        cause = f"is taken for a total of other rows, and left out{others}"
+        findings.warnings.append(Finding(cause, table, int(raw.rows[totals.argmax()])))
+    return counted & ~totals
+
+
 def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) -> _Matched:
     rule = settings.rows.get(table.name, Rows())
     chosen = with_variant_ids(table.name, chosen_rows(table, raw, settings, findings), findings)
@@ -156,16 +166,8 @@ def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) 
         left_out, kept = (set(rows.ids(given["product_id"], PRODUCT).categories) for rows in (skipped, planned))
         findings.skipped_products = left_out - kept
         findings.gone |= findings.skipped_products
-    if (
-        "product_id" in given
-        and table.name != "events"
-        and (totals := total_rows(raw, given["product_id"]) & counted).any()
-    ):
-        cause = "is taken for a total of other rows, and left out" + f", with {totals.sum() - 1:,} like it" * (
-            int(totals.sum()) > 1
-        )
-        findings.warnings.append(Finding(cause, table.name, int(raw.rows[totals.argmax()])))
-        counted = counted & ~totals
+    if "product_id" in given and table.name != "events":
+        counted = _without_totals(table.name, raw, given["product_id"], counted, findings)
     samples = replace(raw, cells=raw.cells.slice(0, 0)) if raw.sample else raw
     raw = raw.only(counted & ~np.isin(raw.rows, raw.set_aside) if raw.set_aside else counted)
     pa.default_memory_pool().release_unused()

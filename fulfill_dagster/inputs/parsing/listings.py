@@ -39,7 +39,7 @@ def listings_in(raw_tables: Mapping[str, RawTable | None], settings: Settings) -
     try:
         catalog = chosen_rows(READABLE["products"], raw, settings, Findings())
         stock = raw_tables.get("inventory") if "listing" in settings.columns.get("inventory", {}) else None
-        counts = stock and _counts(chosen_rows(READABLE["inventory"], stock, settings, Findings()))
+        counts = _counts(chosen_rows(READABLE["inventory"], stock, settings, Findings())) if stock else None
     except InputError:
         return None
     listings, by_sku = Listings(), defaultdict(list)

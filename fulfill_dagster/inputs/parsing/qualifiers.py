@@ -1,7 +1,7 @@
 """Columns and headers that change what a number means: its unit, its currency, its tax, its kind of days.
 
-They are found by name, also where `ignore` lists "table.*", since passing over one would give a wrong plan. Tax is taken
-off here. Units and currencies stay in the frame as columns, until the other tables are known.
+They are found by name, also where `ignore` lists "table.*", since passing over one would give a wrong plan. Tax is
+taken off here. Units and currencies stay in the frame as columns, until the other tables are known.
 """
 
 import re

@@ -22,7 +22,7 @@ def one_spelling(names: Iterable[str], listed: Collection[str] = ()) -> dict[str
     counts, groups = Counter([*names, *listed]), defaultdict(list)
     for name in counts:
         groups[_key(name, legal_form=False)].append(name)
-    found = {}
+    found: dict[str, str] = {}
     for key, group in groups.items():
         forms = {_key(name, legal_form=True) for name in group}
         by_form = [[name for name in group if _key(name, legal_form=True) == form] for form in forms]
@@ -34,9 +34,8 @@ def one_spelling(names: Iterable[str], listed: Collection[str] = ()) -> dict[str
 
 
 def _key(name: str, legal_form: bool) -> str:
-    words = (
-        re.sub(r"(?<=\d)\W+(?=\d)", "to", name.casefold()).replace(".", "").replace("&", " and ")
-    )  # 1-11 is not 11-1
+    words = re.sub(r"(?<=\d)\W+(?=\d)", "to", name.casefold())  # 1-11 is not 11-1
+    words = words.replace(".", "").replace("&", " and ")
     return squash(words if legal_form else LEGAL_FORM.sub("", " ".join(words.split())))
 
 

@@ -17,7 +17,7 @@ QUANTITIES = ("units", "on_hand", "committed", "incoming", "from_units", "case_p
 PER_UNIT = ("price", "unit_cost")
 CASES = ("case", "cs", "carton", "ctn", "box", "boxe", "bx")  # these hold a case_pack, unless they say otherwise
 PACKS = (*CASES, "pack", "pk", "package", "pallet", "crate", "tray", "bundle")
-SIZES = {
+SIZES: dict[str, dict[str, float]] = {
     "piece": {"dozen": 12, "doz": 12, "dz": 12, "gross": 144, "hundred": 100, "thousand": 1000},
     "weight": {"g": 1, "gram": 1, "kg": 1000, "kilogram": 1000, "t": 1e6, "lb": 453.59237, "oz": 28.349523125},
     "volume": {"ml": 1, "cl": 10, "l": 1000, "liter": 1000, "litre": 1000},

@@ -125,7 +125,7 @@ def _old_tables(inputs: Inputs, settings: Settings, now: Night, before: Night | 
         and sold >= SURELY_SEEN
     )
     if is_overtaken or (days >= settings.stale_days and days * daily[is_stocked].sum() >= SURELY_SEEN):
-        yield f"inventory has not changed since {since['inventory']}, though products have been selling; export it again"
+        yield f"inventory has not changed since {since['inventory']}, though products have sold; export it again"
     days, periods = (now.day - since["actuals"]).days, periods_in(inputs["actuals"])
     usual_wait = 0 if inputs.sales_days else _period_days(periods)
     if periods and days >= settings.stale_days + usual_wait and days * daily.sum() >= SURELY_SEEN:

@@ -1,0 +1,148 @@
+"""What a number means, where an ERP, a till or a spreadsheet says so beside it."""
+
+import pytest
+
+from fulfill_dagster import InputError
+from tests.onboarding.real import CATALOG, PLAIN, SALES, STOCK, daily, planned, read, terms, total, warned
+from tests.shop import day, exceptions, ordered, said
+
+ODOO = {
+    "product.product.csv": "Internal Reference,Name,Product Type,Track Inventory,Sales Price,Cost,Quantity On Hand,"
+    "Outgoing,Vendors/Vendor,Vendors/Lead Time\nMUG,Mug,Goods,True,20,10,70,0,Kiln,7\nBAG,Bag,Goods,,2,1,0,0,Kiln,7\n",
+    "sale.order.csv": daily(
+        "Order Reference,Creation Date,Status,Order Lines/Product,Order Lines/Quantity",
+        "S{n},{day} 10:00:00,Sales Order,[{sku}] x,10",
+        ["MUG", "BAG"],
+    ),
+}
+ODOO_BUYING = (
+    "Order Reference,Status,Order Lines/Product,Order Lines/Quantity,Order Lines/Received Qty,"
+    "Order Lines/Unit of Measure,Expected Arrival\n"
+)
+
+
+def test_odoo_in_dozens_by_creation_date_and_without_untracked_goods():
+    inputs = read(ODOO | {"purchase.order.csv": f"{ODOO_BUYING}P1,Purchase Order,[MUG] Mug,20,5,Dozens,{day(3)}\n"})
+    assert list(inputs.product_ids) == ["MUG"]
+    assert (total(inputs, "open_orders", "units"), total(inputs, "actuals", "units")) == ({"MUG": 180}, {"MUG": 280})
+
+
+def test_an_order_that_awaits_approval_is_not_made_again():
+    result = planned(ODOO | {"purchase.order.csv": f"{ODOO_BUYING}P77,To Approve,[MUG] Mug,200,0,Units,{day(5)}\n"})
+    (pending,) = exceptions(result, "pending_order").itertuples()
+    assert (ordered(result), pending.value, "P77" in pending.message) == (0, 2000, True)
+
+
+def test_erpnext_with_every_field_and_every_reservation():
+    files = {
+        "Item.csv": "Item Code,Item Name,Maintain Stock,Standard Selling Rate,Valuation Rate\nMUG,Mug,1,20,10\n",
+        "Bin.csv": "Item Code,Warehouse,Actual Qty,Reserved Qty,Reserved Qty for Production,"
+        "Reserved Qty for Production Plan,Reserved Qty for Subcontract,Reserved Stock\nMUG,Stores,100,1,2,4,8,1\n",
+        "Sales Order.csv": daily(
+            "Column Labels:,ID,Customer,Date,Status,Item Code,Quantity,Supplier,Purchase Order,Delivery Date",
+            ",SO{n},Ann,{day},Completed,{sku},10,,,{day}",
+            ["MUG"],
+        ),
+    }
+    inputs = read(files)
+    assert (total(inputs, "inventory", "on_hand"), total(inputs, "actuals", "units")) == ({"MUG": 85}, {"MUG": 280})
+    assert inputs["open_orders"].empty
+
+
+@pytest.mark.parametrize(
+    "sales",
+    [
+        daily("Date,Time,Transaction,Item", "\n".join(["{day},09:00:00,{n},{sku}"] * 10)),
+        daily("Date,Weekday,MUG,CUP,Total", "{day},Mon,10,10,20", ["a"]),
+        daily("Date,SKU,Quantity,Unit", "{day},{sku},2,pack of 5"),
+        SALES + "Total,,560\n",
+    ],
+    ids=["a row per item", "a column per product", "in packs", "with a total"],
+)
+def test_sales_in_other_shapes(sales):
+    assert total(read(PLAIN | {"sales.csv": sales}), "actuals", "units") == {"MUG": 280, "CUP": 280}
+
+
+def test_in_stock_with_our_headers_beside_mapped_sales():
+    flags = {"exports/in_stock.csv": f"period,product_id,in_stock\n{day(-3)},MUG,no\n"}
+    sales = read(PLAIN, flags)["actuals"]
+    assert list(sales.product_id[sales.in_stock < 1]) == ["MUG"]
+
+
+def test_a_unit_of_unknown_size_is_not_taken_for_one():
+    stock = "SKU,Qty on hand,Unit\nMUG,7,pallet\nCUP,70,each\n"
+    ((product, finding),) = read(PLAIN | {"stock.csv": stock}).set_aside
+    assert (product, "is counted in 'pallet'" in finding.cause) == ("MUG", True)
+
+
+def test_an_expiry_date_is_no_bin():
+    lots = f"SKU,Qty on hand,Expiry date\nMUG,300,{day(-20)}\nMUG,70,{day(300)}\nCUP,70,{day(300)}\n"
+    result = planned(PLAIN | {"stock.csv": lots})
+    assert ordered(result, product_id="MUG") == ordered(result, product_id="CUP") >= 70
+
+
+def test_two_currencies_are_not_taken_as_one():
+    catalog = "SKU,Price,Cost per item,Currency,Lead time (days)\nMUG,20,10,USD,7\nCUP,20,15,MXN,7\n"
+    with pytest.raises(InputError, match=r"MXN and USD cannot be taken as one currency.*cost_currency"):
+        read(PLAIN | {"catalog.csv": catalog})
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "column", "value"),
+    [
+        ("Price,Cost,Cost currency", "20,200,MXN", "unit_cost", 10),
+        ("Price,Cost (MXN)", "20,200", "unit_cost", 10),
+        ("Price incl. VAT,Cost,VAT rate", "24,10,20%", "price", 20),
+        ("Price,Cost,Prices include tax,Tax rate", "22,10,yes,0.1", "price", 20),
+        ("Price,Cost,Lead time (business days)", "20,10,10", "lead_time_days", 14),
+        ("Price,Cost,Lead time (weeks)", "20,10,3", "lead_time_days", 21),
+        ("Price,Cost,Lead time,Lead time unit", "20,10,2,weeks", "lead_time_days", 14),
+    ],
+)
+def test_a_column_that_changes_a_number_is_used(header, cells, column, value):
+    files = PLAIN | {"catalog.csv": f"SKU,{header}\nMUG,{cells}\nCUP,{cells}\n"}
+    inputs = read(files, {"shop/exchange_rates.csv": "currency,rate\nMXN,0.05\n"}, currency="USD")
+    assert terms(inputs, column) == pytest.approx({"MUG": value, "CUP": value})
+
+
+def test_prices_with_tax_need_a_rate():
+    with pytest.raises(InputError, match=r"includes tax.*set tax_in_prices"):
+        read(PLAIN | {"catalog.csv": CATALOG.replace("Price", "Price inc VAT")})
+
+
+def test_one_rate_of_tax_for_all_prices():
+    assert terms(read(PLAIN, tax_in_prices=0.25), "price") == {"MUG": 16, "CUP": 16}
+
+
+def test_a_small_shop_survives_one_bad_cell():
+    catalog = CATALOG + "".join(f"P{n},x,20,{'ask' if n == 3 else 10},Kiln,7\n" for n in range(8))
+    assert list(exceptions(planned(PLAIN | {"catalog.csv": catalog}), "bad_row").product_id) == ["P3"]
+
+
+def test_a_missing_lead_time_is_said_on_every_run():
+    result = planned(PLAIN | {"catalog.csv": CATALOG.replace("Cup,20,10,Kiln,7", "Cup,20,10,Kiln,n/a")})
+    assert "no lead time for 'cup'" in said(result)
+
+
+def test_a_total_is_no_supplier_and_two_spellings_are_one():
+    catalog = CATALOG.replace("Cup,20,10,Kiln", "Cup,20,10,KILN Ltd.") + "PAN,Pan,20,10,Kiln,7\n,,60,30,Total,\n"
+    suppliers = {"shop/suppliers.csv": "supplier_id,min_order_value\nKiln,100\nTotal,100\n"}
+    inputs = read(PLAIN | {"catalog.csv": catalog}, suppliers)
+    assert (set(terms(inputs, "supplier_id").values()), list(inputs["suppliers"].supplier_id)) == ({"Kiln"}, ["Kiln"])
+    assert "'KILN Ltd.' as 'Kiln'" in warned(inputs)
+
+
+def test_suppliers_that_are_both_listed_stay_two():
+    catalog = CATALOG.replace("Cup,20,10,Kiln", "Cup,20,10,Kiln Ltd")
+    inputs = read(PLAIN | {"catalog.csv": catalog}, {"shop/suppliers.csv": "supplier_id\nKiln\nKiln Ltd\n"})
+    assert terms(inputs, "supplier_id") == {"MUG": "Kiln", "CUP": "Kiln Ltd"}
+
+
+def test_a_table_put_beside_the_hand_kept_files_is_read():
+    result = planned(PLAIN, {"shop/firm_orders.csv": f"product_id,order_date,units\nMUG,{day(0)},0\n"})
+    assert ordered(result, product_id="MUG") == 0 < ordered(result, product_id="CUP")
+
+
+def test_two_counts_of_the_same_stock_are_no_parts():
+    inputs = read({"catalog.csv": CATALOG, "sales.csv": SALES, "stock_1.csv": STOCK, "stock_2.csv": STOCK})
+    assert total(inputs, "inventory", "on_hand") == {"MUG": 70, "CUP": 70}
