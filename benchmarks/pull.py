@@ -36,7 +36,12 @@ def variants():
             "requiresComponents": False,
             "selectedOptions": [{"value": f"Size {n % 5}"}],
             "product": product | {"productType": "Home", "tags": [], "status": "ACTIVE", "isGiftCard": False},
-            "inventoryItem": {"id": f"item/{n}", "tracked": True, "requiresShipping": True, "unitCost": {"amount": "8"}},
+            "inventoryItem": {
+                "id": f"item/{n}",
+                "tracked": True,
+                "requiresShipping": True,
+                "unitCost": {"amount": "8"},
+            },
         }
 
 

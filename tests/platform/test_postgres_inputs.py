@@ -19,6 +19,15 @@ def test_it_gives_the_plan_of_the_files(database, plan_of_files):
     assert_same_plan(plan_of(database.load(shop(), **types)), plan_of_files)
 
 
+def test_infinity_is_refused_only_where_it_is_read(database):
+    database.load(tiny(), price="numeric")
+    database.sql("alter table products add column rating numeric default 'Infinity'")
+    assert column(database.url, "products", "price") == tiny()["products"]["price"].tolist()
+    database.sql("update products set price = 'Infinity'")
+    with pytest.raises(InputError, match=r"products, row 1, column price"):
+        column(database.url, "products", "price")
+
+
 def test_views_other_schemas_domains_and_arrays(database):
     tables = steady_shop()
     database.sql("create schema erp; create domain amount as numeric(9,2)")

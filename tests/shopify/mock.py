@@ -19,7 +19,7 @@ from fulfill_dagster.shopify.client import API_VERSION
 
 SCHEMA_FILE = Path(os.environ.get("SHOPIFY_SCHEMA", Path(__file__).parents[2] / ".venv/shopify-schema.json.gz"))
 CLIENT_ID, CLIENT_SECRET, TOKEN = "made-up-app", "made-up-s3cret", "made-up-t0ken"
-ALL_SCOPES = ("read_products", "read_inventory", "read_orders", "read_all_orders")
+ALL_SCOPES = ("read_products", "read_inventory", "read_locations", "read_orders", "read_all_orders")
 LARGEST_COST = 1000
 
 
@@ -75,7 +75,10 @@ class Mock:
         }
         result = graphql.graphql_sync(schema(), query, root, context, variables)
         document = graphql.parse(query)
-        self.invalid += [*(result.errors or []), *graphql.validate(schema(), document, [graphql.NoDeprecatedCustomRule])]
+        self.invalid += [
+            *(result.errors or []),
+            *graphql.validate(schema(), document, [graphql.NoDeprecatedCustomRule]),
+        ]
         if document.definitions[0].operation is graphql.OperationType.MUTATION:
             self.invalid += [query] * (list(result.data or ()) != ["bulkOperationRunQuery"])
         return result.formatted
@@ -136,7 +139,10 @@ class Mock:
             code = "THROTTLED" if trouble else "MAX_COST_EXCEEDED"
             limit = {"maximumAvailable": 2000, "currentlyAvailable": 0, "restoreRate": 100}
             errors = [{"message": code.title(), "extensions": {"code": code}}]
-            return 200, {"errors": errors, "extensions": {"cost": {"requestedQueryCost": cost, "throttleStatus": limit}}}
+            return 200, {
+                "errors": errors,
+                "extensions": {"cost": {"requestedQueryCost": cost, "throttleStatus": limit}},
+            }
         return 200, self.answer(asked["query"], asked["variables"])
 
 

@@ -60,7 +60,9 @@ class Store:
         for back in range(days, 0, -1):
             # Late in the evening, it is the next day in UTC.
             evening = (NOW.astimezone(ZONE) - timedelta(back)).replace(hour=22)
-            lines = [(v, units, chance.choice([0, 0, 2])) for v in self.variants if (units := chance.randint(0, v.daily))]
+            lines = [
+                (v, units, chance.choice([0, 0, 2])) for v in self.variants if (units := chance.randint(0, v.daily))
+            ]
             self.orders.append(Order(evening, lines))
             if back % 9 == 0:
                 self.orders.append(Order(evening, [(mug, 7, 0)], evening + timedelta(hours=1)))
@@ -163,7 +165,17 @@ class Store:
             "Name,Financial Status,Created at,Cancelled at,Lineitem sku,Lineitem name,Lineitem quantity,"
             "Lineitem price,Lineitem discount",
             [
-                [f"#{1000 + n}", "paid", f"{o.placed:%Y-%m-%d %H:%M:%S %z}", o.cancelled, v.sku, v.name, q, v.price, off]
+                [
+                    f"#{1000 + n}",
+                    "paid",
+                    f"{o.placed:%Y-%m-%d %H:%M:%S %z}",
+                    o.cancelled,
+                    v.sku,
+                    v.name,
+                    q,
+                    v.price,
+                    off,
+                ]
                 for n, o in enumerate(self.orders)
                 for v, q, off in o.lines
             ],

@@ -1,6 +1,5 @@
 """Read a raw table into a typed frame."""
 
-from fulfill_dagster.support.arrays import Bools
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -38,6 +37,7 @@ from fulfill_dagster.inputs.shaping.period_labels import RENAMED, first_days, on
 from fulfill_dagster.inputs.shaping.series_ids import split_series
 from fulfill_dagster.inputs.vintages import made_after
 from fulfill_dagster.settings import Rows, Settings, Source
+from fulfill_dagster.support.arrays import Bools
 from fulfill_dagster.support.errors import Finding
 from fulfill_dagster.support.spelling import squash
 
