@@ -8,7 +8,7 @@ import duckdb
 import pandas as pd
 import pytest
 
-from fulfill_dagster import load_inputs, load_settings
+from fulfill_dagster import InputError, load_inputs, load_settings
 from tests.onboarding import shops
 from tests.onboarding.shops import write
 
@@ -316,7 +316,8 @@ def test_a_delivered_order_is_not_still_coming(init, exports, header, came, comi
 def test_an_order_in_cases_is_named(init, exports):
     write(exports / "c.csv", "PO Number,SKU,Qty,Qty Received,Unit,ETA", "1,A,5,0,case,2027-01-20")
     init()
-    assert "open_orders, column Unit: not read" in warned()
+    with pytest.raises(InputError, match="open_orders, row 2, column Unit: 'A' is counted in 'case'"):
+        warned()
 
 
 def test_a_seller_that_an_export_has_lost_is_named(init, exports):

@@ -42,12 +42,13 @@ def test_woocommerce(fulfill, tmp_path, buy_list):
     said = " ".join(fulfill("init", "shop", "--from", "exports").out.split())
     assert "Fill in unit_cost in product_terms.csv" in said
     assert 'no stock count of their own: "LID"' in said
-    assert 'no SKU: "Sticker"' in said
+    assert 'sell by name: "Sticker"' in said
     terms = tmp_path / "shop/product_terms.csv"
-    assert [line.split(",")[0] for line in terms.read_text().splitlines()] == ["product_id", "MUG", "PAN"]
-    shops.fill_in(terms, "unit_cost", {"MUG": 10, "PAN": 30})
-    shops.fill_in(terms, "lead_time_days", {"MUG": 14, "PAN": 14})
-    assert buy_list() == EXPECTED
+    assert [line.split(",")[0] for line in terms.read_text().splitlines()] == ["product_id", "MUG", "PAN", "7"]
+    shops.fill_in(terms, "unit_cost", {"MUG": 10, "PAN": 30, "7": 0.5})
+    shops.fill_in(terms, "lead_time_days", {"MUG": 14, "PAN": 14, "7": 14})
+    # A sticker sells each day. The 3 in stock are gone before the order comes, so it covers one week.
+    assert buy_list() == [("7", 3, pytest.approx(7.5, abs=0.5), 0.5, "2027-01-18"), *EXPECTED]
 
 
 @pytest.mark.parametrize("system", [shops.odoo, shops.erpnext])

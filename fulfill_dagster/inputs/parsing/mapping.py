@@ -158,6 +158,10 @@ def _each_value(cells: pa.ChunkedArray, change: Callable[[pa.Array], pa.Array]) 
     return pa.concat_arrays([change(values), pa.array([""])]).take(pa.array(codes))
 
 
+def as_texts(cells: pa.ChunkedArray) -> pa.Array:
+    return _each_value(cells, _as_written)
+
+
 def _as_written(values: pa.Array) -> pa.Array:
     """Typed numbers keep their mark, so that they are not read as loose text."""
     if pa.types.is_string(values.type):

@@ -19,10 +19,18 @@ def follow_listings(frames: Frames, listings: Listings, findings: Findings) -> N
         for column in (name for name in frame.columns if LISTED_IN.get(name) == "products"):
             if table not in HISTORY and not aliases.keys().isdisjoint(frame[column].cat.categories.tolist()):
                 frame[column] = renamed(frame[column], aliases)
-        if table in ("product_terms", "offers"):
+        if table == "bundles" and table in findings.parts:
+            frames[table] = _as_last_defined(frame, findings.parts[table][-1][0])
+        elif table in ("product_terms", "offers"):
             frames[table] = _for_each_variant(frame, listings)
         elif "product_id" in frame and table not in HISTORY:
             frames[table] = _without_ambiguous(table, frame, listings, findings)
+
+
+def _as_last_defined(bundles: pd.DataFrame, rows_before_last_part: int) -> pd.DataFrame:
+    """A bundle that the buyer keeps by hand wins over the one that is pulled."""
+    is_last = bundles[ROW] > rows_before_last_part
+    return only_rows(bundles, is_last | ~bundles["bundle_id"].isin(bundles["bundle_id"][is_last].tolist()))
 
 
 def _for_each_variant(rows: pd.DataFrame, listings: Listings) -> pd.DataFrame:

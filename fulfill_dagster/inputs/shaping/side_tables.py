@@ -59,9 +59,10 @@ def with_stock_flags(sales: pd.DataFrame, flags: pd.DataFrame, findings: Finding
     if sales.empty or flags.empty:
         return sales
     sold, flagged = (np.array(list(frame["period"].cat.categories), "datetime64[D]") for frame in (sales, flags))
-    steps = [int(np.diff(days).astype(int).min(initial=WEEK)) for days in (sold, flagged)]
+    by_day = [np.diff(days).astype(int).min(initial=WEEK) < WEEK for days in (sold, flagged)]
+    by_day[1] |= by_day[0] and not _could_be_periods(flagged)  # a list of the few days without stock
     same_regions = ("region_id" in sales.attrs[ABSENT]) == ("region_id" in flags.attrs[ABSENT])
-    if (steps[0] < WEEK) != (steps[1] < WEEK) or not np.isin(flagged, sold).any() or not same_regions:
+    if by_day[0] != by_day[1] or not np.isin(flagged, sold).any() or not same_regions:
         cause = "its rows do not match those of actuals; give both by day or both by period, and by the same regions"
         findings.errors.append(Finding(cause, "in_stock"))
         return sales
@@ -79,6 +80,11 @@ def with_stock_flags(sales: pd.DataFrame, flags: pd.DataFrame, findings: Finding
     sales = pd.concat([sales, added.assign(**{LINE: np.uint64(0)} if LINE in sales else {})], ignore_index=True)
     sales.attrs = attrs
     return sales
+
+
+def _could_be_periods(days: np.ndarray) -> bool:
+    dates = pd.DatetimeIndex(days)
+    return len(days) > 1 and (dates.dayofweek.nunique() == 1 or dates.day.nunique() == 1 or dates.is_month_end.all())
 
 
 def _keys(frame: pd.DataFrame) -> pd.Index:

@@ -108,9 +108,11 @@ def _convert(
     factor = np.append(pairs["factor"], 1.0)[at]
     header = next(h for h, role in findings.reading.tables[table].used.items() if role == UNIT)
 
+    products, units = frame["product_id"], frame[UNIT]
+
     def cause(row: int) -> str:
         return (
-            f"{frame['product_id'].iloc[row]!r} is counted in {frame[UNIT].iloc[row]!r}, which cannot be turned into "
+            f"{products.iloc[row]!r} is counted in {units.iloc[row]!r}, which cannot be turned into "
             'the unit that it is planned in; write its size, as in "box of 12", or give the product\'s case_pack or '
             f'unit. If all tables count it alike, list "{table}.{header}" in ignore'
         )

@@ -1,6 +1,7 @@
 """An export that came in several files, such as `orders_export_*.csv` or `2025.csv + 2026.csv`, as one table."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.parsing.distinct import hashes
-from fulfill_dagster.inputs.parsing.mapping import header_for, named_headers, sources_of
+from fulfill_dagster.inputs.parsing.mapping import as_texts, header_for, named_headers, sources_of
 from fulfill_dagster.inputs.parsing.row_filters import first_rows
 from fulfill_dagster.inputs.raw import TIME_OF_DAY, RawTable
 from fulfill_dagster.inputs.schema import Table
@@ -23,7 +24,7 @@ AND = " + "
 
 def named_by(pattern: str, names: Iterable[str]) -> list[str]:
     """`*` is any text. Part 2 comes before part 10."""
-    wanted = re.compile(".*".join(map(re.escape, pattern.split("*"))))
+    wanted = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL)
     return sorted(filter(wanted.fullmatch, names), key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(12), name))
 
 
@@ -35,7 +36,7 @@ def joined(parts: Sequence[RawTable], table: Table, settings: Settings, findings
     offsets = np.cumsum([0, *(int(part.rows.max(initial=0)) for part in parts[:-1])]).tolist()
     findings.parts[table.name] = [(offset, part.source) for offset, part in zip(offsets, parts, strict=True)]
     parts = _without_overlap(parts, table, settings, findings)
-    pieces = [_each_header_once(part.cells) for part in parts]
+    pieces = _alike([_each_header_once(part.cells) for part in parts])
     try:
         cells = pa.concat_tables(pieces, promote_options="permissive")
     except pa.ArrowException:
@@ -49,6 +50,16 @@ def joined(parts: Sequence[RawTable], table: Table, settings: Settings, findings
 def _each_header_once(cells: pa.Table) -> pa.Table:
     names = [name.strip() for name in cells.column_names]
     return cells.rename_columns(names).select([names.index(name) for name in dict.fromkeys(names)])
+
+
+def _alike(pieces: list[pa.Table]) -> list[pa.Table]:
+    """A column that the parts hold in different types, as parquet and CSV do, becomes text."""
+    kinds = {(field.name, field.type) for piece in pieces for field in piece.schema if field.type != pa.null()}
+    differing = {name for name, count in Counter(name for name, _ in kinds).items() if count > 1} - {TIME_OF_DAY}
+    return [
+        pa.table({name: as_texts(piece[name]) if name in differing else piece[name] for name in piece.column_names})
+        for piece in pieces
+    ]
 
 
 def _check_headers(parts: Sequence[RawTable], table: Table, settings: Settings) -> None:
