@@ -65,7 +65,7 @@ def test_sales_in_other_shapes(sales):
 
 def test_in_stock_with_our_headers_beside_mapped_sales():
     flags = {"exports/in_stock.csv": f"period,product_id,in_stock\n{day(-3)},MUG,no\n"}
-    sales = read(PLAIN, flags)["actuals"]
+    sales = read(PLAIN | {"sales.csv": SALES.replace(f"{day(-3)},MUG,10\n", "")}, flags)["actuals"]
     assert list(sales.product_id[sales.in_stock < 1]) == ["MUG"]
 
 

@@ -171,10 +171,7 @@ def test_a_night_pulls_first_and_plans_in_doubt_if_it_cannot(mock, start, fulfil
     mock.store.variants[0].stock["Depot"] = (11, 0, 0)
     night = ("run", *CONFIG, "--set", f"as_of={NOW.date()}", "--set", "simulations=0")
     said = [fulfill(*night)]
-    mugs = (
-        "select sum(on_hand) from plan_stock where product_id = 'MUG' and center_id = 'Depot' and period = '2027-01-04'"
-    )
-    assert rows("pulled/out", mugs) == [(11,)]
+    assert rows("pulled/out", "select on_hand from orders_today where product_id = 'MUG'") == [(11 + 5,)]
     assert rows("pulled/out", "select bool_or(has_stale_input) from plan_status") == [(False,)]
     mock.troubles = itertools.repeat("echo")
     said.append(fulfill(*night))
