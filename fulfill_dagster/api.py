@@ -1,5 +1,7 @@
 """Load inputs, plan a period or a horizon and read the result, without Dagster and without writing anything."""
 
+from fulfill_dagster.book.contents import contents_of
+from fulfill_dagster.pipeline.booked.merging import with_order_book
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -79,7 +81,9 @@ def load_inputs(
     settings = settings or Settings()
     if isinstance(source, Mapping):
         return inputs_from_tables(source, settings)
-    return read_inputs(os.fspath(source or settings.inputs or EXAMPLE), settings)
+    book = contents_of(settings.order_book, today(settings))
+    inputs = read_inputs(os.fspath(source or settings.inputs or EXAMPLE), settings, book.adjusted_products if book else ())
+    return with_order_book(inputs, book, settings)
 
 
 def plan_period(

@@ -15,7 +15,9 @@ from fulfill_dagster.support.shipped import PACKAGE
 from fulfill_dagster.support.spelling import hint
 
 CONFIG_NAME = "fulfill.toml"
+ORDER_BOOK_NAME = "order_book.sqlite"
 CONFIG_VARIABLE = "FULFILL_CONFIG"
+PATHS = ("inputs", "out", "order_book")
 EXAMPLE = PACKAGE / "example"
 
 
@@ -41,7 +43,15 @@ class Project:
                 + hint(scenario, settings.scenarios)
             )
         inputs = settings.inputs or self._default_inputs()
-        return override(settings, {"inputs": _located(inputs), "out": _absolute(settings.out or self._folder / "out")})
+        out = _absolute(settings.out or self._folder / "out")
+        return override(settings, {"inputs": _located(inputs), "out": out, "order_book": str(self.order_book)})
+
+    @property
+    def order_book(self) -> Path:
+        """Beside the settings, since it cannot be made again as most of `out` can."""
+        written = self.overrides.get("order_book") or self._written().get("order_book")
+        usual = (self.config.parent if self.config else self.out) / ORDER_BOOK_NAME
+        return Path(_absolute(written if isinstance(written, str) else usual))
 
     @property
     def out(self) -> Path:
@@ -113,7 +123,7 @@ class Project:
         """Paths in the file are relative to the file."""
         folder = self.config.parent if self.config else Path.cwd()
         _check_out(values)
-        paths = [key for key in ("inputs", "out") if isinstance(values.get(key), str) and not scheme_of(values[key])]
+        paths = [key for key in PATHS if isinstance(values.get(key), str) and not scheme_of(values[key])]
         values = values | {key: str(folder / Path(values[key]).expanduser()) for key in paths}
         if isinstance(tables := values.get("tables"), dict):
             own = {name: file for name, file in tables.items() if isinstance(file, str) and file.startswith("./")}
@@ -125,7 +135,7 @@ def find_project(config: str | None = None, overrides: Mapping[str, Any] | None 
     """The settings file named, else the one beside the inputs, else the one of the project that we are in."""
     overrides = dict(overrides or {})
     _check_out(overrides)
-    overrides |= {key: _located(overrides[key]) for key in ("inputs", "out") if overrides.get(key)}
+    overrides |= {key: _located(overrides[key]) for key in PATHS if overrides.get(key)}
     if config:
         return Project(Path(_absolute(config)), overrides)
     folders = [Path.cwd()]

@@ -214,6 +214,8 @@ class Settings(BaseModel):
     lock_wait: float = _setting(60.0, "inputs", "Seconds to wait for inputs that are being written", ge=0)
 
     out: str | None = _setting(None, "project", "Folder for the warehouse and reports")
+    order_book: str | None = _setting(None, "project", "The order book's file")
+    trifle: float = _setting(20.0, "project", "The desk hides exceptions with less money at stake", ge=0)
     publish_to: str | None = _setting(None, "project", "URL of a PostgreSQL database that gets the current plans")
     schedule_hour: int = _setting(2, "project", "Hour of the nightly run", ge=0, le=23)
     timezone: str = _setting("UTC", "project", "Time zone of the nightly run, and of today's date")

@@ -1,5 +1,7 @@
 """`fulfill check`"""
 
+from fulfill_dagster.book.contents import contents_of
+from fulfill_dagster.pipeline.booked.merging import with_order_book
 import argparse
 from collections.abc import Sequence
 from datetime import date
@@ -32,7 +34,9 @@ from fulfill_dagster.settings import BASE, Settings, today
 def main(options: argparse.Namespace) -> None:
     settings = project_of(options).settings()
     source = settings.inputs or ""
-    inputs = with_kept_stock(with_stale_signs(read_inputs(source, settings), settings), settings, BASE)
+    book = contents_of(settings.order_book, today(settings))
+    inputs = with_stale_signs(read_inputs(source, settings, book.adjusted_products if book else ()), settings)
+    inputs = with_kept_stock(with_order_book(inputs, book, settings), settings, BASE)
     findings = Findings()
     for name, scenario in settings.scenarios.items():
         with findings.collecting():

@@ -1,5 +1,7 @@
 """From command-line options to a project, its periods and its store."""
 
+from fulfill_dagster.book.file import Book
+from fulfill_dagster.warehouse.order_book import copy_order_book
 import argparse
 import tomllib
 from contextlib import suppress
@@ -75,6 +77,9 @@ def published_store(project: Project) -> Store:
     if store.exists and (store.format_1_stamp.exists() or not store.is_up_to_date()):
         with suppress(OSError):
             refresh_views(store)
+    if project.order_book.exists():
+        with suppress(OSError):
+            copy_order_book(store, Book(project.order_book))
     return store
 
 
@@ -93,9 +98,9 @@ def published_plan(store: Store, project: Project, scenario: str, period: str | 
 def target_path(project: Project, text: str) -> Path:
     """Where the user wants a file, unless writing there would destroy the plans or their inputs."""
     path = Path(text).expanduser().resolve()
-    precious = (project.out / FILE_NAME, Path(project.settings().inputs or ""), project.config)
+    precious = (project.out / FILE_NAME, Path(project.settings().inputs or ""), project.config, project.order_book)
     if path in precious or path.is_relative_to(Store(project.out).root):
-        raise InputError(f"{path} holds the warehouse, the inputs or the settings; choose another place")
+        raise InputError(f"{path} holds the warehouse, the inputs, the settings or the order book; choose another place")
     return path
 
 

@@ -1,5 +1,9 @@
 """The nightly plan as assets: inputs -> demand -> solution -> plan tables -> KPI tables -> published plan."""
 
+from pathlib import Path
+from fulfill_dagster.book.file import Book
+from fulfill_dagster.settings import BASE
+from fulfill_dagster.warehouse.order_book import copy_order_book
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from typing import Any
@@ -26,7 +30,7 @@ from fulfill_dagster.report.page import write_report
 from fulfill_dagster.support.errors import AuditError, InputError
 from fulfill_dagster.warehouse.postgres import mirror
 from fulfill_dagster.warehouse.pruning import remove_leftovers
-from fulfill_dagster.warehouse.schema import KPI_TABLES, PLAN_TABLES, SIMULATION_TABLES
+from fulfill_dagster.warehouse.schema import KPI_TABLES, ORDER_BOOK, PLAN_TABLES, SIMULATION_TABLES
 from fulfill_dagster.warehouse.views import FILE_NAME
 
 DEMAND_INPUTS = ["forecast", "actuals", "stock_history", "events", "adjustments", "products", "categories"]
@@ -36,6 +40,14 @@ FORECAST_CHECKS = {
     "forecast_fits_history": "The forecast is not wildly off recent actuals",
     "demand_raises_no_doubts": "Nothing about demand was assumed or corrected, such as its spread or a bias",
 }
+
+
+BOOKED = ("open_orders", "firm_orders", "receipts", "events", "adjustments", "products")
+BOOK_SPEC = spec("order_book", ORDER_BOOK.meaning, "fetch", [], "sqlite", skippable=True)
+
+
+def sources_of(table: str) -> list[str]:
+    return [source.key.path[0] for source, tables in ((PULL_SPEC, PULLED), (BOOK_SPEC, BOOKED)) if table in tables]
 
 
 def check(asset: str, name: str, description: str, *, blocking: bool = False) -> dg.AssetCheckSpec:
@@ -61,7 +73,7 @@ def in_other_periods(this: Step, results: Mapping[date, Iterable[dg.MaterializeR
 
 @stage(
     "inputs",
-    [PULL_SPEC, *(input_spec(name, [PULL_SPEC.key.path[0]] if name in PULLED else []) for name in TABLES)],
+    [PULL_SPEC, BOOK_SPEC, *(input_spec(name, sources_of(name)) for name in TABLES)],
     PULL_CHECK,
     check("products", "inputs_are_valid", "Every table can be read, and breaks no rule", blocking=True),
     check("products", "inputs_raise_no_doubts", "Nothing was assumed or corrected, such as a negative mean"),
@@ -87,6 +99,8 @@ def input_tables(this: Stage) -> Events:
     this.report(
         f"read {len(inputs.product_ids):,} products, {len(inputs.center_ids)} centers, {len(inputs.region_ids)} regions"
     )
+    if inputs.book_revision:
+        yield made("order_book", changes=inputs.book_revision)
     yield from (made(name, len(inputs[name])) for name in TABLES)
     yield verdict("products", "inputs_are_valid", [], blocking=True)
     yield verdict("products", "inputs_raise_no_doubts", inputs.warnings)
@@ -213,6 +227,7 @@ def published_plan(this: Stage) -> Events:
         this.steps.publish(this.context.run.run_id, prepare_warehouse(this.store))
     try:
         this.save(None)
+        copy_order_book(this.store, Book(Path(this.settings.order_book or "")))
         this.workspace.remove_older_runs()
         if (days := this.settings.keep_days) is not None:
             instance = this.context.instance
@@ -267,8 +282,12 @@ def report(this: Step) -> Events:
         this.report(f"no report was written: {error!r}")
         yield verdict("report", "report_is_written", [repr(error)])
         return
-    link = dg.MetadataValue.url(f"{this.settings.report_url.rstrip('/')}/{quote(path.name)}")
-    result = made("report", open=link, file=dg.MetadataValue.path(path), bytes=path.stat().st_size)
+    address = this.settings.report_url.rstrip("/")
+    links = {"open": f"{address}/{quote(path.name)}"}
+    if this.scenario != BASE:  # Dagster shows an asset's newest link, and that must not lead a buyer to a what-if
+        links = {"open": f"{address}/report", "open_scenario": links["open"]}
+    urls = {name: dg.MetadataValue.url(link) for name, link in links.items()}
+    result = made("report", None, **urls, file=dg.MetadataValue.path(path), bytes=path.stat().st_size)
     yield from in_other_periods(this, {plan.slot.period: [result] for plan in plans})
     yield result
     yield verdict("report", "report_is_written", [])

@@ -35,6 +35,7 @@ class Findings:
         self.reading = Reading()
         self.gone: set[str] = set()  # products that are left out on purpose, so that their other rows are too
         self.skipped_products: set[str] = set()  # by the `rows` setting
+        self.also_adjusted: set[str] = set()  # by the order book
         self.listings: Listings | None = None  # where the catalog is a web shop's
         self.parts: dict[str, list[tuple[int, str]]] = {}  # of a table in several files: the rows before each, its name
         self.sets_aside = sets_aside

@@ -1,6 +1,6 @@
 """From files to validated inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -62,12 +62,13 @@ NEVER_EMPTY = ("products", "centers", "lanes", "forecast")  # a default must not
 NO_DEMAND = "this table is required unless actuals has rows to forecast from, and was not found"
 
 
-def read_inputs(source: Path | str, settings: Settings) -> Inputs:
-    """Raises one `InputError` that lists every problem found."""
+def read_inputs(source: Path | str, settings: Settings, also_adjusted: Collection[str] = ()) -> Inputs:
+    """Raises one `InputError` that lists every problem found. Products that are `also_adjusted` keep their days."""
     of_pull = Findings()
     settings = with_pulled_tables(settings, of_pull)
     raw_tables, findings = read_tables(source, settings)
     findings.warnings[:0], findings.reading.outdated = of_pull.warnings, of_pull.reading.outdated
+    findings.also_adjusted = set(also_adjusted)
     return validate(raw_tables, settings, findings)
 
 
@@ -285,7 +286,7 @@ def _sum_into_periods(frames: Frames, settings: Settings, findings: Findings) ->
         sold, are_lines, forecast, length
     )
     adjusted = {str(row.get("product_id")) for scenario in settings.scenarios.values() for row in scenario.adjustments}
-    adjusted |= set(frames["adjustments"]["product_id"].dropna().unique())
+    adjusted |= findings.also_adjusted | set(frames["adjustments"]["product_id"].dropna().unique())
     if adjusted and not calendar.are_periods and not findings.errors:
         calendar = replace(calendar, by_day=days_of_adjusted(frames["actuals"], adjusted))
     if (not forecast or fills_gaps) and not findings.errors:

@@ -1,8 +1,10 @@
 """How the inputs were understood, for a user to hold against their own system."""
 
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
+
+import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,26 @@ class Stale(NamedTuple):
     value: float | None = None
 
 
+@dataclass(frozen=True)
+class Night:
+    """What one night's inputs said. `products` has, by `product_id`:
+
+    `on_hand`, `owed`    as of the day `counted_on`, an ordinal; an earlier day if the product has lost its row
+    `sold`               all that `actuals` has
+    `on_order`           in the files; `other_orders` is the part that is not in the order book
+    `rise`, `noise`      what stock gained since the last night beyond what sold, and how unsure that is
+    `of_other_orders`    by how much those fell meanwhile
+    """
+
+    day: date
+    products: pd.DataFrame
+    tables: dict[str, tuple[str, str]]  # a digest of each, and the day since which it has been so
+
+
 @dataclass
 class Reading:
     tables: dict[str, TableReading] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)  # files, sheets and database tables
-    written: dict[str, date] = field(default_factory=dict)  # by table: the day that its file last changed
+    written: dict[str, datetime] = field(default_factory=dict)  # by table: when its file last changed
     outdated: list[str] = field(default_factory=list)  # why a table is known to be old
     assumed: list[str] = field(default_factory=list)  # defaults that stand in for what is not given

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fulfill_dagster.inputs.history import Reviewed
 from fulfill_dagster.inputs.limits import LARGEST_NUMBER
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
-from fulfill_dagster.inputs.reading import Reading, Stale
+from fulfill_dagster.inputs.reading import Night, Reading, Stale
 from fulfill_dagster.inputs.schema import TABLES, Column
 from fulfill_dagster.settings import PeriodLength
 from fulfill_dagster.support.arrays import Bools, Floats, Ints
@@ -57,6 +57,9 @@ class Inputs:
     reading: Reading = field(default_factory=Reading)
     set_aside: tuple[tuple[str | None, Finding], ...] = ()  # each product that is left out, and why
     stale: tuple[Stale, ...] = ()
+    tonight: Night | None = None
+    book_revision: int = 0  # the last change to the order book that they hold
+    questions: pd.DataFrame | None = None  # rows of `plan_exceptions`: whether the book's orders have come
     owed: pd.DataFrame | None = None  # `product_id`, `center_id`, and the `units` sold beyond its stock; see `settled`
     lots: pd.DataFrame | None = None  # where stock has an `expires_on`; see `settle_lots`
     # By position in `supplier_ids`, where there are receipts: what they have taught. See `with_lead_times_learned`.

@@ -85,6 +85,7 @@ ORDER_LINE = (
     ("currency", TEXT, "The supplier's currency, if it has one"),
     ("value_in_currency", NUMBER, "`value` in that currency"),
     ("volume", NUMBER, "The space that the line takes"),
+    ("center_days_of_cover", NUMBER, "Days that `on_hand` lasts at the center's part of forecast demand"),
 )
 
 OUTPUTS = {
@@ -157,6 +158,7 @@ OUTPUTS = {
             ("units", NUMBER, "Units at stake"),
             ("value", NUMBER, "Money at stake"),
             ("message", TEXT, "What is the matter"),
+            ("order_id", TEXT, "The open order that it is about"),
         ),
     ),
     "plan_flows": Output(
@@ -211,6 +213,20 @@ OUTPUTS = {
             ("stock", NUMBER, "Stock in this plan"),
             ("purchase_before", NUMBER, "Purchase in the previous plan"),
             ("purchase", NUMBER, "Purchase in this plan"),
+        ),
+    ),
+    "order_changes": Output(
+        "Today's order lines that differ from what the previous plan had for today, in `replenish`",
+        (
+            PRODUCT,
+            NAME,
+            CENTER,
+            ("supplier_id", TEXT, "Who it is bought from"),
+            ("units_before", NUMBER, "Units in the previous plan"),
+            ("units", NUMBER, "Units in this plan"),
+            ("value_before", NUMBER, "Their value in the previous plan"),
+            ("value", NUMBER, "Their value in this plan"),
+            ("cause", TEXT, "What has changed for the product"),
         ),
     ),
     "kpi_summary": Output(
@@ -273,6 +289,21 @@ OUTPUTS = {
             ("lead_time_std_days", NUMBER, "The standard deviation that the plan allows for"),
             ("open_value", NUMBER, "Of its open orders"),
             ("overdue_value", NUMBER, "Of those that are past their date"),
+        ),
+    ),
+    "kpi_stock": Output(
+        "Today's stock, in `replenish`: one row per product, all in the first period",
+        (
+            PRODUCT,
+            NAME,
+            ("abc_class", TEXT, "`A` for the products that make the first 80% of revenue, `B` up to 95%, else `C`"),
+            ("yearly_revenue", NUMBER, "The last year's sales at today's price; without `actuals`, the next year's"),
+            ("on_hand", NUMBER, "Units that are free to sell, in all centers"),
+            ("on_order", NUMBER, "Units of the open orders that are counted on"),
+            ("stock_value", NUMBER, "`on_hand` at unit cost"),
+            ("days_of_cover", NUMBER, "Days that it lasts at forecast demand; empty if beyond the plan's reach"),
+            ("excess_value", NUMBER, "Of the stock beyond half a year's forecast, less what is dead"),
+            ("dead_value", NUMBER, "Of the stock that is not expected to sell"),
         ),
     ),
     "kpi_centers": Output(
@@ -437,6 +468,31 @@ OUTPUTS = {
         kind="sweep",
     ),
 }
+# It is no part of a plan, so it has none of the keys.
+ORDER_BOOK = Output(
+    "What was advised, placed and received: one row per line of the orders in the order book",
+    (
+        ("order_id", TEXT, "The order"),
+        ("status", TEXT, "`open`, `partial`, `received`, `cancelled`, or `dropped` from the draft before it was placed"),
+        ("supplier_id", TEXT, "Who it is bought from"),
+        CENTER,
+        PRODUCT,
+        NAME,
+        ("advised_units", NUMBER, "What the plan advised"),
+        ("placed_units", NUMBER, "What was ordered"),
+        ("received_units", NUMBER, "What has come"),
+        ("open_units", NUMBER, "What is still to come"),
+        ("unit_cost", NUMBER, "In the shop's currency"),
+        ("value", NUMBER, "Of the placed units"),
+        ("order_date", DATE, "The day that it was placed"),
+        ("promised_date", DATE, "The day that it was due then"),
+        ("due_date", DATE, "The day that it is due now"),
+        ("received_date", DATE, "The day of its last delivery"),
+        ("cancelled_date", DATE, "The day that the rest was cancelled"),
+        ("line_id", TEXT, "As in `plan_orders`"),
+        ("reference", TEXT, "The order's number in your own system"),
+    ),
+)
 PLAN_TABLES = [name for name in OUTPUTS if name.startswith("plan_")]
 KPI_TABLES = ["kpi_summary", "kpi_centers", "kpi_products", "kpi_regions"]
 SIMULATION_TABLES = ["kpi_simulation", "kpi_simulation_products", "kpi_simulation_samples"]

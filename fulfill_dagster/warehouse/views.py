@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Iterable
 from contextlib import closing
 from itertools import groupby
 from pathlib import Path
@@ -12,7 +13,8 @@ from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.queries import literal, query
 from fulfill_dagster.warehouse.awkward_paths import by_plain_name, is_awkward, writable_database
 from fulfill_dagster.warehouse.files import replacing, write_atomically
-from fulfill_dagster.warehouse.schema import KEYS, OUTPUTS, sql_type
+from fulfill_dagster.warehouse.schema import KEYS, ORDER_BOOK, OUTPUTS, Column, sql_type
+from fulfill_dagster.warehouse.order_book import copy_path, ensure_copy
 from fulfill_dagster.warehouse.store import Columns, Store
 
 FILE_NAME = "warehouse.duckdb"
@@ -33,12 +35,17 @@ def view_definitions(store: Store, for_sql: str | None = None) -> str:
         for schema, rows in (("main", "is_current"), ("history", "true")):
             if named is None or f"{schema}.{name}".removeprefix("main.") in named:
                 statements.append(f"create or replace view {schema}.{name} as\n{_rows_of(store, editions, name, rows)}")
+    if named is None or "order_book" in named:
+        rows = f"select * from read_parquet({_pattern(store.root, copy_path(store).name)}, hive_partitioning = false)"
+        rows = rows if copy_path(store).exists() else _no_rows(ORDER_BOOK.columns)
+        statements.append(f"create or replace view main.order_book as {rows}")
     return ";\n".join([*statements, *derived])
 
 
 def refresh_views(store: Store, *, force: bool = False) -> bool:
     """Bring the store and its views up to date. False if the views need that and another program holds the file."""
     store.create()
+    ensure_copy(store)
     definitions = view_definitions(store)
     with store.locked():
         if _views_are_current(store, definitions) and not force:
@@ -76,8 +83,7 @@ def _rows_of(store: Store, editions: dict[int, Columns], name: str, rows: str) -
     """The SQL for one table, with a part for each set of columns that it has had."""
     stored = {number: tables[name] for number, tables in editions.items() if name in tables}
     if not stored:  # a store that could not be brought up to date, such as a read-only copy
-        nothing = (f'null::{sql_type(kind)} as "{column}"' for column, kind, _ in (*KEYS, *OUTPUTS[name].columns))
-        return f"select {', '.join(nothing)} where false"
+        return _no_rows((*KEYS, *OUTPUTS[name].columns))
     firsts = [next(numbers) for _, numbers in groupby(stored, key=stored.__getitem__)]
     parts = []
     for first, following in zip(firsts, [*firsts[1:], None], strict=True):
@@ -97,6 +103,11 @@ def _rows_of(store: Store, editions: dict[int, Columns], name: str, rows: str) -
     return "union all\n".join(parts)
 
 
+def _no_rows(columns: Iterable[Column]) -> str:
+    nothing = (f'null::{sql_type(kind)} as "{column}"' for column, kind, _ in columns)
+    return f"select {', '.join(nothing)} where false"
+
+
 def _columns(name: str, stored: list[str]) -> str:
     output = OUTPUTS[name]
     selected = (
@@ -112,6 +123,10 @@ def _define(path: Path, definitions: str) -> None:
     if is_awkward(path, "?") and not is_awkward(path, "\\") and path.exists():
         duckdb.connect(path).close()  # raises if another program holds the file, which a copy would not show
     with writable_database(path) as file, closing(duckdb.connect(file, config=READABLE_BY_OLD_TOOLS)) as database:
+        # A user's own table may have had a name before one of our views did.
+        for (name,) in database.execute("select table_name from duckdb_tables where schema_name = 'main'").fetchall():
+            view = f"create or replace view main.{name.lower()} as"
+            definitions = definitions.replace(view, f"create or replace temporary view {name.lower()} as")
         database.execute(f"begin; {definitions}; commit")
 
 

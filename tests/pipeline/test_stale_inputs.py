@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from fulfill_dagster import Settings
-from fulfill_dagster.pipeline.assemble.stale_inputs import keep_tonight
+from fulfill_dagster.pipeline.assemble.tonight import keep_tonight
 from fulfill_dagster.pipeline.scenario.changes import scenario_inputs
 from tests import support
 from tests.shop import coming, day, products, rows, shop, stock

@@ -167,9 +167,7 @@ def _read_all(
             if chosen[name]:
                 tables[name] = None
                 if times := [candidate.file.stat().st_mtime for candidate in chosen[name] if candidate.file]:
-                    findings.reading.written[name] = datetime.fromtimestamp(
-                        min(times), ZoneInfo(settings.timezone)
-                    ).date()
+                    findings.reading.written[name] = datetime.fromtimestamp(min(times), ZoneInfo(settings.timezone))
                 if len(chosen[name]) > 1 and any(sign in settings.tables.get(name, "") for sign in ("*", AND)):
                     parts = [_read_one(table, [part]) for part in chosen[name]]
                     shown = AND.join(part.source for part in parts)

@@ -165,6 +165,7 @@ def _pending(case: HorizonCase, problem: HorizonProblem) -> pd.DataFrame:
         for name in orders["order_id"]
     ]
     amounts = {"units": units, "value": units * problem.goods.unit_cost[product]}
+    amounts["order_id"] = orders["order_id"].astype("str").array
     return exception_rows(case, "pending_order", product, 0 * product, messages, codes(orders, "center_id"), **amounts)
 
 

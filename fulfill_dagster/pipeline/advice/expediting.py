@@ -30,6 +30,7 @@ def to_expedite(case: HorizonCase, problem: HorizonProblem, schedule: pd.DataFra
         )
     ]
     amounts = {"units": orders["saved"].to_numpy(), "value": orders["value"].to_numpy()}
+    amounts["order_id"] = pd.array(orders["order_id"], "str")
     return exception_rows(case, "expedite", product, needed, messages, center, **amounts)
 
 

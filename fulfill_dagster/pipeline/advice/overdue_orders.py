@@ -22,6 +22,7 @@ def overdue_orders(inputs: Inputs, orders: pd.DataFrame) -> pd.DataFrame:
             "units": orders["units"].to_numpy(),
             "value": orders["units"].to_numpy() * inputs["products"]["unit_cost"].to_numpy()[orders["product"]],
             "message": pd.array(messages, dtype="str"),
+            "order_id": orders["order_id"].array,
         }
     )
     return found.sort_values("value", ascending=False, kind="stable", ignore_index=True)

@@ -61,7 +61,7 @@ class Surplus:
             )
 
         value = units * self._cost_of_keeping(product, delay, np.isnan(needed))
-        amounts = {"units": units[early], "value": value[early]}
+        amounts = {"units": units[early], "value": value[early], "order_id": pd.array(names[early], "str")}
         messages = [message(at) for at in early.tolist()]
         return exception_rows(case, "postpone", product[early], day[early], messages, center[early], **amounts)
 

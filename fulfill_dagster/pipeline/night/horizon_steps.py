@@ -1,5 +1,9 @@
 """The steps of `replenish`, which plans all the horizon's periods in one run."""
 
+import pandas as pd
+import pyarrow as pa
+from fulfill_dagster.pipeline.advice.order_changes import LINE, Told, order_changes
+from fulfill_dagster.warehouse.schema import OUTPUTS
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -95,6 +99,9 @@ class HorizonSteps(Steps):
         position = position_tables(case, self.load("plan"))
         files[first] |= kept_inputs(case.inputs, first, case.calendar.today)
         files[first] |= {name: as_arrow(rows) for name, rows in position.items()}
+        if (before := _last_told(self.store, self.scenario)) and before.day <= case.calendar.today <= _last_day(before):
+            changes = order_changes(_told(list(files.values())), before)
+            files[first]["order_changes"] = as_arrow(changes[OUTPUTS["order_changes"].arrow.names])
         slots = {Slot("plan", self.scenario, day): found for day, found in files.items()}
         self.store.publish_together(run_id, slots, replaces_from=first)
 
@@ -104,6 +111,29 @@ class HorizonSteps(Steps):
     def _asked(self, case: HorizonCase) -> HorizonCase:
         check_in_horizon([self.period], case.calendar.periods, case.calendar.today)
         return case
+
+
+def _told(periods: Sequence[Mapping[str, pa.Table]]) -> Told:
+    run, columns = periods[0]["runs"].to_pylist()[0], ["order_date", *LINE, "units", "value", "firm"]
+    orders = pd.concat([tables["plan_orders"].select(columns).to_pandas() for tables in periods])
+    kept = {name: periods[0][name].to_pandas() for name in Told.NEEDED if name in periods[0]}
+    return Told(run["as_of"], run["settings"], orders, kept)
+
+
+def _last_told(store: Store, scenario: str) -> Told | None:
+    """None unless the newest plan is a horizon that has kept enough."""
+    if not (plans := store.current_plans(scenario)):
+        return None
+    commits = store.published_with(max(plans.values(), key=lambda commit: commit.number))
+    if not store.has(commits[0], "position_forecast"):
+        return None
+    kept = {name: store.read(commits[0], name) for name in ("runs", *Told.NEEDED) if store.has(commits[0], name)}
+    return _told([kept | {"plan_orders": store.read(commit, "plan_orders")} for commit in commits])
+
+
+def _last_day(plan: Told) -> date:
+    last: date = plan.tables["position_periods"]["next_period"].max()
+    return last
 
 
 def check_in_horizon(asked: Iterable[date], horizon: Sequence[date], day: date) -> None:

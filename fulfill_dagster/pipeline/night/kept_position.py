@@ -17,7 +17,7 @@ from fulfill_dagster.support.arrays import Bools, Floats, Ints
 
 def position_tables(case: HorizonCase, draft: HorizonDraft) -> dict[str, pd.DataFrame]:
     """Earlier versions kept less: `position_stock` without the cover's columns, no `position_forecast` or
-    `position_risk`, and half a year of `position_sales` or none. Their forecast has no parts."""
+    `position_risk`, and half a year of `position_sales` or none. Their forecast has no parts or spread."""
     past, calendar, cover = PastSales.of(case, PAST_DAYS_KEPT), case.calendar, draft.cover
     reach = _periods_shown(case, cover)
     coming = [start.isoformat() for start in calendar.starts[: reach.max()]]
@@ -25,6 +25,9 @@ def position_tables(case: HorizonCase, draft: HorizonDraft) -> dict[str, pd.Data
     is_planned = [day >= calendar.starts[0] for day in days[:-1]]
     pace, is_shown = Pace.of(case), np.arange(len(coming)) < reach[:, None]
     forecast = pace.daily[:, : len(coming)] * pace.days[:, : len(coming)]
+    # What each period adds to the standard deviation of demand from today on.
+    spread = (Pace.of(case, above=1).daily * pace.days)[:, : len(coming)] - forecast
+    more = _parts(case, pace, is_shown) | {"spread": spread[is_shown].astype(np.float32)}
     return {
         "position_stock": _with_ids(case, pd.concat([_stock(case), cover], axis=1)),
         "position_orders": _with_ids(case, case.position.open_orders),
@@ -32,7 +35,7 @@ def position_tables(case: HorizonCase, draft: HorizonDraft) -> dict[str, pd.Data
         "position_periods": pd.DataFrame({"period": days[:-1], "next_period": days[1:], "is_planned": is_planned}),
         "position_sales": _by_period(case, [day.isoformat() for day in past.periods], past.units, past.units != 0),
         # From today on, while the product sells. Each product has a row for every period that is shown for it.
-        "position_forecast": _by_period(case, coming, forecast, is_shown).assign(**_parts(case, pace, is_shown)),
+        "position_forecast": _by_period(case, coming, forecast, is_shown).assign(**more),
     }
 
 

@@ -30,6 +30,8 @@ OPTIONAL_TABLES = (
     "kpi_forecast",
     "kpi_budgets",
     "kpi_suppliers",
+    "kpi_stock",
+    "order_changes",
 )
 Frames = Mapping[str, pd.DataFrame]
 
@@ -76,11 +78,15 @@ def output_tables(tables: Frames) -> dict[str, pd.DataFrame]:
 
 def _published(name: str, table: pd.DataFrame) -> pd.DataFrame:
     columns = OUTPUTS[name].arrow.names
+    if name == "plan_exceptions" and "order_id" not in table:  # only some kinds have one
+        table = table.assign(order_id=pd.array([None] * len(table), "str"))
     return table if table.columns.tolist() == columns else table[columns]
 
 
 def kept_inputs(inputs: Inputs, period: date, day: date) -> dict[str, pa.Table]:
     tables = {f"input_{name}": as_arrow(rows) for name, rows in rows_to_keep(inputs, period, day).items()}
+    if inputs.book_revision:
+        tables["input_order_book"] = pa.table({"revision": [inputs.book_revision]})
     return tables | row_counts(as_given(inputs))
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fulfill_dagster.inputs.tables import Inputs, as_given
 from fulfill_dagster.pipeline.assemble.period_backorders import is_settled, settled
-from fulfill_dagster.pipeline.assemble.stale_inputs import keep_tonight
+from fulfill_dagster.pipeline.assemble.tonight import keep_tonight
 from fulfill_dagster.pipeline.forecasting.kept.adjustments import SeenAdjustments
 from fulfill_dagster.pipeline.forecasting.kept.forecasts import KeptForecasts
 from fulfill_dagster.pipeline.forecasting.kept.stock import KeptStock

@@ -21,7 +21,7 @@ from fulfill_dagster.warehouse.pruning import days_old
 
 STAGES = ("inputs", "targets", "solution", "plan", "simulation", "kpis", "published")
 KEPT_DAYS = 7
-LAYOUT = 11  # raise it when a stage saves something else, or a class that it saves is moved or renamed
+LAYOUT = 12  # raise it when a stage saves something else, or a class that it saves is moved or renamed
 
 
 class Workspace:

@@ -1,5 +1,6 @@
 """Plan a horizon in memory: solve, turn the solution into tables, and audit them."""
 
+from fulfill_dagster.pipeline.tables.stock_health import stock_table
 from collections.abc import Callable
 from datetime import date
 
@@ -86,6 +87,7 @@ def draft_horizon(case: HorizonCase, solution: HorizonSolution) -> HorizonDraft:
         draft.tables["plan_cash"] = empty_table("plan_cash") if at else cash_table(case, problem, solution, schedule)
         if at == 0:
             draft.tables["kpi_suppliers"] = supplier_table(case)
+            draft.tables["kpi_stock"] = stock_table(case, projection)
             draft.tables.update(with_shutdown(draft.tables, case.inputs, period))
         if draft.claims.status == "relaxed" and case.settings.on_infeasible == "fail":
             raise InfeasibleError(

@@ -1,5 +1,7 @@
 """Apply a scenario's changes to the base inputs."""
 
+from fulfill_dagster.book.contents import contents_of
+from fulfill_dagster.pipeline.booked.merging import with_order_book
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -42,11 +44,13 @@ NAMED_BY = {
 
 def scenario_inputs(settings: Settings, scenario: str, outdated: Sequence[str] = ()) -> Inputs:
     """`outdated` says why the inputs are known to be old."""
-    inputs = read_inputs(settings.inputs or "", settings)
+    book = contents_of(settings.order_book, today(settings))
+    inputs = read_inputs(settings.inputs or "", settings, book.adjusted_products if book else ())
     inputs.reading.outdated = list(outdated) or inputs.reading.outdated
     check_shrinking(inputs, settings, scenario)
     if not _has_own_files(settings, scenario):
         inputs = with_stale_signs(inputs, settings)
+    inputs = with_order_book(inputs, book, settings)
     if (changes := settings.scenarios.get(scenario)) is not None:
         inputs = with_what_ifs(inputs, changes, scenario, settings)
     inputs = with_seen_adjustments(with_kept_stock(inputs, settings, scenario), settings)

@@ -42,6 +42,8 @@ def with_owed_and_set_aside(
         )
         stale = stale.assign(kind="stale_input", center_id=pd.array([None] * len(stale), "str"), date=day)
         found["plan_exceptions"] = _ranked(found["plan_exceptions"], stale)
+    if inputs.questions is not None and is_current:
+        found["plan_exceptions"] = _ranked(found["plan_exceptions"], inputs.questions)
     return found
 
 

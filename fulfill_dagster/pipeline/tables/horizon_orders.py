@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.pipeline.advice.order_reasons import reasons_of
-from fulfill_dagster.pipeline.advice.stock_projection import StockProjection
+from fulfill_dagster.pipeline.advice.stock_projection import Pace, StockProjection
 from fulfill_dagster.pipeline.advice.wording import dates_of
 from fulfill_dagster.pipeline.assemble.horizon_case import HorizonCase
 from fulfill_dagster.pipeline.lookups.offers import in_suppliers_money, supplier_skus
@@ -15,7 +15,7 @@ from fulfill_dagster.pipeline.tables.plan_tables import named
 from fulfill_dagster.planning.replenish.model.order_lines import PurchaseOrders
 from fulfill_dagster.planning.replenish.model.problem import NEVER, HorizonProblem
 from fulfill_dagster.planning.replenish.model.solution import HorizonSolution
-from fulfill_dagster.support.arrays import Ints
+from fulfill_dagster.support.arrays import Ints, ratio
 from fulfill_dagster.support.records import Table
 
 ARRIVAL = ["product", "center", "arrival_day"]
@@ -88,7 +88,9 @@ def order_lines(
             "order_cost": rows["order_cost"].to_numpy(),
         }
     )
-    return with_line_ids(lines, _ways(case, rows)).assign(**_for_the_supplier(case, rows))
+    for_all_demand = ratio(case.position.on_hand[cells], projection.share[cells], np.inf)
+    center_cover = Pace.of(case).days_until(product, np.where(case.position.on_hand[cells] > 0, for_all_demand, 0))
+    return with_line_ids(lines, _ways(case, rows)).assign(**_for_the_supplier(case, rows), center_days_of_cover=center_cover)
 
 
 def _ways(case: HorizonCase, rows: pd.DataFrame) -> list[str] | None:

@@ -1,45 +1,48 @@
 """What the inputs said on the last few nights, kept as `<out>/nights/<day>.parquet`, to hold tonight's against."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
-import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
+from fulfill_dagster.inputs.reading import Night
 from fulfill_dagster.pipeline.forecasting.kept.nightly_files import ABOUT, UNREADABLE, is_rerun, nights_in
 from fulfill_dagster.warehouse.files import replacing
 
 FORMAT_VERSION = 1
-FOLDER, NIGHTS_KEPT = "nights", 3
+FOLDER = "nights"
 
 
-@dataclass(frozen=True)
-class Night:
-    """`products` has, by `product_id`: `on_order`, all that has `sold`, and the `on_hand` of the day `counted_on`,
-    as an ordinal. That is an earlier day where the product has since lost its row."""
-
-    day: date
-    products: pd.DataFrame
-    tables: dict[str, tuple[str, str]]  # a digest of each, and the day since which it has been so
+def last_night(out: Path, day: date, or_same_day: bool = False) -> Night | None:
+    """The newest before that day."""
+    return next(_newest_first(out, day, or_same_day), None)
 
 
-def last_night(out: Path, day: date) -> Night | None:
-    """The newest before that day. One that cannot be read is only a comparison less."""
+def nights_before(out: Path, day: date) -> list[Night]:
+    """Oldest first. All but the last have only the products whose stock rose."""
+    nights = _newest_first(out, day, or_same_day=False)
+    last = next(nights, None)
+    earlier = [Night(night.day, night.products.query("rise > 0"), night.tables) for night in nights]
+    return [*reversed(earlier), last] if last else []
+
+
+def _newest_first(out: Path, day: date, or_same_day: bool) -> Iterator[Night]:
+    """One that cannot be read is only a comparison less."""
     for night, path in reversed(nights_in(out / FOLDER).items()):
-        try:
-            with parquet.ParquetFile(path) as file:
-                about = json.loads(file.schema_arrow.metadata[ABOUT])
-                if night < day and about["format_version"] == FORMAT_VERSION:
-                    return Night(night, file.read().to_pandas().set_index("product_id"), about["tables"])
-        except UNREADABLE:
-            continue
-    return None
+        if night < day or (or_same_day and night == day):
+            try:
+                with parquet.ParquetFile(path) as file:
+                    about = json.loads(file.schema_arrow.metadata[ABOUT])
+                    if about["format_version"] == FORMAT_VERSION:
+                        yield Night(night, file.read().to_pandas().set_index("product_id"), about["tables"])
+            except UNREADABLE:
+                continue
 
 
-def keep_night(out: Path, night: Night, real_day: date) -> None:
+def keep_night(out: Path, night: Night, real_day: date, nights_kept: int) -> None:
     if is_rerun(nights_in(out / FOLDER), night.day, real_day):
         return
     rows = pa.Table.from_pandas(night.products.reset_index(names="product_id"), preserve_index=False)
@@ -47,5 +50,5 @@ def keep_night(out: Path, night: Night, real_day: date) -> None:
     with replacing(out / FOLDER / f"{night.day}.parquet") as draft:
         parquet.write_table(rows.replace_schema_metadata({ABOUT: about}), draft, compression="zstd")
     earlier = [path for day, path in nights_in(out / FOLDER).items() if day <= night.day]
-    for path in earlier[:-NIGHTS_KEPT]:
+    for path in earlier[:-nights_kept]:
         path.unlink(missing_ok=True)

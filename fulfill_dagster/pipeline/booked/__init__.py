@@ -1,0 +1,1 @@
+"""The order book as inputs: open orders, receipts, firm orders, events, adjustments and holds."""

@@ -1,0 +1,83 @@
+"""Hold the book's deliveries against the nights on which stock rose.
+
+A buyer may enter a delivery before the stock count has it, or days after, or never. The date alone does not tell.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from fulfill_dagster.book.file import Row
+from fulfill_dagster.inputs.reading import Night
+from fulfill_dagster.pipeline.assemble.tonight import COUNT
+
+# These are judgements, checked on hand cases and on simulated mornings.
+ABOUT = 0.15  # the part by which a rise may differ from an order's units
+DAYS_TO_SHOW = 7  # for which goods that a new count lacks are taken to be there
+DAYS_WITHOUT_COUNT = 14  # likewise, while there is no new count
+
+
+@dataclass
+class Rise:
+    day: str
+    units: float  # beyond what sales took
+    of_other_orders: float  # that left `open_orders` on that night
+    noise: float
+
+    @property
+    def unexplained(self) -> float:
+        return self.units - self.of_other_orders
+
+
+class Arrivals:
+    """`nights` ends with tonight."""
+
+    def __init__(self, nights: Sequence[Night]) -> None:
+        self._tonight, self._first_day = nights[-1], str(nights[0].day)
+        self._rises: dict[str, list[Rise]] = defaultdict(list)
+        for night in nights:
+            risen = night.products.query("rise > 0.5")[["rise", "of_other_orders", "noise"]]
+            for product, *figures in risen.itertuples():
+                self._rises[product].append(Rise(str(night.day), *figures))
+
+    def uncounted(self, receipts: Iterable[Row]) -> list[Row]:
+        """Those that the stock count lacks. The others use up the rises that they explain."""
+        return [row for row in receipts if not self._claim(row) and self._is_still_to_show(row)]
+
+    def jumps(self, lines: Iterable[Row], stock: Mapping[tuple[str, str], float]) -> list[tuple[Row, Rise]]:
+        """The open lines whose units stock has risen by, with the rise. Call `uncounted` first."""
+        found = []
+        for line in lines:
+            units, after = line["to_come"], max(line["order_date"], line["not_come_by"] or "")
+            gained = stock.get((line["product_id"], line["center_id"]), 0) - (line["on_hand"] or 0)
+            came_at_once = after == str(self._tonight.day) and not line["not_come_by"] and gained >= units / 2
+            for rise in self._rises.get(line["product_id"], ()):
+                is_clear = rise.unexplained > 3 * rise.noise
+                is_alike = abs(rise.unexplained - units) <= ABOUT * units + 2 * rise.noise
+                if is_clear and is_alike and (rise.day > after or (came_at_once and rise.day == after)):
+                    rise.units -= units
+                    found.append((line, rise))
+                    break
+        return found
+
+    def _claim(self, receipt: Row) -> bool:
+        units, day = receipt["units"], receipt["received_date"]
+        rises = self._rises.get(receipt["product_id"], [])
+        # Other orders are given the benefit of the doubt only where the count may be older than the receipt.
+        later = [r for r in rises if r.day >= day and (r.units if r.day > day else r.unexplained) >= units / 2]
+        earlier = [r for r in rises if receipt["order_date"] < r.day < day and r.unexplained >= (1 - ABOUT) * units]
+        soon = [rise for rise in later if rise.day <= str(date.fromisoformat(day) + timedelta(1))]
+        for rise in [*soon, *reversed(earlier), *later][:1]:
+            rise.units -= units
+            return True
+        return False
+
+    def _is_still_to_show(self, receipt: Row) -> bool:
+        day, tonight = receipt["received_date"], self._tonight
+        if (age := (tonight.day - date.fromisoformat(day)).days) > DAYS_WITHOUT_COUNT:
+            return False
+        if day >= tonight.tables[COUNT][1]:
+            return True
+        would_have_shown = self._first_day <= day and receipt["units"] > 4 * tonight.products["noise"][receipt["product_id"]]
+        return bool(age <= DAYS_TO_SHOW and would_have_shown)

@@ -1,0 +1,30 @@
+"""Between the book's plain rows and the inputs' tables."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from fulfill_dagster.book.file import Row
+from fulfill_dagster.inputs.loading import in_key_order
+from fulfill_dagster.inputs.parsing.columns import ROW
+from fulfill_dagster.inputs.tables import Inputs
+
+LINKED = ("product_id", "center_id", "supplier_id", "region_id", "category", "kind")
+
+
+def plain_rows(frame: pd.DataFrame) -> list[Row]:
+    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
+
+
+def as_table(inputs: Inputs, table: str, rows: Sequence[Row]) -> pd.DataFrame:
+    """In place of that table. Keys that are none of its columns are passed over, and an unknown supplier is none."""
+    like, columns = inputs[table], {}
+    for name, kind in like.dtypes.items():
+        cells = [row.get(str(name)) for row in rows]
+        if name in LINKED:
+            columns[name] = pd.Categorical.from_codes(kind.categories.get_indexer(cells), dtype=kind)
+        elif isinstance(kind, pd.CategoricalDtype):
+            columns[name] = pd.Categorical(pd.array(cells, dtype="str"))
+        else:
+            columns[name] = pd.Series(cells, dtype=kind)
+    return in_key_order(table, pd.DataFrame(columns).assign(**{ROW: 0}))
