@@ -57,7 +57,7 @@ def orders(query):
     chance, count = random.Random(0), LINES // LINES_PER_ORDER
     for n in range(count, count + count // DAYS) if "updated_at" in query else range(count):
         order, placed = f"gid://shopify/Order/{5_000_000_000_000 + n}", NOW + timedelta(DAYS * (n / count - 1))
-        about = {"cancelledAt": None, "test": False, "displayFinancialStatus": "PAID"}
+        about = {"cancelledAt": None, "edited": False, "test": False, "displayFinancialStatus": "PAID"}
         yield {"id": order, "name": f"#{n}", "processedAt": f"{placed:%Y-%m-%dT%H:%M:%SZ}", **about}
         for line in range(LINES_PER_ORDER):
             sold = chance.randrange(VARIANTS)
@@ -66,6 +66,7 @@ def orders(query):
                 "sku": f"SKU-{sold}",
                 "name": f"Product {sold // 5} - Size {sold % 5}",
                 "quantity": 1,
+                "currentQuantity": 1,
                 "variant": {"id": f"gid://shopify/ProductVariant/{sold}"},
                 "originalUnitPriceSet": money(20),
                 "discountAllocations": [{"allocatedAmountSet": money(2)}] * (n % 4 == 0),

@@ -1,7 +1,5 @@
 """Load inputs, plan a period or a horizon and read the result, without Dagster and without writing anything."""
 
-from fulfill_dagster.book.contents import contents_of
-from fulfill_dagster.pipeline.booked.merging import with_order_book
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -10,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from fulfill_dagster.book.contents import contents_of
 from fulfill_dagster.inputs.loading import inputs_from_tables, read_inputs
 from fulfill_dagster.inputs.shaping.period_labels import period_meant
 from fulfill_dagster.inputs.tables import Inputs as Inputs
@@ -19,6 +18,7 @@ from fulfill_dagster.pipeline.assemble.horizon_fitting import fit_horizon
 from fulfill_dagster.pipeline.assemble.opening_stock import EarlierPlan, opening_for
 from fulfill_dagster.pipeline.assemble.period_backorders import settled
 from fulfill_dagster.pipeline.assemble.period_case import Case
+from fulfill_dagster.pipeline.booked.merging import with_order_book
 from fulfill_dagster.pipeline.forecasting.planned_demand import with_forecast
 from fulfill_dagster.pipeline.night.horizon_steps import check_in_horizon
 from fulfill_dagster.pipeline.night.model_steps import steps_for
@@ -82,7 +82,9 @@ def load_inputs(
     if isinstance(source, Mapping):
         return inputs_from_tables(source, settings)
     book = contents_of(settings.order_book, today(settings))
-    inputs = read_inputs(os.fspath(source or settings.inputs or EXAMPLE), settings, book.adjusted_products if book else ())
+    inputs = read_inputs(
+        os.fspath(source or settings.inputs or EXAMPLE), settings, book.adjusted_products if book else ()
+    )
     return with_order_book(inputs, book, settings)
 
 

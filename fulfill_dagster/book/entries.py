@@ -33,7 +33,9 @@ def enter(
         raise InputError("only days that have passed can be marked")
     overlapping = "select * from entries where (product_id, kind) = (?, 'set') and first_day <= ? and last_day >= ?"
     if kind == "set" and (other := book.one(overlapping, product_id, str(last), str(first))):
-        raise InputError(f"the days from {other['first_day']} to {other['last_day']} are set already; remove that first")
+        raise InputError(
+            f"the days from {other['first_day']} to {other['last_day']} are set already; remove that first"
+        )
     if kind == "hold":
         book.run("delete from entries where (product_id, kind) = (?, 'hold')", product_id)
     row = {"kind": kind, "product_id": product_id, "first_day": str(first), "last_day": str(last), "value": value}

@@ -1,11 +1,10 @@
 """`fulfill check`"""
 
-from fulfill_dagster.book.contents import contents_of
-from fulfill_dagster.pipeline.booked.merging import with_order_book
 import argparse
 from collections.abc import Sequence
 from datetime import date
 
+from fulfill_dagster.book.contents import contents_of
 from fulfill_dagster.cli.options import project_of, shown
 from fulfill_dagster.cli.output import warn
 from fulfill_dagster.cli.understanding import print_understanding
@@ -16,6 +15,7 @@ from fulfill_dagster.inputs.vintages import known_on
 from fulfill_dagster.pipeline.assemble.horizon_fitting import fit_horizon
 from fulfill_dagster.pipeline.assemble.opening_stock import opening_for
 from fulfill_dagster.pipeline.assemble.stale_inputs import with_stale_signs
+from fulfill_dagster.pipeline.booked.merging import with_order_book
 from fulfill_dagster.pipeline.forecasting.period_targets import fit_targets
 from fulfill_dagster.pipeline.forecasting.planned_demand import with_forecast
 from fulfill_dagster.pipeline.lookups.row_counts import check_shrinking

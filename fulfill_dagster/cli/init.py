@@ -69,7 +69,7 @@ def _from_exports(folder: Path, source: Path, store: str | None) -> None:
     _write(folder, _forms(gaps) | {CONFIG_NAME: settings})
     print(f"Wrote a project in {folder}. It reads {source}:")
     for table, match in found.matches.items():
-        print(f"  {table:<14} {quoted(match.export.name)} ({match.kind})")
+        print(f"  {table:<14} {quoted(match.address)} ({match.kind})")
     doubts = [f"{quoted(match.export.name)}: {doubt}" for match in found.matches.values() for doubt in match.doubts]
     _advise(folder, gaps, [*found.unread, *dict.fromkeys(doubts)])
 

@@ -1,7 +1,5 @@
 """From command-line options to a project, its periods and its store."""
 
-from fulfill_dagster.book.file import Book
-from fulfill_dagster.warehouse.order_book import copy_order_book
 import argparse
 import tomllib
 from contextlib import suppress
@@ -9,6 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from fulfill_dagster.book.file import Book
 from fulfill_dagster.inputs.shaping.period_labels import period_meant
 from fulfill_dagster.inputs.tables import current_period
 from fulfill_dagster.project import Project, find_project
@@ -17,6 +16,7 @@ from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.locations import scheme_of
 from fulfill_dagster.support.secrets import without_secrets
 from fulfill_dagster.support.spelling import hint
+from fulfill_dagster.warehouse.order_book import copy_order_book
 from fulfill_dagster.warehouse.store import Commit, Store
 from fulfill_dagster.warehouse.views import FILE_NAME, refresh_views
 
@@ -100,7 +100,9 @@ def target_path(project: Project, text: str) -> Path:
     path = Path(text).expanduser().resolve()
     precious = (project.out / FILE_NAME, Path(project.settings().inputs or ""), project.config, project.order_book)
     if path in precious or path.is_relative_to(Store(project.out).root):
-        raise InputError(f"{path} holds the warehouse, the inputs, the settings or the order book; choose another place")
+        raise InputError(
+            f"{path} holds the warehouse, the inputs, the settings or the order book; choose another place"
+        )
     return path
 
 

@@ -1,16 +1,14 @@
 """The nightly plan as assets: inputs -> demand -> solution -> plan tables -> KPI tables -> published plan."""
 
-from pathlib import Path
-from fulfill_dagster.book.file import Book
-from fulfill_dagster.settings import BASE
-from fulfill_dagster.warehouse.order_book import copy_order_book
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import dagster as dg
 
+from fulfill_dagster.book.file import Book
 from fulfill_dagster.defs.blueprints import Events, lone, stage
 from fulfill_dagster.defs.partitions import partition_key
 from fulfill_dagster.defs.pulling import PULL_CHECK, PULL_SPEC, PULLED, pull_first
@@ -27,7 +25,9 @@ from fulfill_dagster.pipeline.night.steps import ByPeriod, stacked, warnings_of
 from fulfill_dagster.pipeline.planners.period import describe_shortfalls
 from fulfill_dagster.pipeline.scenario.changes import scenario_inputs
 from fulfill_dagster.report.page import write_report
+from fulfill_dagster.settings import BASE
 from fulfill_dagster.support.errors import AuditError, InputError
+from fulfill_dagster.warehouse.order_book import copy_order_book
 from fulfill_dagster.warehouse.postgres import mirror
 from fulfill_dagster.warehouse.pruning import remove_leftovers
 from fulfill_dagster.warehouse.schema import KPI_TABLES, ORDER_BOOK, PLAN_TABLES, SIMULATION_TABLES

@@ -31,7 +31,8 @@ class Night:
     """What one night's inputs said. `products` has, by `product_id`:
 
     `on_hand`, `owed`    as of the day `counted_on`, an ordinal; an earlier day if the product has lost its row
-    `sold`               all that `actuals` has
+    `held`               committed or expired, and so not in `on_hand`
+    `sold`, `daily`      all that `actuals` has, and about what sells in a day; both with what goes in bundles
     `on_order`           in the files; `other_orders` is the part that is not in the order book
     `rise`, `noise`      what stock gained since the last night beyond what sold, and how unsure that is
     `of_other_orders`    by how much those fell meanwhile

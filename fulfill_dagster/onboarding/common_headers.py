@@ -102,6 +102,9 @@ def as_sales(export: Export) -> Match:
         match.combine("order_id", export.find_all(match.columns.get("order_id"), time))
     if "order_id" not in match.columns:  # totals by store repeat a product and period, and must be told apart
         take_common(match, "region_id")
+    elif "" in export.cells(product := match.columns.get("product_id")):
+        match.skip(product, "")
+        match.doubts.append("lines without a product, such as a custom amount or a tip, are left out.")
     _take_price(match)
     _skip_statuses(match, NEVER_SOLD)
     _skip_kinds(match, export.find("Type", "Transaction type", "Movement type", "Document type"), NO_SALES)

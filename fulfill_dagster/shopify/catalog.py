@@ -1,5 +1,6 @@
 """The fetched variants and stock as tables, laid out as Shopify's own exports are."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ def catalog_tables(variants_file: Path, stock_file: Path) -> dict[str, pa.Table]
     variants = {key: _variant(node) for key, node in nodes.items()}
     # As in an export, a store that tracks no stock at all is planned whole.
     tracks_any = any(node["inventoryItem"]["tracked"] for node in nodes.values())
+    _cost_bundles(nodes, [line for line in lines if PARENT in line])
     products = {key: _product(node, variants[key], tracks_any) for key, node in nodes.items()}
     planned = {key for key, row in products.items() if _is_planned(row)}
     parts = [line for line in lines if PARENT in line and {line[PARENT], line["productVariant"]["id"]} <= planned]
@@ -38,6 +40,17 @@ def catalog_tables(variants_file: Path, stock_file: Path) -> dict[str, pa.Table]
         "bundles": _texts(["bundle_id", "product_id", "quantity"], bundles),
         "variants": _texts(["id", "long_id"], ((key, variant.long_id) for key, variant in variants.items())),
     }
+
+
+def _cost_bundles(nodes: dict[str, Node], parts: Sequence[Node]) -> None:
+    """Shopify keeps no cost for most bundles. They are never bought, so that must not set them aside."""
+    costs: dict[str, float] = defaultdict(float)
+    for part in parts:
+        cost = nodes.get(part["productVariant"]["id"], {}).get("inventoryItem", {}).get("unitCost")
+        costs[part[PARENT]] += part["quantity"] * float(cost["amount"]) if cost else 0
+    for key in costs.keys() & nodes.keys():
+        item = nodes[key]["inventoryItem"]
+        item["unitCost"] = item["unitCost"] or {"amount": f"{costs[key]:.4f}"}
 
 
 def _variant(node: Node) -> Variant:

@@ -106,7 +106,7 @@ def _covered(before: Pull | None, has_old_orders: bool, day: date) -> list[list[
 
 
 def _history_notes(covered: list[list[str]], exported: pa.Table) -> list[str]:
-    start, advice = covered[-1][0], "put Shopify's order export among the inputs, or give the app that scope"
+    start, advice = covered[-1][0], "put Shopify's order export in the folder of the inputs, or give the app that scope"
     said = f"the app lacks the scope {OLD_ORDERS}, so only orders from {start} on are pulled"
     if not exported.num_rows:
         return [f"{said}, and seasons cannot be learned; {advice}" if len(covered) == 1 else f"{said}; {advice}"]

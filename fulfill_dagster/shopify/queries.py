@@ -62,8 +62,8 @@ STOCK = Listing(
 ORDERS = Listing(
     "orders",
     "Order",
-    "id name processedAt cancelledAt test displayFinancialStatus",
+    "id name processedAt cancelledAt edited test displayFinancialStatus",
     "lineItems",
-    "id sku name quantity variant { id } originalUnitPriceSet { shopMoney { amount } } "
+    "id sku name quantity currentQuantity variant { id } originalUnitPriceSet { shopMoney { amount } } "
     "discountAllocations { allocatedAmountSet { shopMoney { amount } } }",
 )

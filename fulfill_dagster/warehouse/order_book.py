@@ -1,4 +1,4 @@
-"""`order_book` in SQL. DuckDB cannot read SQLite without a download, so its view reads a copy that follows each change."""
+"""`order_book` in SQL. DuckDB cannot read SQLite without a download, so the view reads a copy."""
 
 from contextlib import suppress
 from pathlib import Path

@@ -473,7 +473,11 @@ ORDER_BOOK = Output(
     "What was advised, placed and received: one row per line of the orders in the order book",
     (
         ("order_id", TEXT, "The order"),
-        ("status", TEXT, "`open`, `partial`, `received`, `cancelled`, or `dropped` from the draft before it was placed"),
+        (
+            "status",
+            TEXT,
+            "`open`, `partial`, `received`, `cancelled`, or `dropped` from the draft before it was placed",
+        ),
         ("supplier_id", TEXT, "Who it is bought from"),
         CENTER,
         PRODUCT,

@@ -13,8 +13,8 @@ from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.queries import literal, query
 from fulfill_dagster.warehouse.awkward_paths import by_plain_name, is_awkward, writable_database
 from fulfill_dagster.warehouse.files import replacing, write_atomically
-from fulfill_dagster.warehouse.schema import KEYS, ORDER_BOOK, OUTPUTS, Column, sql_type
 from fulfill_dagster.warehouse.order_book import copy_path, ensure_copy
+from fulfill_dagster.warehouse.schema import KEYS, ORDER_BOOK, OUTPUTS, Column, sql_type
 from fulfill_dagster.warehouse.store import Columns, Store
 
 FILE_NAME = "warehouse.duckdb"

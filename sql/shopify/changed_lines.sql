@@ -8,7 +8,9 @@ select
     "cancelledAt" is null and not test and coalesce("displayFinancialStatus", '') not in ('VOIDED', 'EXPIRED') as counts,
     sku,
     variant.id as variant_id,
+    edited,
     quantity,
+    "currentQuantity" as current_quantity,
     "originalUnitPriceSet"."shopMoney".amount
     - coalesce(list_sum([each."allocatedAmountSet"."shopMoney".amount for each in "discountAllocations"]), 0)
     / nullif(quantity, 0) as price
@@ -19,6 +21,8 @@ from read_json($file, format = 'newline_delimited', columns = {
     'processedAt': 'timestamptz',
     'cancelledAt': 'varchar',
     'test': 'boolean',
+    'edited': 'boolean',
+    'currentQuantity': 'integer',
     'displayFinancialStatus': 'varchar',
     'sku': 'varchar',
     'variant': 'struct(id varchar)',

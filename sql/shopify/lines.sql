@@ -1,4 +1,5 @@
 -- One row per line of the fetched orders that count as demand. A refund does not undo demand, and a cancellation does.
+-- `quantity` still holds the units that were edited out of an order. `current_quantity` lacks those, and refunded ones.
 create table lines as
 select
     orders.id as order_id,
@@ -7,8 +8,8 @@ select
     items.variant_id,
     items.sku,
     items.name,
-    items.quantity,
+    if(orders.edited, items.current_quantity, items.quantity) as quantity,
     items.price
 from changed as items
 inner join changed as orders on items.parent = orders.id
-where orders.counts and items.quantity > 0
+where orders.counts and if(orders.edited, items.current_quantity, items.quantity) > 0

@@ -3,6 +3,7 @@
 import pytest
 
 from fulfill_dagster import InputError
+from fulfill_dagster.inputs.shaping.units import unit_meant
 from tests.onboarding.real import CATALOG, PLAIN, SALES, STOCK, daily, planned, read, terms, total, warned
 from tests.shop import day, exceptions, ordered, said
 
@@ -56,8 +57,19 @@ def test_erpnext_with_every_field_and_every_reservation():
         daily("Date,Weekday,MUG,CUP,Total", "{day},Mon,10,10,20", ["a"]),
         daily("Date,SKU,Quantity,Unit", "{day},{sku},2,pack of 5"),
         SALES + "Total,,560\n",
+        daily("Date,MUG,CUP", "{day},10,10", ["a"]) + "Total,280,280\n",
+        daily("Date,Time,Transaction,Item,Price", "\n".join(["{day},09:00:00,{n},{sku},20"] * 10))
+        + f"{day(-1)},10:00:00,R1,MUG,-20\n"
+        + "".join(f"{day(-1)},11:00:00,T{n},,5\n" for n in range(6)),
     ],
-    ids=["a row per item", "a column per product", "in packs", "with a total"],
+    ids=[
+        "a row per item",
+        "a column per product",
+        "in packs",
+        "with a total",
+        "with a last row of totals",
+        "with a refund and tips",
+    ],
 )
 def test_sales_in_other_shapes(sales):
     assert total(read(PLAIN | {"sales.csv": sales}), "actuals", "units") == {"MUG": 280, "CUP": 280}
@@ -92,6 +104,8 @@ def test_two_currencies_are_not_taken_as_one():
     [
         ("Price,Cost,Cost currency", "20,200,MXN", "unit_cost", 10),
         ("Price,Cost (MXN)", "20,200", "unit_cost", 10),
+        ("Price,Cost (€)", "20,8", "unit_cost", 10),
+        ("Price,Cost", "$20,€8", "unit_cost", 10),
         ("Price incl. VAT,Cost,VAT rate", "24,10,20%", "price", 20),
         ("Price,Cost,Prices include tax,Tax rate", "22,10,yes,0.1", "price", 20),
         ("Price,Cost,Lead time (business days)", "20,10,10", "lead_time_days", 14),
@@ -101,7 +115,7 @@ def test_two_currencies_are_not_taken_as_one():
 )
 def test_a_column_that_changes_a_number_is_used(header, cells, column, value):
     files = PLAIN | {"catalog.csv": f"SKU,{header}\nMUG,{cells}\nCUP,{cells}\n"}
-    inputs = read(files, {"shop/exchange_rates.csv": "currency,rate\nMXN,0.05\n"}, currency="USD")
+    inputs = read(files, {"shop/exchange_rates.csv": "currency,rate\nMXN,0.05\nEUR,1.25\n"}, currency="USD")
     assert terms(inputs, column) == pytest.approx({"MUG": value, "CUP": value})
 
 
@@ -146,3 +160,44 @@ def test_a_table_put_beside_the_hand_kept_files_is_read():
 def test_two_counts_of_the_same_stock_are_no_parts():
     inputs = read({"catalog.csv": CATALOG, "sales.csv": SALES, "stock_1.csv": STOCK, "stock_2.csv": STOCK})
     assert total(inputs, "inventory", "on_hand") == {"MUG": 70, "CUP": 70}
+
+
+def test_what_a_unit_holds():
+    pieces = {"Set of 4": 4, "Bag of 50": 50, "Inner (6)": 6, "12 ea": 12, "Half dozen": 6, "x24": 24, "6pk": 6}
+    pieces |= dict.fromkeys(("A4 sheet", "330ml can", "10 inch pot", "Nos", "Bottle of 75 cl"), 1)
+    assert {text: unit_meant(text).size for text in pieces} == pieces
+
+
+@pytest.mark.parametrize(
+    ("line", "daily_units"),
+    [("10,Dozens,20", 10), ("10,Dozens,230", 120), ("500,g,0.02", 0.5), ("3,kg,19", 3)],
+)
+def test_prices_show_the_unit_of_a_catalog_that_names_none(line, daily_units):
+    sales = daily("Date,SKU,Quantity,Unit,Unit price", "{day},{sku}," + line)
+    assert total(read(PLAIN | {"sales.csv": sales}), "actuals", "units")["MUG"] == pytest.approx(28 * daily_units)
+
+
+def test_odoo_prices_its_vendors_by_the_products_purchase_unit():
+    files = ODOO | {
+        "product.product.csv": "Internal Reference,Name,Product Type,Sales Price,Cost,Unit of Measure,Purchase UoM\n"
+        "MUG,Mug,Goods,20,10,Units,Dozens\nBAG,Bag,Goods,2,1,Units,Units\n",
+        "pricelist.csv": "Vendor,Product Variant,Price,Delivery Lead Time\nKiln,[MUG] Mug,120,7\nKiln,[BAG] Bag,1,7\n",
+    }
+    assert total(read(files), "offers", "unit_cost") == {"MUG": 10, "BAG": 1}
+
+
+def test_erpnext_writes_zero_for_what_was_never_entered():
+    items = "Item Code,Maintain Stock,Standard Selling Rate,Last Purchase Rate,Valuation Rate,Lead Time in days\n"
+    inputs = read({"Item.csv": items + "MUG,1,20,9,0,7\nCUP,1,20,0.0,8,0\n", "sales.csv": SALES})
+    assert terms(inputs, "unit_cost") == {"MUG": 9, "CUP": 8}
+    assert "no lead time for 'CUP'" in warned(inputs)
+
+
+@pytest.mark.parametrize(("first", "hour"), [(-56, "09"), (-28, "11")], ids=["the next year", "another till"])
+def test_a_receipts_number_may_come_again_in_another_part(first, hour):
+    def till(first, hour):
+        lines = [f"{n},{day(first + n)} {hour}:00:00,MUG,10\n" for n in range(28)]
+        return "Receipt,Date,SKU,Quantity\n" + "".join(lines)
+
+    files = {"catalog.csv": CATALOG, "sales_1.csv": till(first, hour), "sales_2.csv": till(-28, "09")}
+    assert total(read(files), "actuals", "units") == {"MUG": 560}

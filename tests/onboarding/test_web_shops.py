@@ -105,3 +105,14 @@ def test_a_bad_row_is_found_in_its_part():
     inputs = shopify(MUG, **{"products_export_2.csv": SHOPIFY + CUP.replace(",20,", ",ask,")})
     ((product, finding),) = inputs.set_aside
     assert (product, finding.row, "products_export_2.csv" in finding.cause) == ("CUP", 2, True)
+
+
+def test_a_copy_does_not_take_the_sku_and_is_named():
+    inputs = shopify("copy-of-mug,Copy of Mug,,Kiln,,,MUG,shopify,0,20,10,active\n" + MUG + CUP)
+    assert total(inputs, "inventory", "on_hand") == {"MUG": 30, "MUG/copy-of-mug": 0, "CUP": 30}
+    assert "so they are planned apart" in warned(inputs)
+
+
+def test_twins_whose_counts_lag_stay_one():
+    inputs = shopify("gift-mug,Gift mug,,Kiln,,,MUG,shopify,29,20,10,active\n" + MUG + CUP)
+    assert total(inputs, "inventory", "on_hand") == {"MUG": 30, "CUP": 30}

@@ -96,3 +96,39 @@ def test_such_a_plan_is_not_shown_as_sound(fulfill, webhook):
     assert "<strong>Inputs in doubt</strong>" in next(Path("out/reports").glob("*.html")).read_text()
     assert "look old or cut short" in webhook.posts[0]["text"]
     assert "look old or cut short" in fulfill("export", "--purchase-orders").err
+
+
+def test_stock_that_is_lost_in_part():
+    night(0, each(300))
+    assert night(1, {"A": 290, "B": 270, "C": 190, "D": 3})[0] == {"C", "D"}
+
+
+def changed_overnight(before, after):
+    """The products in doubt, where these tables replace those of two ordinary nights."""
+    for today, tables in enumerate((before, after)):
+        write(today, each(300 - 10 * today))
+        support.write_tables(tables, Path("inputs"))
+        settings = Settings(model="replenish", inputs="inputs", out="out", as_of=day(today), stale_days=10_000)
+        keep_tonight(inputs := scenario_inputs(settings, "base"), settings)
+    return {sign.product_id for sign in inputs.stale}
+
+
+def test_a_product_that_left_the_catalog():
+    three = {"products": products(product_id=list("ABC")), "inventory": stock(290, list("ABC"))}
+    assert changed_overnight({}, three) == {"D"}
+
+
+def test_what_is_committed_or_has_expired_has_not_vanished():
+    dated = {"product": NAMES, "expires_on": [day(0), None, None, None]}
+    after = {"inventory": stock(290, **dated, committed=[0, 290, 0, 0])}
+    assert changed_overnight({"inventory": stock(300, **dated)}, after) == set()
+
+
+def test_a_bundles_sales_explain_its_parts_stock():
+    kits = {"bundles": rows(bundle_id="D", product_id="A", quantity=29)}
+    assert changed_overnight(kits, kits | {"inventory": stock([0, 290, 290, 290], NAMES)}) == set()
+
+
+def test_an_order_that_is_no_longer_counted_on_has_not_vanished():
+    late = {"open_orders": coming(200, day(-Settings().overdue_days))}
+    assert changed_overnight(late, late) == set()

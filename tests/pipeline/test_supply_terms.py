@@ -366,3 +366,45 @@ def test_a_pack_that_outlasts_the_shelf_life_is_named():
 def test_cash_does_not_count_on_stock_that_will_expire():
     result = replenish(supplied({"inventory": stock(4000, expires_on=day(139)), "forecast": forecast([70] * 60)}))
     assert pd.to_datetime(result.tables["plan_cash"].date).min().date() == day(140)
+
+
+@pytest.mark.parametrize("horizon", [4, 10])
+@pytest.mark.parametrize("variance", [0.0, 140.0])
+def test_a_later_budget_makes_no_gain_of_a_discount(horizon, variance):
+    """Each lot of 200 gets the discount, and February's 4,000 are 115 units short of its demand."""
+    tables = {
+        "offers": tiers(200, 9.0),
+        "products": products(supplier_id="S", holding_cost=0.05),
+        "forecast": forecast([140] * 60, variance),
+        "inventory": stock(150),
+        "budgets": rows(period=["2027-01-01", "2027-02-01", "2027-03-01"], amount=[20_000, 4_000, 20_000]),
+    }
+    result = replenish(supplied(tables, lead_time_days=5), as_of=day(14), horizon=horizon)
+    assert 200 <= ordered(result, 14) <= 320
+    assert ordered(result, 14) + ordered(result, 21) <= 520
+    assert "pack or minimum" not in reason(result)
+
+
+def test_a_late_ship_counts_beside_a_plane_of_the_same_day():
+    placed = [day(-100 - 30 * month) for month in range(6)]
+    came = [rows(order_date=placed, received_date=[d + pd.Timedelta(days=n) for d in placed]) for n in (7, 60)]
+    came = pd.concat(came).assign(product_id="A", supplier_id="S", units=100)
+    record = replenish(supplied({"offers": AIR_AND_SEA, "receipts": came})).tables["kpi_suppliers"]
+    assert [record.deliveries.item(), record.on_time_share.item()] == [12, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("life", "terms", "cause"),
+    [(3, {}, "the 7 days between"), (14, {"min_order_value": 5000}, "supplier's minimum of 5,000")],
+)
+def test_what_else_a_shelf_life_is_too_short_for_is_named(life, terms, cause):
+    result = replenish(supplied({"products": products(supplier_id="S", shelf_life_days=life)}, **terms))
+    found = exceptions(result, "short_shelf_life")
+    assert cause in found.message.item()
+    assert found.units.item() == pytest.approx(result.tables["plan_demand"].shortage.sum(), abs=1)
+
+
+def test_cash_buys_no_more_than_sells_within_the_shelf_life():
+    perishable = {"products": products(supplier_id="S", shelf_life_days=28), "forecast": forecast([70] * 60)}
+    cash = replenish(supplied(perishable, order_every_days=56)).tables["plan_cash"]
+    assert cash.amount.tolist() == [2800] * 7

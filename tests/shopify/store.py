@@ -35,6 +35,8 @@ class Order:
     placed: datetime
     lines: list  # each a variant, its quantity and the amount off
     cancelled: datetime | None = None
+    removed: int = 0  # from each line, by an edit
+    refunded: int = 0
 
 
 def money(amount):
@@ -64,6 +66,8 @@ class Store:
                 (v, units, chance.choice([0, 0, 2])) for v in self.variants if (units := chance.randint(0, v.daily))
             ]
             self.orders.append(Order(evening, lines))
+            if back % 11 == 0:
+                self.orders += [Order(evening, [(pan, 2, 0)], removed=40), Order(evening, [(mug, 2, 0)], refunded=1)]
             if back % 9 == 0:
                 self.orders.append(Order(evening, [(mug, 7, 0)], evening + timedelta(hours=1)))
 
@@ -82,7 +86,7 @@ class Store:
                 "product": {"handle": v.handle, "title": v.handle.title(), "vendor": "Kiln", "productType": "Home"}
                 | {"tags": [], "status": v.status.upper(), "isGiftCard": False},
                 "inventoryItem": {"id": self._id("InventoryItem", v), "tracked": v.tracked, "requiresShipping": True}
-                | {"unitCost": {"amount": f"{v.cost:.1f}"}},
+                | {"unitCost": None if v.parts else {"amount": f"{v.cost:.1f}"}},
                 "productVariantComponents": connection(
                     [
                         {"id": self._id("ProductVariantComponent", part), "quantity": quantity}
@@ -123,9 +127,10 @@ class Store:
 
     def _order_node(self, number, order):
         lines = [
-            {"id": f"gid://shopify/LineItem/{number}0{at}", "sku": v.sku or None, "name": v.name, "quantity": units}
+            {"id": f"gid://shopify/LineItem/{number}0{at}", "sku": v.sku or None, "name": v.name}
             | {"variant": {"id": self._id("ProductVariant", v)} if v in self.variants else None}
-            | {"originalUnitPriceSet": money(v.price)}
+            | {"originalUnitPriceSet": money(v.price), "quantity": units + order.removed}
+            | {"currentQuantity": units - order.refunded}
             | {"discountAllocations": [{"allocatedAmountSet": money(off)}] if off else []}
             for at, (v, units, off) in enumerate(order.lines)
         ]
@@ -136,6 +141,7 @@ class Store:
             "processedAt": f"{order.placed.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}",
             "cancelledAt": order.cancelled and order.cancelled.isoformat(),
             "test": False,
+            "edited": order.removed > 0,
             "displayFinancialStatus": "PAID",
             "lineItems": connection(lines),
         }

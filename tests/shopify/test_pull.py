@@ -108,6 +108,7 @@ def test_the_next_night_fetches_what_changed_with_later_cancellations(mock, star
     store.orders[3].cancelled = store.now - timedelta(hours=1)
     store.orders.append(Order(NOW - timedelta(minutes=5), [(store.variants[0], 3, 0)]))  # its search lagged
     store.variants[0].stock["Depot"], store.variants[0].cost = (37, 0, 0), 9
+    store.variants[-1].cost = 2 * 9 + 30  # as the pull works it out from the bundle's parts
     assert "2 new or changed orders" in fulfill("pull", *CONFIG).out
     assert before != understood() == exported()
 

@@ -114,13 +114,21 @@ def recoded_as(values: pd.Series, known: pd.Index) -> pd.Series:
 
 
 def flag_unknown(
-    table: str, frame: pd.DataFrame, column: str, known: pd.Index, where: str, findings: Findings, *, warn: bool
+    table: str,
+    frame: pd.DataFrame,
+    column: str,
+    known: pd.Index,
+    where: str,
+    findings: Findings,
+    *,
+    warn: bool,
+    advice: str = "",
 ) -> None:
     values = frame[column]
     unknown = np.append(known.get_indexer(values.array.categories) < 0, False)[values.array.codes]
 
     def cause(at: int) -> str:
-        return f"{values.iloc[at]!r} is not {where}{hint(values.iloc[at], known)}"
+        return f"{values.iloc[at]!r} is not {where}{hint(values.iloc[at], known) or advice}"
 
     findings.flag(table, column, frame[ROW], unknown, cause, warn=warn)
 
@@ -188,7 +196,8 @@ def _link_suppliers(frames: Frames, findings: Findings) -> None:
             slips = [name for name in products["supplier_id"].cat.categories if squash(name) in twins]
             relies |= products["supplier_id"].isin(slips)
         for rows, warn in ((products[relies], False), (products[~relies], True)):
-            flag_unknown("products", rows, "supplier_id", listed, "in suppliers", findings, warn=warn)
+            advice = "" if warn else "; a new supplier needs a row there, with its lead time"
+            flag_unknown("products", rows, "supplier_id", listed, "in suppliers", findings, warn=warn, advice=advice)
         _check_offering_suppliers(frames, findings)
         if (relies.any() or has_terms) and products["supplier_id"].isna().all() and frames["offers"].empty:
             what = "terms" if has_terms else "lead times"

@@ -73,6 +73,12 @@ class CellReader:
         """A column's different values."""
         return self._distinct(header)[0]
 
+    def currency_sign(self, header: str) -> str | None:
+        """The one that a column's amounts are written with."""
+        if _is_numeric(self.raw.cells[header].type) or self._is_plain(header):
+            return None
+        return _only({cell.currency for cell in self._written(header)[2] if cell and cell.currency})
+
     def holds_numbers(self, header: str) -> bool:
         """Whether the file typed these ids as numbers, which loses leading zeros."""
         cells = self.raw.cells[header]

@@ -24,10 +24,10 @@ from fulfill_dagster.inputs.parsing.mapping import (
     sources_of,
     tells_rows_apart,
 )
-from fulfill_dagster.inputs.parsing.prices_paid import prices_paid
+from fulfill_dagster.inputs.parsing.prices_paid import are_refunds, prices_paid
 from fulfill_dagster.inputs.parsing.qualifier_headers import qualifiers_among
 from fulfill_dagster.inputs.parsing.qualifiers import qualified
-from fulfill_dagster.inputs.parsing.row_filters import chosen_rows, is_total, total_rows
+from fulfill_dagster.inputs.parsing.row_filters import chosen_rows, is_total, says_total, total_rows
 from fulfill_dagster.inputs.parsing.synonyms import column_meant
 from fulfill_dagster.inputs.parsing.wide import VALUES, one_row_per_cell, period_headers
 from fulfill_dagster.inputs.raw import RawTable
@@ -93,6 +93,8 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
             renamed = first_days(table.name, values["period"], settings.period_labels, findings)
             values["period"] = values["period"].rename_categories(renamed) if renamed else values["period"]
     if table.name == "actuals":
+        if (each := sources_of(table, settings).get("units")) and not each.headers:  # a till's row per item
+            values["units"] = np.where(are_refunds(reader, given), -values["units"], values["units"])
         paid = prices_paid(reader, given, found.sources, values["units"])
         values |= {} if paid is None or np.isnan(paid).all() else {"price": paid}
     values |= qualified(reader, given, values) | _line_marks(table, found, reader)
@@ -168,6 +170,8 @@ def _match(table: Table, raw: RawTable, settings: Settings, findings: Findings) 
         findings.gone |= findings.skipped_products
     if "product_id" in given and table.name != "events":
         counted = _without_totals(table.name, raw, given["product_id"], counted, findings)
+    elif has_column_per_product(table, settings) and "period" in given:
+        counted = counted & ~says_total(raw.cells[given["period"]])
     samples = replace(raw, cells=raw.cells.slice(0, 0)) if raw.sample else raw
     raw = raw.only(counted & ~np.isin(raw.rows, raw.set_aside) if raw.set_aside else counted)
     pa.default_memory_pool().release_unused()

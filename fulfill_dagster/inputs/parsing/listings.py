@@ -1,7 +1,7 @@
 """An id for each variant of a web shop's catalog, where SKUs are shared or missing.
 
 A variant keeps its SKU if that is its own. Otherwise its id is its SKU, listing and options, as in `TEE/plain-tee/M`.
-Two listings with one SKU, one cost and one stock count are the same goods.
+Two listings with one SKU, one cost and about one stock count are the same goods.
 """
 
 from collections import Counter, defaultdict
@@ -24,6 +24,7 @@ from fulfill_dagster.settings import Settings, Source
 from fulfill_dagster.support.errors import Finding, InputError
 
 NO_OPTION = "Default Title"  # Shopify's option for a product that has none
+OUT_OF_STEP = 0.1  # by which two counts of the same goods may differ, where an app copies one to the other
 
 
 class _Offered(NamedTuple):
@@ -49,7 +50,7 @@ def listings_in(raw_tables: Mapping[str, RawTable | None], settings: Settings) -
         else:
             listings.skipped.add(offered.variant)
     for sku, sharing in by_sku.items():
-        for at, goods in enumerate(_same_goods(sorted(set(sharing)), counts)):
+        for at, goods in enumerate(_same_goods(sorted(set(sharing), key=_copies_last), counts)):
             variant, is_alone = goods[0].variant, len(goods) == len(set(sharing))
             keeps_sku = sku and at == 0 and (is_alone or not _repeats_in_a_listing(sharing))
             product = sku if keeps_sku else variant.long_id + "/no-sku" * (variant.long_id in by_sku)
@@ -59,6 +60,11 @@ def listings_in(raw_tables: Mapping[str, RawTable | None], settings: Settings) -
     return listings
 
 
+def _copies_last(offered: _Offered) -> tuple[int, _Offered]:
+    """A copy's handle is longer, as in `copy-of-mug` or `mug-1`. Stock would not do, since ids must not change."""
+    return len(offered.variant.listing), offered
+
+
 def _same_goods(sharing: Sequence[_Offered], counts: Mapping[Variant, float] | None) -> list[list[_Offered]]:
     """Of the variants with one SKU. Where stock is counted by SKU alone, nothing tells them apart."""
     if not sharing[0].variant.sku:
@@ -66,8 +72,12 @@ def _same_goods(sharing: Sequence[_Offered], counts: Mapping[Variant, float] | N
     if counts is None:
         return [list(sharing)]
     groups, by_options = defaultdict(list), _repeats_in_a_listing(sharing)
+    firsts: dict[tuple[object, ...], list[float]] = defaultdict(list)
     for offered in sharing:
-        groups[counts.get(offered.variant, 0), offered.worth, by_options and offered.variant.options].append(offered)
+        kind, units = (offered.worth, by_options and offered.variant.options), counts.get(offered.variant, 0)
+        firsts[kind].append(units)
+        alike = next(other for other in firsts[kind] if abs(other - units) <= OUT_OF_STEP * max(other, units, 0))
+        groups[kind, alike].append(offered)
     return list(groups.values())
 
 

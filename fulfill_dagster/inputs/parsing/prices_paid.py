@@ -11,7 +11,7 @@ from fulfill_dagster.inputs.parsing.distinct import hashes
 from fulfill_dagster.inputs.parsing.mapping import PRICE_PARTS
 from fulfill_dagster.inputs.schema import Column
 from fulfill_dagster.settings import Source
-from fulfill_dagster.support.arrays import Floats
+from fulfill_dagster.support.arrays import Bools, Floats
 from fulfill_dagster.support.errors import Finding
 
 ROLES = ("price", *PRICE_PARTS)
@@ -50,6 +50,14 @@ def prices_paid(
         cause = f"{first.cause}, so the price of this row and of any like it is unknown"
         reader.findings.warnings.append(Finding(cause, first.table, first.row, first.column))
     return np.where(np.isfinite(price) & (price > 0) & (units > 0), price, np.nan)  # what is given away has no price
+
+
+def are_refunds(reader: CellReader, given: Mapping[str, str]) -> Bools:
+    """The rows whose price or total is negative."""
+    if not (header := given.get("line_total") or given.get("price")):
+        return np.zeros(len(reader.raw.rows), bool)
+    cells = CellReader(reader.table, reader.raw, [header], reader.settings, Findings())
+    return cells.numbers(header, Column("price", "number", "", required=False)) < 0
 
 
 def _by_order(reader: CellReader, given: Mapping[str, str], amounts: Floats | float) -> Floats | float:

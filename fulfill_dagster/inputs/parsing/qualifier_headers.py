@@ -13,6 +13,7 @@ ORDER_UNIT = re.compile(f"(purchase|purchasing|order|buying|selling|sales?)?({UN
 # By role: the tables that may have it, its headers, and the columns that it is about.
 QUALIFIERS: list[tuple[str, Sequence[str], re.Pattern[str], Sequence[str]]] = [
     ("unit", ("products", "product_terms"), STOCK_UNIT, ("product_id",)),
+    ("purchase_unit", ("products",), re.compile(f"purchase({UNIT_NAMES})|uompoid"), ("product_id",)),
     ("unit", ("inventory", "stock_history"), STOCK_UNIT, ("on_hand",)),
     ("unit", ("actuals", "open_orders", "firm_orders", "receipts"), ORDER_UNIT, ("units",)),
     ("unit", ("offers",), ORDER_UNIT, ("unit_cost",)),

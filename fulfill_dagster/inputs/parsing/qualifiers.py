@@ -19,18 +19,20 @@ from fulfill_dagster.support.spelling import squash
 
 # Columns of a frame.
 UNIT, PRICE_CURRENCY, COST_CURRENCY, LEAD_TIME_UNIT = "unit", "price_currency", "cost_currency", "lead_time_unit"
+PURCHASE_UNIT = "purchase_unit"
 TAX = "(tax(es)?|vat|gst|mwst|iva|btw)"
 WITH_TAX = re.compile(rf"(inc|incl|including|inclusive|inkl|with)(of)?{TAX}|{TAX}(inc|incl)|grossprice|pricegross|ttc$")
-WITHOUT_TAX = re.compile(rf"(ex|excl|excluding|without|wo|before){TAX}|{TAX}excl|netprice|pricenet")
-IN_HEADER = re.compile(r"(?<![A-Za-z])(USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|HKD)\b")
+NET = "net(price|amount|rate|sales)|pricenet|^itemcost$"  # the last is WooCommerce's
+WITHOUT_TAX = re.compile(rf"(ex|excl|excluding|without|wo|before){TAX}|{TAX}excl|{NET}")
+CODES = "USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|HKD"
+IN_HEADER = re.compile(rf"((?<![A-Za-z])(?:{CODES})\b|[€£])")
 KIND_OF_DAYS = re.compile(r"week(?!day)|wks|month|business|work|weekday")
 
 
 def qualified(reader: CellReader, given: Mapping[str, str], values: Mapping[str, Any]) -> dict[str, Any]:
     """The columns that change, and those to add."""
     found = _without_tax(reader, given, values) | _currencies(reader, given)
-    if UNIT in given:
-        found[UNIT] = _words(reader, given[UNIT])
+    found |= {role: _words(reader, given[role]) for role in (UNIT, PURCHASE_UNIT) if role in given}
     if LEAD_TIME_UNIT in given:
         found[LEAD_TIME_UNIT] = _words(reader, given[LEAD_TIME_UNIT])
     elif KIND_OF_DAYS.search(squash(given.get("lead_time_days", ""))):
@@ -58,6 +60,10 @@ def _currencies(reader: CellReader, given: Mapping[str, str]) -> dict[str, pd.Ca
         currencies = _words(reader, plain)
         if len(open_kinds) == 1 or _is_the_shops(currencies.categories.tolist(), plain, reader):
             found |= dict.fromkeys(open_kinds, currencies)
+    if not found and not plain and all(kinds.values()):
+        signs = {column: reader.currency_sign(headers[0]) for column, headers in kinds.items()}
+        if all(signs.values()) and len(set(signs.values())) > 1:
+            found = {column: _same("USD" if sign == "$" else str(sign), reader) for column, sign in signs.items()}
     return found
 
 

@@ -40,15 +40,17 @@ def is_total(cell: str) -> bool:
     return bool(TOTAL.fullmatch(cell.strip()))
 
 
+def says_total(cells: pa.ChunkedArray) -> Bools:
+    values, codes = encode(cells)
+    return np.array([*map(is_total, plain_texts(values).to_pylist()), False])[codes]
+
+
 def total_rows(raw: RawTable, product: str) -> Bools:
     """Those that name no product under that header, and say somewhere that they are a total."""
     found = matches(raw.cells[product], [""])
     if found.any():
         unnamed = raw.cells.filter(pa.array(found))
-        says_so = np.zeros(unnamed.num_rows, bool)
-        for values, codes in map(encode, unnamed.columns):
-            says_so |= np.array([*map(is_total, plain_texts(values).to_pylist()), False])[codes]
-        found[found] = says_so
+        found[found] = np.any([says_total(cells) for cells in unnamed.columns], axis=0)
     return found
 
 

@@ -7,6 +7,7 @@ from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.parsing.columns import ROW, only_rows
 from fulfill_dagster.inputs.schema import LISTED_IN
 from fulfill_dagster.inputs.variants import Listings
+from fulfill_dagster.support.errors import Finding
 from fulfill_dagster.support.spelling import some_of
 
 HISTORY = ("actuals", "stock_history", "receipts")  # an id that these cannot place only warns
@@ -15,6 +16,12 @@ HISTORY = ("actuals", "stock_history", "receipts")  # an id that these cannot pl
 def follow_listings(frames: Frames, listings: Listings, findings: Findings) -> None:
     """In place. Terms for a SKU hold for all its variants. Units cannot be shared out like that."""
     aliases = {name: product for name, product in listings.by_long_id.items() if name not in listings.by_sku}
+    if split := [sku for sku, products in listings.by_sku.items() if sku in products and len(products) > 1]:
+        cause = (
+            f"listings that share {some_of(split)} differ in cost or stock, so they are planned apart, as "
+            f"{some_of(listings.by_sku[split[0]])}; give each its own SKU, or archive the copy"
+        )
+        findings.warnings.append(Finding(cause, "products"))
     for table, frame in frames.items():
         for column in (name for name in frame.columns if LISTED_IN.get(name) == "products"):
             if table not in HISTORY and not aliases.keys().isdisjoint(frame[column].cat.categories.tolist()):

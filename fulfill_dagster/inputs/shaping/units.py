@@ -9,7 +9,7 @@ import pandas as pd
 from fulfill_dagster.inputs.checks.references import Frames
 from fulfill_dagster.inputs.findings import Findings
 from fulfill_dagster.inputs.parsing.columns import ROW
-from fulfill_dagster.inputs.parsing.qualifiers import UNIT
+from fulfill_dagster.inputs.parsing.qualifiers import PURCHASE_UNIT, UNIT
 from fulfill_dagster.support.errors import Finding
 
 CATALOGS = ("products", "product_terms")
@@ -23,6 +23,8 @@ SIZES: dict[str, dict[str, float]] = {
     "volume": {"ml": 1, "cl": 10, "l": 1000, "liter": 1000, "litre": 1000},
     "length": {"mm": 1, "cm": 10, "m": 1000, "meter": 1000, "metre": 1000, "ft": 304.8, "yd": 914.4},
 }
+MEASURES = {*SIZES["weight"], *SIZES["volume"], *SIZES["length"], "in", "inch", "inche", "gal", "gallon", "qt", "mg"}
+SAME_PRICE = 2.0  # the factor by which what is paid may differ from the catalog's price
 
 
 class Unit(NamedTuple):
@@ -37,26 +39,57 @@ def unit_meant(text: str) -> Unit:
     """Any other word, such as `each`, `Nos` or `bottle`, is one piece."""
     text = text.casefold().strip(" .")
     words = [word if word in ("gross", "cs") else word.removesuffix("s") for word in re.findall(r"[^\W\d_]+", text)]
-    numbers = [float(number) for number in re.findall(r"\d+(?:\.\d+)?", text)]
+    numbers = [float(number) for number in re.findall(r"(?<![a-wyz\d])\d+(?:\.\d+)?", text)]  # A4 is no count
+    if words[:1] == ["half"]:
+        words, numbers = [word for word in words[1:] if word != "a"], [0.5]
     count = numbers[0] if len(numbers) == 1 and numbers[0] > 0 else None
     for kind, sizes in SIZES.items():
         if len(words) == 1 and words[0] in sizes and (kind == "piece" or not numbers):
             return Unit(kind, sizes[words[0]] * (count or 1))
-    is_measured = any(word in sizes for kind, sizes in SIZES.items() if kind != "piece" for word in words)
+    is_measured = any(word in MEASURES for word in words)
     if pack := next((word for word in words if word in PACKS), None):
         return Unit("piece", count) if count and not is_measured else Unit("case" if pack in CASES else pack, 1)
-    return Unit("piece", count) if count and set(words) & {"pc", "piece", "unit", "x"} and not is_measured else PIECE
+    return Unit("piece", count) if count and words and not is_measured else PIECE
 
 
 def convert_units(frames: Frames, findings: Findings) -> None:
     """In place, before the ids are linked."""
+    _give_offers_the_purchase_unit(frames)
     named = {table: _units_named(frame) for table, frame in frames.items() if UNIT in frame}
     if named.keys() - set(CATALOGS):
-        own, packs = _own_units(named), _case_packs(frames)
+        own, packs = _own_units(named, _units_by_price(frames)), _case_packs(frames)
         for table in named.keys() - set(CATALOGS):
             _convert(table, frames[table], named[table], own, packs, findings)
     for table in named:
         del frames[table][UNIT]
+
+
+def _give_offers_the_purchase_unit(frames: Frames) -> None:
+    products, offers = frames["products"], frames["offers"]
+    if PURCHASE_UNIT in products:
+        units = dict(zip(products["product_id"], products.pop(PURCHASE_UNIT), strict=True))
+        if UNIT not in offers and len(offers):
+            offers[UNIT] = pd.Categorical(pd.array([units.get(name) for name in offers["product_id"]], "str"))
+
+
+def _units_by_price(frames: Frames) -> dict[str, Unit]:
+    """The unit that the catalog's price is for, by what was paid for the unit of the sales."""
+    sales, products = frames["actuals"], frames["products"]
+    if UNIT not in sales or "price" not in sales:
+        return {}
+    prices, found = dict(zip(products["product_id"], products["price"], strict=True)), {}
+    paid = sales.groupby(["product_id", UNIT], observed=True)["price"].median()
+    for (product, text), price in zip(paid.index, paid, strict=True):
+        if (unit := unit_meant(text)) == PIECE or not price > 0 or not prices.get(product, 0) > 0:
+            continue
+        size = unit.size * prices[product] / price
+        sizes = [unit.size, *([1] if unit.kind == "piece" else SIZES.get(unit.kind, {}).values())]
+        fitting = [one for one in sizes if 1 / SAME_PRICE < one / size < SAME_PRICE]
+        if fitting and unit.kind in SIZES:
+            found[product] = Unit(
+                unit.kind, min(fitting, key=lambda one: abs(np.log(one / size))) if unit.kind == "piece" else fitting[0]
+            )
+    return found
 
 
 def _units_named(frame: pd.DataFrame) -> pd.DataFrame:
@@ -66,13 +99,14 @@ def _units_named(frame: pd.DataFrame) -> pd.DataFrame:
     return pairs.assign(meant=pd.Series([meant[text] for text in pairs[UNIT]], pairs.index, object))
 
 
-def _own_units(named: dict[str, pd.DataFrame]) -> dict[str, Unit]:
-    """The catalog's; else the one that stock and sales agree on; else a weight or the like. Otherwise it is a piece."""
+def _own_units(named: dict[str, pd.DataFrame], by_price: dict[str, Unit]) -> dict[str, Unit]:
+    """The catalog's; else the one that stock and sales agree on, or that prices show; else a weight or the like.
+    Otherwise it is a piece."""
     by_table = {table: dict(zip(rows["product_id"], rows["meant"], strict=True)) for table, rows in named.items()}
     own = {
         p: unit for units in reversed(by_table.values()) for p, unit in units.items() if unit.kind in list(SIZES)[1:]
     }
-    own |= dict(by_table.get("inventory", {}).items() & by_table.get("actuals", {}).items())
+    own |= by_price | dict(by_table.get("inventory", {}).items() & by_table.get("actuals", {}).items())
     return own | by_table.get("products", {}) | by_table.get("product_terms", {})
 
 
@@ -106,7 +140,7 @@ def _convert(
     key = ["product_id", UNIT]
     at = pd.MultiIndex.from_frame(pairs[key]).get_indexer(pd.MultiIndex.from_frame(frame[key]))
     factor = np.append(pairs["factor"], 1.0)[at]
-    header = next(h for h, role in findings.reading.tables[table].used.items() if role == UNIT)
+    header = next((h for h, role in findings.reading.tables[table].used.items() if role == UNIT), UNIT)
 
     products, units = frame["product_id"], frame[UNIT]
 
@@ -128,4 +162,6 @@ def _convert(
     if (changed := np.flatnonzero(factor != 1)).size:
         example = f"{frame[UNIT].iloc[changed[0]]!r} counts as {factor[changed[0]]:g}"
         said = f"{len(changed):,} rows are turned into their products' own units, so that {example}"
+        if not any(UNIT in read.used.values() for name, read in findings.reading.tables.items() if name in CATALOGS):
+            said += ". The catalog names no unit; if a product is not stocked in pieces, export its unit too"
         findings.warnings.append(Finding(said, table, int(frame[ROW].iloc[changed[0]]), header))

@@ -4,13 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
 
 from fulfill_dagster.inputs.findings import Findings
-from fulfill_dagster.inputs.parsing.distinct import hashes
-from fulfill_dagster.inputs.parsing.mapping import as_texts, header_for, named_headers, sources_of
+from fulfill_dagster.inputs.parsing import dates
+from fulfill_dagster.inputs.parsing.distinct import days_and_times, encode, hashes
+from fulfill_dagster.inputs.parsing.mapping import as_texts, header_for, named_headers, plain_texts, sources_of
 from fulfill_dagster.inputs.parsing.row_filters import first_rows
 from fulfill_dagster.inputs.raw import TIME_OF_DAY, RawTable
 from fulfill_dagster.inputs.schema import Table
@@ -72,6 +74,28 @@ def _check_headers(parts: Sequence[RawTable], table: Table, settings: Settings) 
             raise InputError([Finding(cause, table.name, column=lacking[0])])
 
 
+def _moments(part: RawTable, table: Table, settings: Settings) -> np.ndarray:
+    """A number for each sale's day and minute, however written. Tills use a receipt's number again, on another day."""
+    source, found = sources_of(table, settings).get("period"), np.zeros(len(part.rows), np.uint64)
+    if table.name != "actuals" or not source or len(source.all_headers) != 1:
+        return found
+    dated = header_for(source.all_headers[0], part.cells.column_names, table.name, "columns.actuals.period")
+    values, codes = encode(part.cells[dated])
+    days, clock = (plain_texts(cells).to_pylist() for cells in days_and_times(values))
+    # Either reading of 01/02 gives the same, which is near enough.
+    found += np.array(
+        [*(min(dates.readings(day).values(), default=date.min).toordinal() for day in days), 0], np.uint64
+    )[codes]
+    if TIME_OF_DAY in part.cells.column_names:
+        values, codes = encode(part.cells[TIME_OF_DAY])
+        clock = plain_texts(values).to_pylist()
+    minutes = (re.search(r"(\d+):(\d\d)", text) for text in clock)
+    return (
+        found * np.uint64(720)
+        + np.array([*(int(m[1]) % 12 * 60 + int(m[2]) if m else 0 for m in minutes), 0], np.uint64)[codes]
+    )
+
+
 def _without_overlap(parts: Sequence[RawTable], table: Table, settings: Settings, findings: Findings) -> list[RawTable]:
     """An order that several parts hold counts as the last has it, unless the export was only cut in its middle."""
     source = sources_of(table, settings).get("order_id")
@@ -81,7 +105,9 @@ def _without_overlap(parts: Sequence[RawTable], table: Table, settings: Settings
     orders = []
     for part in parts:
         cells = part.cells[header_for(name, part.cells.column_names, table.name, f"columns.{table.name}.order_id")]
-        orders.append(hashes(cells)[first_rows(cells)])
+        marks = hashes(cells)
+        marks = np.where(marks == 0, marks, marks + _moments(part, table, settings))
+        orders.append(marks[first_rows(cells)])
     kept, repeated = [], 0
     for at, part in enumerate(parts):
         later = np.concatenate([orders[at][:0], *orders[at + 1 :]])

@@ -6,7 +6,7 @@ import pandas as pd
 from fulfill_dagster.pipeline.advice.stock_projection import Pace
 from fulfill_dagster.pipeline.advice.wording import amount, counted, exception_rows
 from fulfill_dagster.pipeline.assemble.horizon_case import HorizonCase
-from fulfill_dagster.planning.replenish.model.problem import NEVER, HorizonProblem
+from fulfill_dagster.planning.replenish.model.problem import NEVER, YEAR, HorizonProblem
 from fulfill_dagster.planning.replenish.model.solution import HorizonSolution
 from fulfill_dagster.planning.replenish.model.supply_options import demand_while_fresh
 from fulfill_dagster.support.arrays import Floats, Ints
@@ -70,21 +70,33 @@ def short_shelf_lives(case: HorizonCase, problem: HorizonProblem, solution: Hori
     life, main = problem.terms["shelf_life_days"], problem.main_offer
     product = np.flatnonzero((life > 0) & (main.first_day < NEVER))
     fresh = demand_while_fresh(problem, product, problem.buying.offers.arrival(main[product], main.first_day[product]))
-    every, least = problem.buying.suppliers.order_every_days[main.supplier[product]], main.minimum[product]
+    suppliers, supplier, least = problem.buying.suppliers, main.supplier[product], main.minimum[product]
     days = problem.bounds[problem.published]
-    lost = np.asarray(sum(period.plan.shortage[product].sum(1) for period in solution.periods))
-    gaps = problem.demand_until(product, days) * (1 - life[product] / every.clip(1)).clip(0)
-    lost = np.where(least > fresh, lost - solution.lost_before_arrival[product].sum(1), gaps)
+    every = np.maximum(suppliers.order_every_days[supplier], days / problem.may_order[product, :days].sum(1).clip(1))
+    short = np.asarray(sum(period.plan.shortage[product].sum(1) for period in solution.periods))
+    lost = short - solution.lost_before_arrival[product].sum(1)
+    has_gaps = (short > 0) | (suppliers.order_every_days[supplier] > life[product])  # those may lie after the horizon
+    gaps = problem.demand_until(product, days) * (1 - life[product] / every).clip(0) * has_gaps
+    # The most that one purchase order could be worth: a year's demand of what keeps, and the rest while it is fresh.
+    sellable = problem.demand_until(np.arange(problem.products), YEAR)
+    sellable[product] = fresh
+    count = len(suppliers.min_order_value)
+    largest_order = np.bincount(main.supplier % count, sellable * problem.goods.unit_cost, count)
+    misses_minimum = (suppliers.min_order_value > largest_order)[supplier]
+    lost = np.where((least > fresh) | misses_minimum, lost, gaps)
+
+    def cause(at: int) -> str:
+        if least[at] > fresh[at]:
+            return f"is too short to sell the smallest order of {amount(least[at])}"
+        if misses_minimum[at]:
+            return f"is too short to sell its supplier's minimum of {amount(suppliers.min_order_value[supplier[at]])}"
+        return f"is shorter than the {every[at]:.0f} days between its supplier's orders"
+
     rows = np.flatnonzero(lost >= 1)
     messages = [
         f"Expect to lose about {counted(lost[at], 'sale')} in {days} days: "
-        + f"its shelf life of {life[product[at]]:.0f} days "
-        + (
-            f"is too short to sell the smallest order of {amount(least[at])}"
-            if least[at] > fresh[at]
-            else f"is shorter than the {every[at]} days between its supplier's orders"
-        )
-        for at in rows
+        f"its shelf life of {life[product[at]]:.0f} days {cause(at)}"
+        for at in rows.tolist()
     ]
     product, lost = product[rows], lost[rows]
     value = lost * (_best_prices(problem, product) - problem.goods.unit_cost[product]).clip(0)

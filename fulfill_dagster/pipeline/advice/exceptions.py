@@ -154,7 +154,8 @@ def _after_the_season(case: HorizonCase, problem: HorizonProblem) -> pd.DataFram
     ]
     loss = units * (problem.goods.unit_cost - problem.goods.salvage_value)[product]
     center = orders["center"].to_numpy(int)
-    return exception_rows(case, "after_sell_until", product, day, messages, center, units=units, value=loss)
+    amounts = {"units": units, "value": loss, "order_id": orders["order_id"].array}
+    return exception_rows(case, "after_sell_until", product, day, messages, center, **amounts)
 
 
 def _pending(case: HorizonCase, problem: HorizonProblem) -> pd.DataFrame:

@@ -27,7 +27,13 @@ class Told:
     orders: pd.DataFrame
     tables: Mapping[str, pd.DataFrame]
 
-    NEEDED = ("position_stock", "position_orders", "position_forecast", "position_periods", *(f"input_{t}" for t in TERMS))
+    NEEDED = (
+        "position_stock",
+        "position_orders",
+        "position_forecast",
+        "position_periods",
+        *(f"input_{t}" for t in TERMS),
+    )
 
     def total(self, table: str, column: str, where: str | None = None) -> pd.Series:
         """By product."""
@@ -38,7 +44,9 @@ class Told:
         """By product, from that day until its own, which counts from this plan's day."""
         periods, rows = self.tables["position_periods"], self.tables["position_forecast"]
         starts, ends = (
-            rows["period"].astype("str").map({str(p): (day - self.day).days for p, day in zip(periods["period"], periods[name], strict=True)})
+            rows["period"]
+            .astype("str")
+            .map({str(p): (day - self.day).days for p, day in zip(periods["period"], periods[name], strict=True)})
             for name in ("period", "next_period")
         )
         starts, product = starts.clip(lower=0), rows["product_id"].astype("str")
@@ -50,10 +58,15 @@ def order_changes(now: Told, before: Told) -> pd.DataFrame:
     lines = _today(now, now.day).merge(_today(before, now.day), "outer", LINE, suffixes=("", "_before"))
     amounts = ["units_before", "units", "value_before", "value"]
     lines[amounts] = lines[amounts].fillna(0)
-    lines = lines[((lines["units"] - lines["units_before"]).abs() > 1e-6) | ((lines["value"] - lines["value_before"]).abs() > 0.005)]
+    lines = lines[
+        ((lines["units"] - lines["units_before"]).abs() > 1e-6)
+        | ((lines["value"] - lines["value_before"]).abs() > 0.005)
+    ]
     causes = list(_causes(lines, now, before)) if len(lines) else []
     names = dict(zip(*(now.tables["input_products"][column] for column in ("product_id", "name")), strict=True))
-    lines = lines.assign(name=pd.array([names.get(p) for p in lines["product_id"]], "str"), cause=pd.array(causes, "str"))
+    lines = lines.assign(
+        name=pd.array([names.get(p) for p in lines["product_id"]], "str"), cause=pd.array(causes, "str")
+    )
     lines["supplier_id"] = lines["supplier_id"].where(lines["supplier_id"] != "")
     return lines.sort_values("value", key=lambda value: -(value - lines["value_before"]).abs(), kind="stable")
 
@@ -71,7 +84,11 @@ def _causes(lines: pd.DataFrame, now: Told, before: Told) -> Iterator[str]:
         if not found:
             found += ["your own figure no longer holds"] * (line.firm_before is True)
             found += _in_words(figures.get(line.product_id), now.day == before.day)
-            changed = (terms.get((table, key)) for table in TERMS for key in [line.supplier_id if table == "suppliers" else line.product_id])
+            changed = (
+                terms.get((table, key))
+                for table in TERMS
+                for key in [line.supplier_id if table == "suppliers" else line.product_id]
+            )
             found += [*filter(None, changed), *settings]
         text = "; ".join(found) or NO_CAUSE
         yield text[0].upper() + text[1:]
@@ -103,24 +120,37 @@ def _in_words(of: Mapping[str, float] | None, is_same_day: bool) -> list[str]:
 
     notable = max(0.5, NOTABLE * of["demand"])
     found = [f"the lead time {went('lead')} days"] * (of["lead"] != of["lead_before"])
-    found += [f"the forecast for the next {of['days']:.0f} days {went('demand')}"] * (abs(of["demand"] - of["demand_before"]) > notable)
+    found += [f"the forecast for the next {of['days']:.0f} days {went('demand')}"] * (
+        abs(of["demand"] - of["demand_before"]) > notable
+    )
     if is_same_day:
-        return found + [f"{words} {went(name)}" for name, words in (("stock", "stock"), ("coming", "open orders")) if abs(of[name] - of[f"{name}_before"]) > 0.5]
+        return found + [
+            f"{words} {went(name)}"
+            for name, words in (("stock", "stock"), ("coming", "open orders"))
+            if abs(of[name] - of[f"{name}_before"]) > 0.5
+        ]
     expected = max(of["stock_before"] - of["sold"], 0) if not of["coming_before"] else of["stock_before"] - of["sold"]
     more = of["stock"] + of["coming"] - max(expected + of["coming_before"] + of["advised"], 0)
-    return found + [f"stock and open orders are {abs(more):,.0f} {'above' if more > 0 else 'below'} what was expected"] * (abs(more) > notable)
+    return found + [
+        f"stock and open orders are {abs(more):,.0f} {'above' if more > 0 else 'below'} what was expected"
+    ] * (abs(more) > notable)
 
 
 def _changed_terms(now: Told, before: Told) -> dict[tuple[str, str], str]:
     """By table and by its product or supplier."""
-    found = {}
+    found: dict[tuple[str, str], str] = {}
     for table, whose in TERMS.items():
         key = "supplier_id" if table == "suppliers" else "product_id"
         new, old = (plan.tables.get(f"input_{table}") for plan in (now, before))
         if new is None or old is None:
             continue
         for column in new.columns.intersection(old.columns).difference(list(SAID_OTHERWISE)):
-            is_now, was = (rows[column].astype(object).fillna("").groupby(rows[key].astype("str").to_numpy()).agg(tuple) if table == "offers" else pd.Series(rows[column].astype(object).fillna("").to_numpy(), rows[key].astype("str")) for rows in (new, old))
+            is_now, was = (
+                rows[column].astype(object).fillna("").groupby(rows[key].astype("str").to_numpy()).agg(tuple)
+                if table == "offers"
+                else pd.Series(rows[column].astype(object).fillna("").to_numpy(), rows[key].astype("str"))
+                for rows in (new, old)
+            )
             is_now, was = is_now.align(was, join="inner")
             for name in is_now.index[is_now != was]:
                 how = "changed" if table == "offers" else f"went from {_cell(was[name])} to {_cell(is_now[name])}"

@@ -166,7 +166,9 @@ class _Today:
             yield line, f"Bought ahead, since its cost rises {rise}"
         daily = case.outlook.total_mean[product, problem.period_of(self._arrival)]
         demand = daily / np.diff(problem.bounds)[problem.period_of(self._arrival)] * (self._next - self._arrival)
-        min_order = self._lines["minimum"].to_numpy()
+        min_order = np.zeros(problem.products)  # a line's own may be where its price break starts
+        np.maximum.at(min_order, buying.offers.rows.product, buying.offers.rows.minimum)
+        min_order = np.minimum(min_order[product], self._lines["minimum"].to_numpy())
         is_larger = self._lines["units"].to_numpy() > np.maximum(min_order, 1)
         is_lot = skips & is_larger & ~dearer.any(1) & ~self._is_filler & (self._lines["order_cost"].to_numpy() > 0)
         is_lot &= buying.suppliers.container_cost[self._lines["supplier"]] == 0

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from fulfill_dagster.inputs.reading import Night, Stale
-from fulfill_dagster.inputs.tables import Inputs, codes, periods_in
-from fulfill_dagster.pipeline.assemble.tonight import daily_sales, period_days, real_day, with_tonight
+from fulfill_dagster.inputs.tables import Inputs, periods_in
+from fulfill_dagster.pipeline.assemble.tonight import period_days, real_day, units_sold, with_tonight
 from fulfill_dagster.pipeline.forecasting.kept.last_night import last_night
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.arrays import Floats
 from fulfill_dagster.support.errors import Finding
 from fulfill_dagster.support.spelling import some_of
 
-# A judgement, checked on hand cases.
+# These are judgements, checked on hand cases.
+LARGE_PART = 0.25  # of a product's stock; less may well have been damaged or miscounted
 SURELY_SEEN = 20  # units; a stock count cannot stay the same while so many sell
 
 
@@ -27,7 +28,7 @@ def with_stale_signs(inputs: Inputs, settings: Settings) -> Inputs:
     inputs = with_tonight(inputs, settings) if settings.model == "replenish" else inputs
     if (now := inputs.tonight) and settings.stale_days:
         before = last_night(Path(settings.out or ""), today(settings))
-        daily = daily_sales(inputs, today(settings))
+        daily = now.products["daily"].to_numpy()
         whole += _old_tables(inputs, settings, now, before, daily)
         vanished = _vanished(inputs, now, before, daily) if before else {}
     stale, said = [Stale(message[0].upper() + message[1:]) for message in whole], list(whole)
@@ -62,13 +63,16 @@ def _vanished(inputs: Inputs, now: Night, before: Night, daily: Floats) -> dict[
     """Beyond what has sold since, or could have in a good run of days."""
     old, new = before.products.reindex(now.products.index), now.products
     has_row = new["counted_on"] == now.day.toordinal()
-    on_hand, sales = new["on_hand"] * has_row, inputs["actuals"]
-    sold = np.bincount(codes(sales, "product_id") + 1, sales["units"], len(new) + 1)[1:] - old["sold"]
+    on_hand, sold = new["on_hand"] * has_row, units_sold(inputs) - old["sold"]
     expected = daily * (now.day.toordinal() - old["counted_on"])
     could_sell = np.maximum(sold, 2 * expected) + 3 * np.sqrt(expected) + 1
-    stock = old["on_hand"] * ((on_hand == 0) & (old["on_hand"] > could_sell))
-    fewer = old["on_order"] - new["on_order"]
-    orders = fewer * ((fewer >= 1) & (on_hand - old["on_hand"] + could_sell < fewer / 2))
+    fewer, spoken_for = old["on_order"] - new["on_order"], (new["held"] - old["held"]).clip(lower=0)
+    on_the_road = (-fewer).clip(lower=0) * (len(inputs.center_ids) > 1)
+    fall = old["on_hand"] - on_hand - spoken_for
+    is_large = fall - could_sell - on_the_road >= np.maximum(LARGE_PART * old["on_hand"], SURELY_SEEN)
+    stock = fall * (((on_hand == 0) & (fall > could_sell)) | is_large)
+    repaid = (old["owed"] - new["owed"]).clip(lower=0)
+    orders = fewer * ((fewer >= 1) & (repaid - fall + could_sell < fewer / 2))
     cost = inputs["products"]["unit_cost"].to_numpy()
 
     def rows(units: pd.Series, message: str) -> list[Stale]:
@@ -79,7 +83,11 @@ def _vanished(inputs: Inputs, now: Night, before: Night, daily: Floats) -> dict[
             for at in found
         ]
 
+    unlisted = before.products.drop([*new.index, *(product for product, _ in inputs.set_aside)], errors="ignore")
+    unlisted = unlisted.query("on_hand > 0 and daily > 0")["on_hand"].sort_values(ascending=False, kind="stable")
+    no_row = "It was selling, with {:,.0f} units in stock, and is no longer in the catalog"
     return {
+        "the catalog's row": [Stale(no_row.format(units), str(product), units) for product, units in unlisted.items()],
         "the stock": rows(stock, "{units:,.0f} units were in stock and are gone, which sales do not explain"),
         "the open orders": rows(orders, "{units:,.0f} units are no longer on order, and have not come into stock"),
     }

@@ -13,7 +13,6 @@ from fulfill_dagster.inputs.checks.absent_sellers import LATELY, sold_lately
 from fulfill_dagster.inputs.reading import Night
 from fulfill_dagster.inputs.tables import Inputs, as_given, codes, current_period, periods_in, rows_of
 from fulfill_dagster.pipeline.forecasting.kept.last_night import keep_night, last_night
-from fulfill_dagster.pipeline.lookups.open_orders import expected_orders
 from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.arrays import Floats
 
@@ -26,16 +25,20 @@ KNOWN_SALES_NOISE = 0.25  # of the usual: sales and stock are not exported at qu
 def with_tonight(inputs: Inputs, settings: Settings) -> Inputs:
     day = today(settings)
     products, tables = _figures(inputs, settings), _digests(inputs, day)
-    tables["actuals"] = _digest(f"{products['sold'].sum()} {inputs.sales_days[-1:]} {periods_in(inputs['actuals'])[-1:]}", day)
+    tables["actuals"] = _digest(
+        f"{products['sold'].sum()} {inputs.sales_days[-1:]} {periods_in(inputs['actuals'])[-1:]}", day
+    )
     out = Path(settings.out) if settings.out else None
     before = out and last_night(out, day)
     if before:
         old = before.products.reindex(products.index)
         is_lost = ~products.index.isin(_stock(inputs)["product_id"].unique())
         is_lost &= day.toordinal() - old["counted_on"] <= REMEMBERED_DAYS
-        carried = ["on_hand", "owed", "counted_on", "sold"]
+        carried = ["on_hand", "owed", "held", "counted_on", "sold"]
         products.loc[is_lost, carried] = old.loc[is_lost, carried]
-        tables |= {name: (digest, since) for name, (digest, since) in before.tables.items() if digest == tables[name][0]}
+        tables |= {
+            name: (digest, since) for name, (digest, since) in before.tables.items() if digest == tables[name][0]
+        }
     # On the first day there is only an earlier run of that day to go by.
     before = before or (out and last_night(out, day, or_same_day=True))
     night = Night(day, products, tables)
@@ -58,7 +61,25 @@ def real_day(settings: Settings) -> date:
     return today(settings.model_copy(update={"as_of": None}))
 
 
-def daily_sales(inputs: Inputs, day: date) -> Floats:
+def units_sold(inputs: Inputs) -> Floats:
+    """By product, ever."""
+    sales = inputs["actuals"]
+    return _with_bundles(
+        inputs, np.bincount(codes(sales, "product_id") + 1, sales["units"], len(inputs.product_ids) + 1)[1:]
+    )
+
+
+def _with_bundles(inputs: Inputs, units: Floats) -> Floats:
+    """A bundle's sales take its parts' stock, and a part may be a bundle too."""
+    bundles, total = inputs["bundles"], units.astype(float)
+    whole, part = codes(bundles, "bundle_id"), codes(bundles, "product_id")
+    while units[whole].any():
+        units = np.bincount(part, units[whole] * bundles["quantity"].fillna(1), len(units))
+        total += units
+    return total
+
+
+def _daily_sales(inputs: Inputs, day: date) -> Floats:
     """By product, about: the more of recent sales and of a given forecast."""
     daily, sold = np.zeros(len(inputs.product_ids)), periods_in(inputs["actuals"])
     if sold:
@@ -68,7 +89,7 @@ def daily_sales(inputs: Inputs, day: date) -> Floats:
         rows = rows_of(inputs["forecast"], current_period(periods, day))
         expected = np.bincount(codes(rows, "product_id"), rows["mean"].clip(lower=0), len(daily))
         daily = np.maximum(daily, expected / period_days(periods))
-    return daily
+    return _with_bundles(inputs, daily)
 
 
 def period_days(periods: list[date]) -> int:
@@ -83,15 +104,18 @@ def _figures(inputs: Inputs, settings: Settings) -> pd.DataFrame:
     def total(rows: pd.DataFrame, column: str) -> Floats:
         return np.bincount(codes(rows, "product_id") + 1, rows[column], count + 1)[1:].astype(float)
 
-    count, orders = len(inputs.product_ids), expected_orders(inputs, settings).query("counted")
-    on_order = np.bincount(orders["product"], orders["units"], count).astype(float)
+    count = len(inputs.product_ids)
+    on_order = total(inputs["open_orders"], "units")
+    expired = 0.0 if inputs.lots is None else total(inputs.lots[~inputs.lots["in_stock"]], "units")
     figures = {
         "on_hand": total(_stock(inputs), "on_hand"),
         "owed": 0.0 if inputs.owed is None else total(inputs.owed, "units"),
+        "held": total(_stock(inputs).fillna({"committed": 0}), "committed") + expired,
         "counted_on": today(settings).toordinal(),
         "on_order": on_order,
         "other_orders": on_order,
-        "sold": total(inputs["actuals"], "units"),
+        "sold": units_sold(inputs),
+        "daily": _daily_sales(inputs, today(settings)),
     }
     return pd.DataFrame(figures | dict.fromkeys(("rise", "noise", "of_other_orders"), 0.0), inputs.product_ids)
 
@@ -107,7 +131,7 @@ def _digest(text: str, day: date) -> tuple[str, str]:
 
 def _with_rises(now: Night, before: Night, inputs: Inputs) -> Night:
     new, old = now.products, before.products.reindex(now.products.index)
-    expected = daily_sales(inputs, now.day) * (now.day - before.day).days
+    expected = new["daily"] * (now.day - before.day).days
     if inputs.sales_days and now.tables["actuals"][0] != before.tables["actuals"][0]:
         sold = (new["sold"] - old["sold"]).clip(lower=0)
         noise = KNOWN_SALES_NOISE * np.sqrt(expected)

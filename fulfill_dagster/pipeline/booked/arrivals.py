@@ -79,5 +79,7 @@ class Arrivals:
             return False
         if day >= tonight.tables[COUNT][1]:
             return True
-        would_have_shown = self._first_day <= day and receipt["units"] > 4 * tonight.products["noise"][receipt["product_id"]]
+        would_have_shown = (
+            self._first_day <= day and receipt["units"] > 4 * tonight.products["noise"][receipt["product_id"]]
+        )
         return bool(age <= DAYS_TO_SHOW and would_have_shown)

@@ -45,7 +45,9 @@ def with_entries(inputs: Inputs, entries: Sequence[Row]) -> Inputs:
         for row in replaced:
             cause = f"the set for {row['product_id']!r} from {row['first_day']} gives way to one entered at the desk"
             warnings.append(Finding(cause, "adjustments"))
-        tables["adjustments"] = as_table(inputs, "adjustments", [*(r for r in given if r not in replaced), *adjustments])
+        tables["adjustments"] = as_table(
+            inputs, "adjustments", [*(r for r in given if r not in replaced), *adjustments]
+        )
     if holds := {row["product_id"]: row["last_day"] for row in entries if row["kind"] == "hold"}:
         products = tables["products"]
         days = zip(products["product_id"], products["hold_until"].astype("str").fillna(""), strict=True)

@@ -23,7 +23,9 @@ def with_order_book(inputs: Inputs, book: Contents | None, settings: Settings) -
     )
     inputs = replace(_with_lost_orders(inputs, book.lines), book_revision=book.revision)
     if lines:
-        inputs = with_booked_orders(inputs if inputs.tonight else with_tonight(inputs, settings), lines, receipts, settings.out)
+        inputs = with_booked_orders(
+            inputs if inputs.tonight else with_tonight(inputs, settings), lines, receipts, settings.out
+        )
     return with_entries(with_edits(inputs, edits, lines, today(settings)), entries)
 
 
@@ -39,12 +41,14 @@ def _with_lost_orders(inputs: Inputs, lines: Sequence[Row]) -> Inputs:
     """If a product or a center has only got another id, what is on its way would be bought again."""
     coming, aside = [line for line in lines if line["to_come"]], {product for product, _ in inputs.set_aside}
     found = {(line["order_id"], line["number"]) for line in _known(coming, inputs)}
-    lost = [line for line in coming if (line["order_id"], line["number"]) not in found and line["product_id"] not in aside]
+    lost = [
+        line for line in coming if (line["order_id"], line["number"]) not in found and line["product_id"] not in aside
+    ]
     if not lost:
         return inputs
     cause = (
-        f"the open orders for {some_of(list(dict.fromkeys(line['product_id'] for line in lost)))} are not counted, since "
-        "the inputs no longer have their product or center; cancel them, or list them in open_orders by the new ids"
+        f"the open orders for {some_of(list(dict.fromkeys(line['product_id'] for line in lost)))} are not counted, "
+        "since the inputs no longer have their product or center; cancel them, or list them in open_orders by the new ids"
     )
     stale = Stale(f"In the order book, {cause}", value=sum(line["to_come"] * line["unit_cost"] for line in lost))
     return replace(inputs, warnings=(Finding(cause, "order_book"), *inputs.warnings), stale=(*inputs.stale, stale))

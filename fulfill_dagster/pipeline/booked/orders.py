@@ -35,7 +35,11 @@ def with_booked_orders(inputs: Inputs, lines: Sequence[Row], receipts: Sequence[
     jumps = arrivals.jumps(unlisted, stock)
     has_come = {id(line) for line, _ in jumps} | set(map(id, uncounted))
 
-    coming = [line | {"units": line["to_come"], "arrival_date": line["due_date"]} for line in unlisted if id(line) not in has_come]
+    coming = [
+        line | {"units": line["to_come"], "arrival_date": line["due_date"]}
+        for line in unlisted
+        if id(line) not in has_come
+    ]
     coming += [receipt | {"arrival_date": day} for receipt in uncounted]
     _cut_undated(listed, coming)
     coming += [row for order in listed for row in order.rows if row["units"] > 0]
@@ -94,7 +98,9 @@ def _cut_undated(listed: Sequence[Listed], coming: Sequence[Row]) -> None:
         order.cut_to(order.units - overlap)
 
 
-def _with_other_orders(tonight: Night, earlier: Sequence[Night], listed: Sequence[Listed], lines: Sequence[Row]) -> Night:
+def _with_other_orders(
+    tonight: Night, earlier: Sequence[Night], listed: Sequence[Listed], lines: Sequence[Row]
+) -> Night:
     """Only the orders that are not the book's can explain a rise away."""
     units: Counter[str] = Counter()
     for order in listed:

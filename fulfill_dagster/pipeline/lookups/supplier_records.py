@@ -83,10 +83,11 @@ def _purchase_orders(inputs: Inputs, settings: Settings) -> pd.DataFrame:
     lines = pd.concat([done, late.assign(**_what(coming), is_open=True)[is_late & (late["supplier"] >= 0)]])
     lines = lines.assign(real_days=lines["end"] - lines["placed"]).sort_values("end", ignore_index=True)
     # A line that came in parts has come when most of it has.
-    line = ["supplier", "placed", "product"]
+    line = ["supplier", "placed", "product", PROMISED]  # by air and by sea are two
     units = lines.groupby(line)["units"]
     lines = lines[2 * units.cumsum() >= units.transform("sum")].drop_duplicates(line)
-    orders = lines.groupby(["supplier", "placed"], as_index=False).mean()
+    lines["way"] = lines.groupby(line[:-1])[PROMISED].rank(ascending=False)
+    orders = lines.groupby(["supplier", "placed", "way"], as_index=False).mean()
     return orders.assign(age=-orders["end"], is_open=orders["is_open"] > 0.5)
 
 

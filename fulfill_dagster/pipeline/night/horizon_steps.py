@@ -1,17 +1,17 @@
 """The steps of `replenish`, which plans all the horizon's periods in one run."""
 
-import pandas as pd
-import pyarrow as pa
-from fulfill_dagster.pipeline.advice.order_changes import LINE, Told, order_changes
-from fulfill_dagster.warehouse.schema import OUTPUTS
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cache
 
+import pandas as pd
+import pyarrow as pa
+
 from fulfill_dagster.demand.calendar import calendar_for
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
+from fulfill_dagster.pipeline.advice.order_changes import LINE, Told, order_changes
 from fulfill_dagster.pipeline.assemble.horizon_case import HorizonCase
 from fulfill_dagster.pipeline.assemble.horizon_fitting import fit_horizon
 from fulfill_dagster.pipeline.assemble.horizon_problem import horizon_request
@@ -33,6 +33,7 @@ from fulfill_dagster.planning.request import Report
 from fulfill_dagster.settings import today
 from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.memory import release_freed_memory
+from fulfill_dagster.warehouse.schema import OUTPUTS
 from fulfill_dagster.warehouse.store import Slot, Store
 
 

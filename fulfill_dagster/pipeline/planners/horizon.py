@@ -1,6 +1,5 @@
 """Plan a horizon in memory: solve, turn the solution into tables, and audit them."""
 
-from fulfill_dagster.pipeline.tables.stock_health import stock_table
 from collections.abc import Callable
 from datetime import date
 
@@ -32,6 +31,7 @@ from fulfill_dagster.pipeline.tables.horizon_shortfalls import Causes
 from fulfill_dagster.pipeline.tables.horizon_transfers import move_rows, transfer_lines
 from fulfill_dagster.pipeline.tables.kpis import Books, kpis_by_period, periods_at_once
 from fulfill_dagster.pipeline.tables.plan_tables import shortfalls_table
+from fulfill_dagster.pipeline.tables.stock_health import stock_table
 from fulfill_dagster.pipeline.tables.suppliers import supplier_table
 from fulfill_dagster.planning.replenish.model.problem import HorizonProblem, HorizonRequest
 from fulfill_dagster.planning.replenish.model.solution import HorizonSolution

@@ -1,7 +1,5 @@
 """Apply a scenario's changes to the base inputs."""
 
-from fulfill_dagster.book.contents import contents_of
-from fulfill_dagster.pipeline.booked.merging import with_order_book
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -10,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fulfill_dagster.book.contents import contents_of
 from fulfill_dagster.inputs.loading import read_inputs
 from fulfill_dagster.inputs.parsing.forecast_formats import quantile_columns
 from fulfill_dagster.inputs.tables import PARTS, Inputs, as_given, codes
 from fulfill_dagster.pipeline.assemble.stale_inputs import with_stale_signs
+from fulfill_dagster.pipeline.booked.merging import with_order_book
 from fulfill_dagster.pipeline.forecasting.kept.adjustments import SeenAdjustments
 from fulfill_dagster.pipeline.forecasting.kept.forecasts import KeptForecasts, with_older
 from fulfill_dagster.pipeline.forecasting.kept.stock import KeptStock

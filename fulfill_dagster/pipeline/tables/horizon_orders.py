@@ -90,7 +90,9 @@ def order_lines(
     )
     for_all_demand = ratio(case.position.on_hand[cells], projection.share[cells], np.inf)
     center_cover = Pace.of(case).days_until(product, np.where(case.position.on_hand[cells] > 0, for_all_demand, 0))
-    return with_line_ids(lines, _ways(case, rows)).assign(**_for_the_supplier(case, rows), center_days_of_cover=center_cover)
+    return with_line_ids(lines, _ways(case, rows)).assign(
+        **_for_the_supplier(case, rows), center_days_of_cover=center_cover
+    )
 
 
 def _ways(case: HorizonCase, rows: pd.DataFrame) -> list[str] | None:

@@ -100,7 +100,7 @@ def _lines(case: Case, stock: pd.DataFrame, orders: pd.DataFrame, day: date) -> 
             "firm": False,
             "order_cost": 0.0,
             **dict.fromkeys(("supplier_sku", "currency"), named(np.full(len(lines), -1), pd.Index([], dtype="str"))),
-            **dict.fromkeys(("value_in_currency", "volume"), np.nan),
+            **dict.fromkeys(("value_in_currency", "volume", "center_days_of_cover"), np.nan),
         },
         copy=False,
     )

@@ -32,6 +32,7 @@ def far_orders(problem: HorizonProblem, course: Course) -> list[tuple[Ints, int,
     cycle = ReviewDays.of(problem, problem.may_buy).cycle.clip(1, YEAR).round().astype(np.int64)
     stock, since, due = course.position.copy(), problem.demand_until(everyone, start), course.next_day.copy()
     held_until = np.nan_to_num(problem.terms["hold_until"], nan=-1)
+    life = np.where(problem.terms["shelf_life_days"] > 0, problem.terms["shelf_life_days"], YEAR).astype(np.int64)
     is_bought = problem.may_buy.any(1) & (problem.terms["discontinued"] != 1)
     is_bought &= (main.first_day < NEVER) | (held_until >= 0)
     is_started, days = np.zeros(problem.products, bool), problem.bounds[problem.published :]
@@ -42,13 +43,16 @@ def far_orders(problem: HorizonProblem, course: Course) -> list[tuple[Ints, int,
             for ahead in (0, following - day, np.maximum(cycle, following - day))
         )
         may_order = is_bought & (day >= due) & (day > held_until) & (soon > before)
-        stock = np.where(may_order & ~is_started, np.maximum(stock, before), stock)  # sales until then are lost
+        is_lost = may_order & (~is_started | (life < YEAR))  # the sales until then that find no stock
+        stock = np.where(is_lost, np.maximum(stock, before), stock)
         is_started |= may_order
         safety = course.safety_stock * (arrival + cycle < problem.selling_days)
         is_short = may_order & (soon + safety - stock >= HALF_A_UNIT)
+        fresh = course.stocked_share * (problem.demand_until(everyone, arrival + life) - since)
+        level = np.where(life < YEAR, np.minimum(later + safety, fresh), later + safety)
         joins = may_order & np.isin(problem.joint_key, problem.joint_key[is_short])
-        product = np.flatnonzero(joins & (later + safety - stock >= HALF_A_UNIT))
-        offer, wanted = main[product], (later + safety - stock)[product]
+        product = np.flatnonzero(joins & (level - stock >= HALF_A_UNIT))
+        offer, wanted = main[product], (level - stock)[product]
         lot = np.where(problem.selling_days[product] < NEVER, offer.minimum, offer.lot)
         units = rounded_up(np.maximum(wanted, lot), offer.pack, offer.minimum)
         own = np.where(

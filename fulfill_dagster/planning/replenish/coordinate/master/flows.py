@@ -126,9 +126,10 @@ class Flows:
         last = values.orders[values.outlets.after - 1]
         freight = problem.buying.suppliers.freight_per_volume[last.supplier] * problem.goods.volume[product]
         extra += self._lowest_premium()[:, None]
-        extra[product, center] = np.maximum(
-            last.extra_cost - freight, extra[product, center]
-        )  # `fixed` has the freight
+        # Later lots reach the usual price break, whatever the last one does. `fixed` has their freight.
+        usual_lot = np.maximum(last.units, values.outlets.usual_lot)
+        discount = last.unit_price - problem.buying.offers.price(last.tiers, usual_lot, last.unit_price)
+        extra[product, center] = np.maximum(last.extra_cost - discount - freight, extra[product, center])
         placed = planned[planned.units > 0]
         np.add.at(fixed, (placed.product, placed.center), PurchaseOrders.of(problem, placed).order_cost)
         np.add.at(bought, (placed.product, placed.center), placed.units)

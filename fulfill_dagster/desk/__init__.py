@@ -1,0 +1,1 @@
+"""The buyer's desk: pages to review, place and receive orders."""
