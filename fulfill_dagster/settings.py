@@ -215,6 +215,7 @@ class Settings(BaseModel):
 
     out: str | None = _setting(None, "project", "Folder for the warehouse and reports")
     order_book: str | None = _setting(None, "project", "The order book's file")
+    letterhead: str | None = _setting(None, "project", "The shop's name and address, on purchase orders as PDF")
     trifle: float = _setting(20.0, "project", "The desk hides exceptions with less money at stake", ge=0)
     publish_to: str | None = _setting(None, "project", "URL of a PostgreSQL database that gets the current plans")
     schedule_hour: int = _setting(2, "project", "Hour of the nightly run", ge=0, le=23)
@@ -227,7 +228,7 @@ class Settings(BaseModel):
     ping_url: str | None = _setting(None, "project", "A URL to call after each night that succeeded")
     plan_on_refresh: bool = _setting(False, "project", "Also plan when the deps of build_definitions are refreshed")
     report_url: str = _setting(
-        "http://127.0.0.1:3001", "project", "Where the reports folder is served, for Dagster's links"
+        "http://127.0.0.1:3001", "project", "Where the desk and the reports are served, for links"
     )
     dask_scheduler: str | None = _setting(None, "project", "Address of the Dask scheduler that runs the steps")
     scenarios: dict[str, Scenario] = _setting({}, "inputs", "Named changes to the base plan")

@@ -51,6 +51,7 @@ def remove_entry(book: Change, number: int) -> str:
 def dismiss(book: Change, values: Mapping[str, float], today: date) -> None:
     """`values` has the money at stake, by exception."""
     book.put("dismissals", [{"exception": key, "value": v, "dismissed_on": str(today)} for key, v in values.items()])
+    book.spare_the_plan()
 
 
 def dismissed(pages: Pages, today: date) -> dict[str, float]:

@@ -1,12 +1,12 @@
 """The order book's SQLite file. Each change is one transaction, so it happens whole or not at all."""
 
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from fulfill_dagster.support.errors import BusyError, FulfillError, InputError
 from fulfill_dagster.support.queries import query
@@ -15,6 +15,7 @@ FORMAT_VERSION = 1
 APPLICATION_ID = 0x46554C46  # "FULF"
 WAIT_SECONDS = 30
 Row = dict[str, Any]
+Item = TypeVar("Item")
 
 
 class Pages:
@@ -36,6 +37,12 @@ class Pages:
         """The number of the last change."""
         return int(self.connection.execute("select coalesce(max(number), 0) from actions").fetchone()[0])
 
+    @property
+    def last_that_matters(self) -> int:
+        """The number of the last change that may bear on a plan."""
+        last = self.one("select number from actions where bears_on_plan order by number desc limit 1")
+        return int(last["number"]) if last else 0
+
 
 class Change(Pages):
     def run(self, sql: str, *values: Any) -> int:
@@ -51,6 +58,24 @@ class Change(Pages):
     def begin_action(self, token: str | None = None) -> int:
         self.put("actions", [{"at": datetime.now(UTC).isoformat(), "token": token}])
         return self.revision
+
+    def say(self, text: str) -> None:
+        """What the current action did."""
+        self.run("update actions set said = ? where number = ?", text, self.revision)
+
+    def spare_the_plan(self) -> None:
+        """The current action is no reason to plan again."""
+        self.run("update actions set bears_on_plan = 0 where number = ?", self.revision)
+
+    def one_by_one(self, work: Callable[[Item], str], items: Iterable[Item]) -> str:
+        """An action for each, which can be undone by itself. The current one stands for them all."""
+        said = []
+        self.spare_the_plan()
+        for item in items:
+            self.begin_action()
+            said.append(work(item))
+            self.say(said[-1])
+        return "\n".join(said)
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ def main(options: argparse.Namespace) -> None:
         _with_sample_shop(folder)
     print("  fulfill check    validate the inputs")
     print("  fulfill run      plan, and show what to order today")
+    print("  fulfill desk     review, place and receive the orders in a browser")
     print("  fulfill ui       plan it nightly")
 
 

@@ -8,6 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from datetime import date
 
 from fulfill_dagster import __version__
 from fulfill_dagster.support.errors import FulfillError, InputError
@@ -56,6 +57,7 @@ def _add_shared_options(sub: argparse.ArgumentParser, flags: Sequence[str]) -> N
 def _add_everyday_commands(command: NewCommand) -> None:
     run = command("run", "plan the horizon, or the periods named, and publish", "inputs", "out", "periods")
     run.add_argument("--scenario", metavar="NAME", action="append", default=[], help="may be repeated (default: base)")
+    run.add_argument("--no-alerts", action="store_true", help="send nothing to webhook_url and ping_url")
     sql = command("sql", "query the warehouse", "out")
     sql.add_argument("query", help="a SQL query, or - to read it from standard input")
     sql.add_argument("--format", choices=("table", "csv", "json"), default="table")
@@ -67,8 +69,51 @@ def _add_everyday_commands(command: NewCommand) -> None:
     )
     init.add_argument("--shopify", metavar="STORE", help="a store to pull from each night, as my-shop.myshopify.com")
     command("pull", "fetch a Shopify store's products, stock and orders; a run does so first", "inputs", "out")
-    ui = command("ui", "start Dagster's web UI and scheduler on this project, on loopback", "inputs", "out")
+    desk = command("desk", "serve the buyer's pages, to review, place and receive orders", "inputs", "out")
+    desk.add_argument("--port", type=int, help="default: that of report_url, 3001")
+    desk.add_argument("--host", default="127.0.0.1", help="any but loopback needs FULFILL_DESK_PASSWORD")
+    _add_order_actions(command("orders", "place, receive and list orders in the order book"))
+    ui = command("ui", "start the desk, and Dagster's web UI and scheduler, on loopback", "inputs", "out")
     ui.add_argument("--port", type=int, default=3000, help="default: 3000")
+
+
+def _add_order_actions(orders: argparse.ArgumentParser) -> None:
+    actions = orders.add_subparsers(dest="action", required=True, metavar="ACTION")
+
+    def action(name: str, purpose: str, *takes: str) -> argparse.ArgumentParser:
+        sub = actions.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if "order" in takes:
+            sub.add_argument("order", metavar="ORDER_ID")
+        if "product" in takes:
+            sub.add_argument("--product", metavar="ID", help="only this product's line")
+        if "format" in takes:
+            sub.add_argument("--format", choices=("table", "csv", "json"), default="table")
+        _add_shared_options(sub, ("inputs", "out"))
+        return sub
+
+    action("drafts", "list the lines of today's drafts, with your edits", "format")
+    edit = action("edit", "set a product's units in today's drafts; 0 drops its line")
+    edit.add_argument("product", metavar="PRODUCT")
+    edit.add_argument("units", metavar="UNITS", type=float)
+    edit.add_argument("--center", metavar="ID", help="needed where there are several")
+    edit.add_argument("--supplier", metavar="ID", help="default: that of its line, or its usual one")
+    place = action("place", "enter the newest plan's drafts as placed, on their order date")
+    place.add_argument("drafts", metavar="DRAFT_ID", nargs="*")
+    place.add_argument("--all", action="store_true", help="all that have not been placed")
+    receive = action("receive", "enter a delivery: all that is open, or a part", "order", "product")
+    receive.add_argument("--units", type=float, metavar="N", help="default: all that are open")
+    receive.add_argument("--on", type=date.fromisoformat, metavar="DATE", help="default: today")
+    action("cancel", "cancel what is still to come", "product").add_argument("orders", metavar="ORDER_ID", nargs="+")
+    move = action("move", "change when it is due", "order", "product")
+    move.add_argument("--to", type=date.fromisoformat, metavar="DATE", required=True)
+    action("not-come", "say that it has not come, though stock rose by about its units", "order", "product")
+    action("reference", "note its number in your own system", "order").add_argument("number", metavar="NUMBER")
+    action("undo", "take back the order's last change, or its placing", "order")
+    action("list", "list the order book's lines", "format").add_argument(
+        "--open", action="store_true", help="only those"
+    )
+    download = action("download", "write it for its supplier", "order")
+    download.add_argument("--to", metavar="FILE", help="ending in .pdf, .xlsx or .csv (default: ORDER_ID.pdf)")
 
 
 def _add_studies(command: NewCommand) -> None:

@@ -40,6 +40,12 @@ def project_of(options: argparse.Namespace) -> Project:
     return project
 
 
+def project_flags(options: argparse.Namespace) -> list[str]:
+    """Those that say what the project is, to hand on to another command."""
+    flags = [f"--{name}={value}" for name in ("config", "inputs", "out") if (value := getattr(options, name))]
+    return [*flags, *(f"--set={assignment}" for assignment in options.set)]
+
+
 def _value(key: str, text: str) -> Any:
     """`Settings` reads numbers, flags and dates from text. Only tables need TOML."""
     if key in Settings.model_fields and text.startswith(("{", "[") if key in ("ignore", "columns", "rows") else "{"):

@@ -1,6 +1,7 @@
 """`fulfill run`"""
 
 import argparse
+import shlex
 from contextlib import closing
 
 import duckdb
@@ -38,9 +39,9 @@ def main(options: argparse.Namespace) -> None:
     try:
         _plan(project, options)
     except Exception as error:
-        warn(announce_failure(project, error))
+        warn([] if options.no_alerts else announce_failure(project, error))
         raise
-    if BASE in (options.scenario or [BASE]) and not options.period:  # a whole night
+    if BASE in (options.scenario or [BASE]) and not options.period and not options.no_alerts:  # a whole night
         warn(announce_success(project))
 
 
@@ -72,7 +73,12 @@ def _summarize(project: Project, keys: list[str], config: str | None) -> None:
         usual = not config and project.out == Project(project.config).out
         view = "orders_today" if plans["model"][0] == "replenish" else "plan_stock"
         flag = "" if usual else f" --out {shown(project.out)}"
-        print(f'Try: fulfill sql "select * from {view}"{flag}', flush=True)
+        scenario = plans["scenario"][0]
+        print(f"Try: fulfill sql \"select * from {view} where scenario = '{scenario}'\"{flag}", flush=True)
+        if BASE in plans["scenario"].tolist():
+            where = f" --config {shlex.quote(config)}" if config else ""
+            where += flag if project.overrides.get("out") else ""
+            print(f"To review and place the orders in a browser: fulfill desk{where}", flush=True)
         _warn_of(database, store, plans)
         for plan in plans[plans["is_current"]].itertuples():
             ordered = database.execute("from orders_today where run_id = ? limit 1", [plan.run_id]).fetchone()

@@ -7,23 +7,20 @@ import signal
 import socket
 import sys
 import threading
-from contextlib import suppress
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
+from contextlib import ExitStack, suppress
 from urllib.parse import urlsplit
 
 import psutil
 
 from fulfill_dagster.cli.launch import home_of, instance_of
-from fulfill_dagster.cli.options import project_of
+from fulfill_dagster.cli.options import project_flags, project_of
 from fulfill_dagster.cli.output import warn
 from fulfill_dagster.defs.deployment import STANDALONE
 from fulfill_dagster.defs.jobs import register_periods
 from fulfill_dagster.defs.launchpad import OVERRIDES_VARIABLE, typed_overrides
+from fulfill_dagster.desk.server import PortTakenError, serving
 from fulfill_dagster.pipeline.forecasting.own.forecast import plannable_periods
-from fulfill_dagster.project import CONFIG_VARIABLE
-from fulfill_dagster.report.page import reports_folder
+from fulfill_dagster.project import CONFIG_VARIABLE, Project
 from fulfill_dagster.settings import BASE
 from fulfill_dagster.support.errors import FulfillError, InputError
 from fulfill_dagster.support.shipped import shipped
@@ -57,13 +54,14 @@ def main(options: argparse.Namespace) -> None:
         f"Plans are made at {settings.schedule_hour:02}:00 {settings.timezone} while this runs. Ctrl-C stops it.",
         flush=True,
     )
-    _serve_reports(project.out, settings.report_url)
     shared = ["--workspace", str(shipped("workspace.yaml")), "--log-level", "warning"]
     services = {
         "Dagster's daemon": ["-c", DAEMON, "run", *shared],
         "Dagster's web server": ["-m", "dagster_webserver", "--host", LOOPBACK, "--port", str(options.port), *shared],
     }
-    _run_until_stopped(services, environment)
+    with ExitStack() as until_stopped:
+        _start_desk(project, options, settings.report_url, until_stopped)
+        _run_until_stopped(services, environment)
 
 
 def _run_until_stopped(services: dict[str, list[str]], environment: dict[str, str]) -> None:
@@ -101,20 +99,15 @@ def _end(processes: set[psutil.Process]) -> None:
         processes = set(psutil.wait_procs(list(processes), STOP_SECONDS)[1])
 
 
-def _serve_reports(out: Path, address: str) -> None:
-    """Browsers do not follow a web page's link to a local file, so Dagster's link needs a server."""
-
-    class Quiet(SimpleHTTPRequestHandler):
-        def log_message(self, *_: object) -> None:
-            pass
-
+def _start_desk(project: Project, options: argparse.Namespace, address: str, until: ExitStack) -> None:
+    """It serves the reports too: browsers do not follow Dagster's link to a local file."""
     url = urlsplit(address)
     if url.hostname not in (LOOPBACK, "localhost"):
+        warn(["report_url is not on this machine, so start the desk there, with `fulfill desk`"])
         return
     try:
-        server = ThreadingHTTPServer((LOOPBACK, url.port or 80), partial(Quiet, directory=str(reports_folder(out))))
-    except OSError:
-        warn([f"{address} is taken, so links to reports will not work; set report_url to a free port"])
+        address = until.enter_context(serving(project, project_flags(options), LOOPBACK, url.port or 80))
+    except PortTakenError:
+        warn([f"{address} is taken, so the desk and links to reports will not work; set report_url to a free port"])
         return
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    print(f"Reports: {address}", flush=True)
+    print(f"The buyer's desk: {address}", flush=True)

@@ -80,8 +80,8 @@ def as_stock(export: Export) -> Match:
 
 
 def _skip_kinds(match: Match, header: str | None, unwanted: tuple[str, ...]) -> None:
+    match.skip(header, *unwanted)  # only the first rows are looked at, and later ones may be of these kinds
     if found := sorted(match.export.values(header) & set(unwanted)):
-        match.skip(header, *unwanted)
         match.doubts.append(f"rows whose {quoted(header or '')} is {listed(found)} are left out. Is that right?")
 
 
@@ -102,9 +102,9 @@ def as_sales(export: Export) -> Match:
         match.combine("order_id", export.find_all(match.columns.get("order_id"), time))
     if "order_id" not in match.columns:  # totals by store repeat a product and period, and must be told apart
         take_common(match, "region_id")
-    elif "" in export.cells(product := match.columns.get("product_id")):
-        match.skip(product, "")
-        match.doubts.append("lines without a product, such as a custom amount or a tip, are left out.")
+    else:
+        match.skip(match.columns.get("product_id"), "")
+        match.remarks["skip"] = "Lines without a product, such as a custom amount or a tip, and what is no sale."
     _take_price(match)
     _skip_statuses(match, NEVER_SOLD)
     _skip_kinds(match, export.find("Type", "Transaction type", "Movement type", "Document type"), NO_SALES)

@@ -48,8 +48,8 @@ def find_gaps(matches: Mapping[str, Match], products: Sequence[Product]) -> Gaps
             "Purchase orders: incoming stock counts, but without dates. If you know them, list the orders in "
             "open_orders.csv."
             if stock and "incoming" in stock.columns
-            else "Purchase orders: what is on its way will be bought again. List it in open_orders.csv, and keep "
-            "that up to date."
+            else "Purchase orders: what is on its way will be bought again. List it in open_orders.csv, and take "
+            "each row out when it has come. What you place with `fulfill desk` needs no row there."
         )
     gaps.forms |= {table: header for table, header in TEMPLATES.items() if table not in matches}
     return gaps

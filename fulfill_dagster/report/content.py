@@ -3,7 +3,6 @@
 import json
 import re
 from contextlib import closing
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from fulfill_dagster.report.products import Products, packed_products
@@ -17,7 +16,6 @@ Row = dict[str, Any]
 DATA_BYTES, PRODUCT_BYTES, PURCHASE_BYTES = 4_400_000, 2_800_000, 3_500_000
 PURCHASE_ORDERS_SHOWN = 1_000
 TOTALLED = ("supplier_id", "center_id", "product_id", "units", "value")  # of the purchase orders' lines
-STALE_AFTER = timedelta(hours=26)
 SERVICE_SLACK = 0.02
 READ_ELSEWHERE = {"buy_list", "products", "events"}
 # The buy list's headings, each with its cells' classes. A phone leaves out the "minor" ones.
@@ -71,6 +69,11 @@ def report_content(store: Store, commit: Commit) -> dict[str, Any]:
         else []
     )
     content["purchase_orders"], content["purchase_order_count"] = orders[:PURCHASE_ORDERS_SHOWN], len(orders)
+    content["supplier_names"] = sorted(
+        {(o.supplier_id, o.supplier_name[:80]) for o in orders if o.supplier.get("name")}
+    )
+    if not store.has(store.published_with(commit)[0], "input_last_plan"):
+        content["order_changes"] = None
     content["columns"] = ORDER_COLUMNS if replenishes else PURCHASE_COLUMNS
     content["purchases"], content["reasons"] = _fitting(content.pop("orders" if replenishes else "purchases"), room)
     content["lines"] = content["order_totals"]["lines"] if replenishes else content["totals"]["purchases"]
@@ -118,8 +121,6 @@ def _attention(content: dict[str, Any]) -> list[str]:
         items.append(f"Targets are missed in the periods from {', '.join(map(str, later))}: see plan_shortfalls.")
     if totals["out_of_date"]:
         items.append("This plan opened from an earlier period's plan that has since been replaced. Rerun it.")
-    if datetime.now(UTC).replace(tzinfo=None) - content["run"]["published_at"] > STALE_AFTER:
-        items.append("This plan is more than a day old: last night's run did not replace it.")
     if content["expected_profit"] < 0:
         items.append("The plan is expected to lose money.")
     if (

@@ -79,7 +79,7 @@ def write_csv(orders: Sequence[PurchaseOrder], path: Path) -> None:
             }
             about |= {"min_order_value": order.minimum, "order_cost": order.order_cost, "currency": order.currency}
             about |= {"containers": order.containers or None, "container_fill": order.container_fill}
-            writer.writerows([_csv_cell(row.get(name)) for name in CSV_COLUMNS] for row in _lines(order, about))
+            writer.writerows([csv_cell(row.get(name)) for name in CSV_COLUMNS] for row in _lines(order, about))
 
 
 def write_book(orders: Sequence[PurchaseOrder], path: Path, notes: Sequence[str], listed: bool = True) -> None:
@@ -119,7 +119,7 @@ def _lines(order: PurchaseOrder, about: Row) -> list[Row]:
     ]
 
 
-def _csv_cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.6f}".rstrip("0").rstrip(".")
     return f"'{value}" if isinstance(value, str) and is_formula(value) else value

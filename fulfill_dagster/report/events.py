@@ -6,7 +6,6 @@ import duckdb
 import pyarrow as pa
 
 from fulfill_dagster.support.queries import query
-from fulfill_dagster.warehouse.store import Commit, Store
 
 COLUMNS = pa.schema(
     dict.fromkeys(("name", "first_day", "last_day", "product_id", "category", "region_id"), pa.string())
@@ -14,9 +13,9 @@ COLUMNS = pa.schema(
 Event = tuple[str, int, int, str | None, str | None]  # name, first and last day from today, region, category
 
 
-def register_events(store: Store, first: Commit, database: duckdb.DuckDBPyConnection, today: date) -> None:
+def register_events(database: duckdb.DuckDBPyConnection, kept: pa.Table | None, today: date) -> None:
     """As the table `chart_events`."""
-    kept = store.read(first, "input_events") if store.has(first, "input_events") else COLUMNS.empty_table()
+    kept = COLUMNS.empty_table() if kept is None else kept
     database.register("input_events", kept.select(COLUMNS.names).cast(COLUMNS))
     database.execute(query("report/events"), {"as_of": today})
 

@@ -11,6 +11,7 @@ from fulfill_dagster.settings import BASE, Settings
 from fulfill_dagster.support.errors import CopyError
 from fulfill_dagster.support.queries import query
 from fulfill_dagster.support.secrets import without_secrets
+from fulfill_dagster.support.spelling import number_of
 from fulfill_dagster.warehouse.store import Store
 from fulfill_dagster.warehouse.views import connect
 
@@ -52,15 +53,15 @@ def morning_summary(project: Project, settings: Settings) -> Message:
     title = f"Fulfill planned {day:%A} {day}"
     title += ", from inputs that look old or cut short" * any(row[0] == "stale_input" for row in exceptions)
     text = [
-        f"{title}: {_counted(lines, 'line')} to order, for {value:,.2f}" if orders else f"{title}: nothing to order"
+        f"{title}: {number_of(lines, 'line')} to order, for {value:,.2f}" if orders else f"{title}: nothing to order"
     ]
     text += [
-        f"- {name}: {worth:,.2f} in {_counted(count, 'line')}"
+        f"- {name}: {worth:,.2f} in {number_of(count, 'line')}"
         for name, count, worth in orders[:SUPPLIERS_SHOWN]
         if name
     ]
     if len(orders) > SUPPLIERS_SHOWN:
-        text.append(f"- and {_counted(len(orders) - SUPPLIERS_SHOWN, 'other supplier')}")
+        text.append(f"- and {number_of(len(orders) - SUPPLIERS_SHOWN, 'other supplier')}")
     if exceptions:
         text.append(f"Needs attention: {exceptions[0][-1]:,}")
         for _, product, _, _, _, _, message, _ in exceptions[:EXCEPTIONS_SHOWN]:
@@ -68,7 +69,7 @@ def morning_summary(project: Project, settings: Settings) -> Message:
     if status == "relaxed":
         text.append("Not every service target can be met: see plan_shortfalls.")
     if warnings:
-        text.append(f"{_counted(warnings, 'warning')} in the report.")
+        text.append(f"{number_of(warnings, 'warning')} in the report.")
     page = usual_path(store, store.current_plans(BASE)[period])
     text.append(f"{settings.report_url.rstrip('/')}/{quote(page.name)}")
     return Message(_with_name(project, title), "\n".join(text), period.isoformat(), run_id)
@@ -77,7 +78,3 @@ def morning_summary(project: Project, settings: Settings) -> Message:
 def _with_name(project: Project, title: str) -> str:
     """Several projects may share a channel."""
     return f"{title} ({project.config.parent.name})" if project.config else title
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"

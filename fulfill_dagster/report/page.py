@@ -23,10 +23,14 @@ def usual_path(store: Store, commit: Commit) -> Path:
     return reports_folder(store.out) / f"{slot.period}{'' if slot.scenario == BASE else f'-{slot.scenario}'}.html"
 
 
+def chart_library() -> Path:
+    return Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
+
+
 def write_report(store: Store, commit: Commit, path: Path | None = None) -> Path:
-    library = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
-    files = {"chart_library": library, "script": FOLDER / "report.js", "style": FOLDER / "report.css"}
-    files |= {f"{name}_script": FOLDER / f"{name}.js" for name in ("product", "stock_chart", "events", "sales_chart")}
+    files = {"chart_library": chart_library(), "script": FOLDER / "report.js", "style": FOLDER / "report.css"}
+    scripts = ("charts", "product", "stock_chart", "events", "sales_chart")
+    files |= {f"{name}_script": FOLDER / f"{name}.js" for name in scripts}
     assets = {name: file.read_text(encoding="utf-8") for name, file in files.items()}
     page = _template().render(**report_content(store, commit), **assets)
     path = path or usual_path(store, commit)
@@ -39,7 +43,7 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(FOLDER), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    environment.filters |= {"amount": _amount, "percent": _percent}
+    environment.filters |= FILTERS
     return environment.get_template("report.html")
 
 
@@ -52,3 +56,6 @@ def _amount(value: float | None, sign: str = "") -> str:
 
 def _percent(value: float | None, digits: int = 1) -> str:
     return "\u2013" if value is None else f"{value:z.{digits}%}"
+
+
+FILTERS = {"amount": _amount, "percent": _percent}

@@ -66,6 +66,7 @@ function showProduct(product, asked) {
 
 async function showProducts() {
   const products = await unpackProducts(), find = byId("find");
+  if (!find) return showProduct(products[0], data.centers.indexOf(data.center)); // the desk shows one
   const withId = new Map(products.map((product) => [product.id, product]));
 
   function search() {

@@ -2,7 +2,9 @@
 
 import base64
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -14,8 +16,12 @@ from fulfill_dagster.support.queries import literal, query
 from fulfill_dagster.warehouse.store import Commit, Store
 
 KEPT_TABLES = ("position_stock", "position_orders", "position_sales", "position_periods")
-COVER_COLUMNS = ("share", "all_run_out", "runs_out", "covered_until")  # of `position_stock`
-ENTERED_PARTS = ("events", "adjustments")  # of `position_forecast`, where some product has them
+CHARTED = ("plan_exceptions", "plan_orders", "plan_transfers", "plan_demand", "kpi_products", "demand_history")
+# An earlier version kept none of these. The forecast's are only there where some product has them.
+LATER_COLUMNS = {
+    "position_stock": ("share", "all_run_out", "runs_out", "covered_until"),
+    "position_forecast": ("events", "adjustments"),
+}
 BATCH = 100
 BYTES_PER_STOCK_POINT = 60  # about, once packed, with its arrivals
 # A low guess at what a product takes once packed; with two years of weeks, about 150 were measured.
@@ -41,17 +47,39 @@ def packed_products(store: Store, commit: Commit, database: duckdb.DuckDBPyConne
     first = store.published_with(commit)[0]
     if not all(store.has(first, table) for table in KEPT_TABLES):
         return Products()
-    run, periods = store.read(first, "runs").to_pylist()[0], store.read(first, "position_periods").to_pylist()
+    run, tables = store.read(first, "runs").to_pylist()[0], _position_tables(store, first)
+    points, knows_shares = len(store.read(first, "plan_projection")), "position_forecast" in tables
+    if not knows_shares:  # an earlier version's plan, whose forecast ends with the published periods
+        database.execute(
+            "create temporary view position_forecast as select product_id, period, sum(expected_demand) as units, "
+            f"0 as events, 0 as adjustments from plan_demand where run_id = {literal(run['run_id'])} group by all"
+        )
+    return charted_products(
+        database, tables, run, most_bytes, knows_shares and points * BYTES_PER_STOCK_POINT <= most_bytes
+    )
+
+
+def charted_products(
+    database: duckdb.DuckDBPyConnection,
+    tables: Mapping[str, pa.Table],
+    run: Mapping[str, Any],
+    most_bytes: int = 10**9,
+    by_center: bool = True,
+) -> Products:
+    """The database has the outputs that are `CHARTED`, and `tables` what the plan kept beside those."""
+    periods = tables["position_periods"].to_pylist()
     past = [(row["period"] - run["as_of"]).days for row in periods if not row["is_planned"]]
     coming = [row for row in periods if row["is_planned"]]
     bounds = [(day - run["as_of"]).days for day in (coming[0]["period"], *(row["next_period"] for row in coming))]
-    knows_shares = _register_position(store, first, database, run["run_id"])
-    register_events(store, first, database, run["as_of"])
+    for name, table in tables.items():
+        for column in set(LATER_COLUMNS.get(name, ())) - set(table.column_names):
+            table = table.append_column(column, pa.nulls(len(table), pa.float64()))
+        database.register(name, table)
+    register_events(database, tables.get("input_events"), run["as_of"])
     centers = [
         row[0] for row in database.execute("select distinct center_id from position_stock order by 1").fetchall()
     ]
-    points = len(store.read(first, "plan_projection"))
-    by_center = len(centers) == 1 or (knows_shares and points * BYTES_PER_STOCK_POINT <= most_bytes)
+    by_center |= len(centers) == 1
     most = int(most_bytes / (BYTES_PER_PRODUCT + BYTES_PER_PAST_PERIOD * len(past)))
     known = {"run_id": run["run_id"], "as_of": run["as_of"], "by_center": by_center, "most": most}
     causes = database.execute("select distinct cause from demand_history where run_id = ?", [run["run_id"]]).fetchall()
@@ -60,30 +88,14 @@ def packed_products(store: Store, commit: Commit, database: duckdb.DuckDBPyConne
     return Products(packed, count, out_of, centers if by_center else [], past, bounds, words, shared_events(database))
 
 
-def _register_position(store: Store, first: Commit, database: duckdb.DuckDBPyConnection, run_id: str) -> bool:
-    """Returns false for an earlier version's plan, whose forecast ends with the published periods, and which does not
-    say how demand is shared between centers."""
-    is_whole = store.has(first, "position_forecast")
-    for name in [*KEPT_TABLES, "position_forecast"] if is_whole else KEPT_TABLES:
+def _position_tables(store: Store, first: Commit) -> dict[str, pa.Table]:
+    tables = {}
+    for name in (name for name in (*KEPT_TABLES, "position_forecast", "input_events") if store.has(first, name)):
         # Ids and dates that repeat in millions of rows are read as codes.
         coded = ["product_id", "period"] if name in ("position_sales", "position_forecast") else None
-        table = parquet.read_table(
-            store.folder(first.number) / f"{name}.parquet", read_dictionary=coded, partitioning=None
-        )
-        if name == "position_stock" and not is_whole:
-            for column in COVER_COLUMNS:
-                table = table.append_column(column, pa.nulls(len(table), pa.float64()))
-        if name == "position_forecast":
-            for column in set(ENTERED_PARTS) - set(table.column_names):
-                table = table.append_column(column, pa.nulls(len(table), pa.float32()))
-        database.register(name, table)
-    if not is_whole:
-        database.execute(
-            "create temporary view position_forecast as select product_id, period, sum(expected_demand) as units, "
-            "0 as events, 0 as adjustments "
-            f"from plan_demand where run_id = {literal(run_id)} group by all"
-        )
-    return is_whole
+        path = store.folder(first.number) / f"{name}.parquet"
+        tables[name] = parquet.read_table(path, read_dictionary=coded, partitioning=None)
+    return tables
 
 
 def _packed(result: duckdb.DuckDBPyConnection, most_bytes: int) -> tuple[str, int, int]:

@@ -29,12 +29,13 @@ class PurchaseOrder:
     center_id: str
     supplier: Row  # its row of `suppliers`, if it has one
     lines: list[Row]  # rows of `plan_orders`
+    placed_as: str | None = None  # its id in the order book
 
     @property
     def draft_id(self) -> str:
         """The same whenever this day is planned again. ERPs often allow no more than its 20 characters."""
         digest = hashlib.sha256(json.dumps([self.supplier_id, self.center_id]).encode()).digest()
-        return f"PO-{self.order_date:%Y%m%d}-{base64.b32encode(digest[:5]).decode()}"
+        return self.placed_as or f"PO-{self.order_date:%Y%m%d}-{base64.b32encode(digest[:5]).decode()}"
 
     @property
     def supplier_name(self) -> str:

@@ -1,16 +1,9 @@
 "use strict";
-const data = JSON.parse(document.getElementById("data").textContent);
 const CHANNELS = { local: "#2166ac", neighbor: "#92c5de", "drop-ship": "#e69f00" };
-const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
-const units = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
-const cents = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const OLD_AFTER = 26 * 3600 * 1000; // milliseconds; a night's run may take a while
 
-function productLink(id, text, center) {
-  const link = Object.assign(document.createElement("a"), { href: "#product", textContent: text });
-  link.dataset.product = id;
-  if (center) link.dataset.at = center;
-  return link;
-}
+// The file does not change when a night fails, so only the reader's clock can tell.
+document.getElementById("old").hidden = Date.now() - Date.parse(data.published) < OLD_AFTER;
 
 function showPurchases() {
   const table = document.getElementById("purchases");
@@ -21,7 +14,8 @@ function showPurchases() {
   const isNumber = (at) => classes[at].contains("n");
   const firstNumber = classes.findIndex((list) => list.contains("n"));
   const money = classes.findIndex((list) => list.contains("money"));
-  const rows = data.purchases.map((cells) => ({ cells, text: cells.slice(0, firstNumber).join(" ").toLowerCase() }));
+  const suppliers = new Map(data.suppliers);
+  const rows = data.purchases.map((cells) => ({ cells, text: [...cells.slice(0, firstNumber), suppliers.get(cells[3]) ?? ""].join(" ").toLowerCase() }));
   const everything = document.getElementById("all-orders"), hasProducts = Boolean(document.getElementById("product"));
   let shown = 10, column = money, direction = -1, order = null;
   table.classList.toggle("unnamed", rows.every((row) => !row.cells[1]));
@@ -37,6 +31,7 @@ function showPurchases() {
         const cell = line.insertCell();
         cell.textContent = isNumber(at) && value !== null ? (at === money ? cents : units).format(value) : value;
         cell.className = classes[at].value;
+        if (at === 3 && !isNumber(at)) cell.textContent = suppliers.get(value) ?? value;
         if (at === 0 && hasProducts) cell.replaceChildren(productLink(value, value, cells[2]));
       });
       const reason = data.reasons[cells[classes.length]];
@@ -80,18 +75,6 @@ function showPurchases() {
     });
   }
   draw();
-}
-
-// Plotly reads some HTML in labels.
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-
-function chart(id, traces, height, { xaxis, yaxis, ...layout } = {}) {
-  const axis = { automargin: true, fixedrange: true, gridcolor: "#eef1f4" };
-  Plotly.react(id, traces, {
-    height, margin: { l: 8, r: 8, t: 8, b: 8 }, font: { family: "system-ui, sans-serif", size: 12, color: "#1c2733" },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    xaxis: { ...axis, ...xaxis }, yaxis: { ...axis, ...yaxis }, ...layout,
-  }, { displayModeBar: false, responsive: true });
 }
 
 function showCharts() {
@@ -152,15 +135,6 @@ function showAccuracy() {
     { xaxis: { tickformat: ".0%", range: [Math.max(-reach, -1), reach], title: { text: "Bias" } }, yaxis: yaxis(), margin: margin() });
 }
 
-function showCash() {
-  const kinds = [["placed", "Orders that are placed", "#2166ac"], ["planned", "Planned", "#e69f00"], ["estimated", "Estimated", "#b8c4cf"]];
-  const month = (row) => new Date(`${row.month}-01T00:00`).toLocaleDateString("en", { month: "short", year: "numeric" });
-  chart("cash-chart", kinds.map(([kind, name, color]) => ({
-    type: "bar", name, marker: { color }, x: data.cash.map(month), y: data.cash.map((row) => row[kind]), hovertemplate: "%{x}: %{y:,.0f}",
-  })), 280, { barmode: "stack", xaxis: { type: "category" }, yaxis: { tickformat: ",.0f" } });
-}
-
 showPurchases();
 showCharts();
-if (data.cash.length) showCash();
 if (data.accuracy.length) showAccuracy();

@@ -31,6 +31,10 @@ def some_of(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
+def number_of(count: float, thing: str) -> str:
+    return f"{count:,.0f} {thing}{'s' * (round(count) != 1)}"
+
+
 def is_misspelling(word: str, name: str) -> bool:
     """Whether `word` is so close to `name` that ignoring it would hide a typing mistake."""
     word, name = squash(word), squash(name)

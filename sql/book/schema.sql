@@ -8,7 +8,8 @@ create table actions (
     said text not null default '',
     order_id text,
     before text,
-    is_undone integer not null default 0
+    is_undone integer not null default 0,
+    bears_on_plan integer not null default 1
 );
 create index actions_by_order on actions (order_id);
 

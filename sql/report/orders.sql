@@ -6,7 +6,8 @@ select
     coalesce(supplier_id, '') as supplier_id,
     round(on_hand, 2) as on_hand,
     round(on_order, 2) as on_order,
-    round(days_of_cover) as days_of_cover,
+    -- An earlier version's plan has only that of all centers.
+    round(if(count(center_days_of_cover) over () > 0, center_days_of_cover, days_of_cover)) as days_of_cover,
     round(units, 2) as units,
     round(value, 2) as value,
     arrival_date::varchar as arrival_date,

@@ -201,3 +201,24 @@ def test_a_receipts_number_may_come_again_in_another_part(first, hour):
 
     files = {"catalog.csv": CATALOG, "sales_1.csv": till(first, hour), "sales_2.csv": till(-28, "09")}
     assert total(read(files), "actuals", "units") == {"MUG": 560}
+
+
+def test_two_tills_may_number_the_same_days_receipts_alike():
+    tills = {
+        f"sales_{n}.csv": daily("Receipt,Date,SKU,Quantity", f"R{{day}},{{day}},{sku},10", ["a"])
+        for n, sku in enumerate(["MUG", "CUP"])
+    }
+    assert total(read({"catalog.csv": CATALOG} | tills), "actuals", "units") == {"MUG": 280, "CUP": 280}
+
+
+def test_grams_are_not_taken_for_the_unit_of_a_catalog_that_names_none():
+    sales = daily("Date,SKU,Quantity,Unit,Unit price", "{day},MUG,500,g,20\n{day},CUP,10,each,20", ["a"])
+    ((product, finding),) = read(PLAIN | {"sales.csv": sales}).set_aside
+    assert (product, "is counted in 'g'" in finding.cause) == ("MUG", True)
+
+
+@pytest.mark.parametrize("cost", ["€8", "¥2000"])
+def test_a_currencys_sign_counts_in_a_file_of_costs_alone(cost):
+    files = PLAIN | {"catalog.csv": "SKU,Price\nMUG,20\nCUP,20\n", "costs.csv": f"SKU,Cost\nMUG,{cost}\nCUP,{cost}\n"}
+    inputs = read(files, {"shop/exchange_rates.csv": "currency,rate\nJPY,0.005\nEUR,1.25\n"}, currency="GBP")
+    assert terms(inputs, "unit_cost") == {"MUG": 10, "CUP": 10}

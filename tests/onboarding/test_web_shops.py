@@ -108,7 +108,7 @@ def test_a_bad_row_is_found_in_its_part():
 
 
 def test_a_copy_does_not_take_the_sku_and_is_named():
-    inputs = shopify("copy-of-mug,Copy of Mug,,Kiln,,,MUG,shopify,0,20,10,active\n" + MUG + CUP)
+    inputs = shopify("copy-of-mug,Copy of Mug,,Kiln,,,MUG,shopify,0,20,10,active\nstoneware-" + MUG + CUP)
     assert total(inputs, "inventory", "on_hand") == {"MUG": 30, "MUG/copy-of-mug": 0, "CUP": 30}
     assert "so they are planned apart" in warned(inputs)
 

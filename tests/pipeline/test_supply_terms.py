@@ -402,6 +402,7 @@ def test_what_else_a_shelf_life_is_too_short_for_is_named(life, terms, cause):
     found = exceptions(result, "short_shelf_life")
     assert cause in found.message.item()
     assert found.units.item() == pytest.approx(result.tables["plan_demand"].shortage.sum(), abs=1)
+    assert result.tables["plan_cash"].empty == result.tables["plan_orders"].empty
 
 
 def test_cash_buys_no_more_than_sells_within_the_shelf_life():

@@ -60,9 +60,10 @@ def listings_in(raw_tables: Mapping[str, RawTable | None], settings: Settings) -
     return listings
 
 
-def _copies_last(offered: _Offered) -> tuple[int, _Offered]:
-    """A copy's handle is longer, as in `copy-of-mug` or `mug-1`. Stock would not do, since ids must not change."""
-    return len(offered.variant.listing), offered
+def _copies_last(offered: _Offered) -> tuple[bool, int, _Offered]:
+    """A copy's handle says so, or is longer, as `mug-1` is. Stock would not do, since ids must not change."""
+    handle = offered.variant.listing
+    return "copy" in handle.split("-"), len(handle), offered
 
 
 def _same_goods(sharing: Sequence[_Offered], counts: Mapping[Variant, float] | None) -> list[list[_Offered]]:

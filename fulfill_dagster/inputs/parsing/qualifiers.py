@@ -60,10 +60,14 @@ def _currencies(reader: CellReader, given: Mapping[str, str]) -> dict[str, pd.Ca
         currencies = _words(reader, plain)
         if len(open_kinds) == 1 or _is_the_shops(currencies.categories.tolist(), plain, reader):
             found |= dict.fromkeys(open_kinds, currencies)
-    if not found and not plain and all(kinds.values()):
-        signs = {column: reader.currency_sign(headers[0]) for column, headers in kinds.items()}
-        if all(signs.values()) and len(set(signs.values())) > 1:
-            found = {column: _same("USD" if sign == "$" else str(sign), reader) for column, sign in signs.items()}
+    if not plain and reader.table != "actuals":
+        signs = {
+            kind: reader.currency_sign(headers[0]) for kind, headers in kinds.items() if headers and kind not in found
+        }
+        differ = len(set(filter(None, signs.values()))) > 1
+        for kind, sign in signs.items():
+            if sign in ("€", "£", "₹") or (sign == "¥" and reader.table != "offers") or (sign and differ):
+                found[kind] = _same("USD" if sign == "$" else sign, reader)
     return found
 
 

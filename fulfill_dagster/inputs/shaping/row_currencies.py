@@ -10,7 +10,7 @@ from fulfill_dagster.inputs.parsing.qualifiers import COST_CURRENCY, PRICE_CURRE
 from fulfill_dagster.support.errors import Finding
 
 MONEY = {PRICE_CURRENCY: ["price"], COST_CURRENCY: ["unit_cost", "amount", "spent"]}
-CODES = {"€": "EUR", "£": "GBP", "US$": "USD", "RMB": "CNY", "$": None}  # many currencies are written $
+CODES = {"€": "EUR", "£": "GBP", "₹": "INR", "US$": "USD", "RMB": "CNY", "$": None}  # many currencies are written $
 
 
 def convert_rows(frames: Frames, own: str | None, findings: Findings) -> None:
@@ -22,6 +22,8 @@ def convert_rows(frames: Frames, own: str | None, findings: Findings) -> None:
         return
     listed = frames["exchange_rates"]
     rates = dict(zip(_spelled(listed["currency"]), listed["rate"], strict=True))
+    if len(yen := {"JPY", "CNY"} & {*rates, own}) == 1:  # both are written ¥
+        named = {key: renamed(currency, {"¥": min(yen)}) for key, currency in named.items()}
     if own := own or _own_currency(named, rates):
         rates[own] = 1.0
     for (table, kind), currency in named.items():

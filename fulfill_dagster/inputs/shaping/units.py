@@ -24,6 +24,7 @@ SIZES: dict[str, dict[str, float]] = {
     "length": {"mm": 1, "cm": 10, "m": 1000, "meter": 1000, "metre": 1000, "ft": 304.8, "yd": 914.4},
 }
 MEASURES = {*SIZES["weight"], *SIZES["volume"], *SIZES["length"], "in", "inch", "inche", "gal", "gallon", "qt", "mg"}
+SMALL = 10  # grams, milliliters or millimeters
 SAME_PRICE = 2.0  # the factor by which what is paid may differ from the catalog's price
 
 
@@ -100,13 +101,16 @@ def _units_named(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _own_units(named: dict[str, pd.DataFrame], by_price: dict[str, Unit]) -> dict[str, Unit]:
-    """The catalog's; else the one that stock and sales agree on, or that prices show; else a weight or the like.
+    """The catalog's; else the one that prices show, or that stock and sales agree on; else a weight or the like.
     Otherwise it is a piece."""
     by_table = {table: dict(zip(rows["product_id"], rows["meant"], strict=True)) for table, rows in named.items()}
     own = {
         p: unit for units in reversed(by_table.values()) for p, unit in units.items() if unit.kind in list(SIZES)[1:]
     }
-    own |= by_price | dict(by_table.get("inventory", {}).items() & by_table.get("actuals", {}).items())
+    stocked = by_table.get("inventory", {})
+    own |= dict(stocked.items() & by_table.get("actuals", {}).items()) | by_price
+    # A till may weigh in grams and price by the kilogram, so only stock or the catalog can name so small a unit.
+    own = {p: unit for p, unit in own.items() if unit.kind == "piece" or unit.size > SMALL or p in stocked}
     return own | by_table.get("products", {}) | by_table.get("product_terms", {})
 
 

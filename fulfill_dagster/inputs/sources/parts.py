@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from fulfill_dagster.inputs.findings import Findings
@@ -22,6 +23,7 @@ from fulfill_dagster.support.errors import Finding, InputError
 from fulfill_dagster.support.spelling import squash
 
 AND = " + "
+MOSTLY = 0.8  # a few orders may have been edited between two exports
 
 
 def named_by(pattern: str, names: Iterable[str]) -> list[str]:
@@ -96,6 +98,25 @@ def _moments(part: RawTable, table: Table, settings: Settings) -> np.ndarray:
     )
 
 
+def _first_items(part: RawTable, orders: np.ndarray, table: Table, settings: Settings) -> pd.Series:
+    """By order: a number for the product and the units of its first line."""
+    names, first = np.unique(orders, return_index=True)
+    items = np.zeros(len(names), np.uint64)
+    for role in ("product_id", "units") if table.name == "actuals" else ():
+        for name in getattr(sources_of(table, settings).get(role), "headers", ())[:1]:
+            values, codes = encode(
+                part.cells[header_for(name, part.cells.column_names, table.name, f"columns.actuals.{role}")]
+            )
+            items += pd.util.hash_array(np.array([*plain_texts(values).to_pylist(), ""], object))[codes[first]]
+    return pd.Series(items, names)
+
+
+def _agree(one: pd.Series, other: pd.Series) -> bool:
+    """Whether the orders that two parts both have are the same sales. Two tills may only number theirs alike."""
+    one, other = one.align(other, join="inner")
+    return len(one) < 2 or (one == other).mean() >= MOSTLY  # one may be where the export was cut
+
+
 def _without_overlap(parts: Sequence[RawTable], table: Table, settings: Settings, findings: Findings) -> list[RawTable]:
     """An order that several parts hold counts as the last has it, unless the export was only cut in its middle."""
     source = sources_of(table, settings).get("order_id")
@@ -108,9 +129,15 @@ def _without_overlap(parts: Sequence[RawTable], table: Table, settings: Settings
         marks = hashes(cells)
         marks = np.where(marks == 0, marks, marks + _moments(part, table, settings))
         orders.append(marks[first_rows(cells)])
+    contents = [_first_items(part, order, table, settings) for part, order in zip(parts, orders, strict=True)]
     kept, repeated = [], 0
     for at, part in enumerate(parts):
-        later = np.concatenate([orders[at][:0], *orders[at + 1 :]])
+        alike = [
+            order
+            for order, items in zip(orders[at + 1 :], contents[at + 1 :], strict=True)
+            if _agree(contents[at], items)
+        ]
+        later = np.concatenate([orders[at][:0], *alike])
         again = np.isin(orders[at], later) & (orders[at] != 0)
         is_cut = again.any() and (orders[at][again] == later[0]).all() and orders[at][-1] == later[0]
         kept.append(part if is_cut else part.only(~again))

@@ -48,7 +48,7 @@ def _with_lost_orders(inputs: Inputs, lines: Sequence[Row]) -> Inputs:
         return inputs
     cause = (
         f"the open orders for {some_of(list(dict.fromkeys(line['product_id'] for line in lost)))} are not counted, "
-        "since the inputs no longer have their product or center; cancel them, or list them in open_orders by the new ids"
+        "since the inputs no longer have their product or center; cancel them, or list them in open_orders by new ids"
     )
     stale = Stale(f"In the order book, {cause}", value=sum(line["to_come"] * line["unit_cost"] for line in lost))
     return replace(inputs, warnings=(Finding(cause, "order_book"), *inputs.warnings), stale=(*inputs.stale, stale))

@@ -87,9 +87,10 @@ def _purchase_orders(inputs: Inputs, settings: Settings) -> pd.DataFrame:
     units = lines.groupby(line)["units"]
     lines = lines[2 * units.cumsum() >= units.transform("sum")].drop_duplicates(line)
     lines["way"] = lines.groupby(line[:-1])[PROMISED].rank(ascending=False)
-    orders = lines.groupby(["supplier", "placed", "way"], as_index=False).mean()
+    orders = lines.groupby(["supplier", "placed", "order_id", "way"], as_index=False).mean()
     return orders.assign(age=-orders["end"], is_open=orders["is_open"] > 0.5)
 
 
 def _what(rows: pd.DataFrame) -> dict[str, np.ndarray]:
-    return {"product": codes(rows, "product_id"), "units": rows["units"].fillna(1).to_numpy()}
+    order_id = pd.util.hash_array(rows["order_id"].astype("str").fillna("").to_numpy(object))
+    return {"product": codes(rows, "product_id"), "units": rows["units"].fillna(1).to_numpy(), "order_id": order_id}

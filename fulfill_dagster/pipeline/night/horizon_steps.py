@@ -103,6 +103,7 @@ class HorizonSteps(Steps):
         if (before := _last_told(self.store, self.scenario)) and before.day <= case.calendar.today <= _last_day(before):
             changes = order_changes(_told(list(files.values())), before)
             files[first]["order_changes"] = as_arrow(changes[OUTPUTS["order_changes"].arrow.names])
+            files[first]["input_last_plan"] = pa.table({"day": [before.day]})  # no changes, unlike no comparison
         slots = {Slot("plan", self.scenario, day): found for day, found in files.items()}
         self.store.publish_together(run_id, slots, replaces_from=first)
 

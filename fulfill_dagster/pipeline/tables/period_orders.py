@@ -56,14 +56,13 @@ def _line_ids(lines: pd.DataFrame, ways: Iterable[str]) -> pa.Array:
     day, days = pd.factorize(lines["order_date"], use_na_sentinel=False)
     columns = [np.array([str(value) for value in days], object)[day]]
     columns += [_texts(lines[name]) for name in ("product_id", "center_id")]
-    texts = (
-        f"{day}\0{product}\0{center}{way}".encode(errors="replace")
-        for day, product, center, way in zip(*columns, ways, strict=False)
-    )
-    # The letter keeps a spreadsheet from reading an id such as 12e45 as a number.
-    return pa.array(
-        [f"L{hashlib.blake2b(text, digest_size=8).hexdigest().upper()}" for text in texts], pa.large_string()
-    )
+    return pa.array(list(map(line_id, *columns, ways)), pa.large_string())
+
+
+def line_id(day: str, product: str, center: str, way: str) -> str:
+    """The letter keeps a spreadsheet from reading an id such as 12e45 as a number."""
+    text = f"{day}\0{product}\0{center}{way}".encode(errors="replace")
+    return f"L{hashlib.blake2b(text, digest_size=8).hexdigest().upper()}"
 
 
 def _texts(ids: pd.Series) -> list[str]:

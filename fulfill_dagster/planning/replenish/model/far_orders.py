@@ -58,7 +58,13 @@ def far_orders(problem: HorizonProblem, course: Course) -> list[tuple[Ints, int,
         own = np.where(
             np.isnan(offer.unit_cost), problem.buying.unit_cost[product, problem.period_of(day)], offer.unit_cost
         )
+        price, suppliers = offers.price(offer.tiers, units, own), problem.buying.suppliers
+        most = np.where(life[product] < YEAR, units * price, np.inf)  # what keeps could fill any minimum
+        count = len(suppliers.min_order_value)
+        reaches = (np.bincount(offer.supplier % count, most, count) >= suppliers.min_order_value)[offer.supplier]
+        units *= reaches & ((life[product] >= YEAR) | (offer.minimum <= fresh[product]))
         stock[product] += units
         due[joins] = day + problem.buying.suppliers.order_every_days[main.supplier[joins]]
-        found.append((product, day, arrival[product], units, offers.price(offer.tiers, units, own)))
+        sent = units > 0
+        found.append((product[sent], day, arrival[product[sent]], units[sent], price[sent]))
     return found
