@@ -8,6 +8,7 @@ from typing import Any
 import dagster as dg
 
 from fulfill_dagster.defs.deployment import Deployment
+from fulfill_dagster.defs.failed_checks import correct_checks
 from fulfill_dagster.defs.steps import Stage, Step, TryAgain, lone_step, op_name, staged_step
 
 Events = Iterator[Any]
@@ -35,10 +36,17 @@ class Blueprint:
             config_schema=dict(self.config) or None,
         )
         def assets(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-def]  # Dagster reads the annotation
-            for event in self._events(context, deployment):
-                renamed = _renamed(event, deployment)
-                if not self.can_subset or _is_selected(context, renamed):
-                    yield renamed
+            given = []
+            try:
+                for event in self._events(context, deployment):
+                    renamed = _renamed(event, deployment)
+                    if not self.can_subset or _is_selected(context, renamed):
+                        given.append(renamed)
+                        yield renamed
+            except Exception as error:
+                if not isinstance(error, dg.RetryRequested):
+                    correct_checks(context, given)
+                raise
 
         return assets
 

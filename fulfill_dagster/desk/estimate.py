@@ -12,8 +12,9 @@ from fulfill_dagster.book.file import Row
 from fulfill_dagster.desk.drafts import Draft
 from fulfill_dagster.desk.plan import Plan
 from fulfill_dagster.desk.terms import Terms
+from fulfill_dagster.inputs.parsing.weekdays import NAMES
 
-WEEK, LONGEST_HOLD = 7, 730  # days; what takes longer to sell is written off
+LONGEST_HOLD = 730  # days; what takes longer to sell is written off
 NORMAL = NormalDist()
 
 
@@ -65,6 +66,7 @@ def effects(plan: Plan, draft: Draft) -> dict[int, Effect]:
     periods = {
         str(row["period"]): (max((row["period"] - plan.day).days, 0), (row["next_period"] - plan.day).days)
         for row in plan.table("position_periods").to_pylist()
+        if row["is_planned"]
     }
     found = {}
     for at, line in changed.items():
@@ -79,16 +81,20 @@ def effects(plan: Plan, draft: Draft) -> dict[int, Effect]:
     return found
 
 
+def _days_to_next_order(plan: Plan, supplier: Row, next_period: int) -> float:
+    listed, weekday = supplier.get("order_days"), plan.day.weekday()
+    days = min((NAMES.index(name) - weekday - 1) % 7 + 1 for name in listed.split(",")) if listed else next_period
+    return float(max(days, supplier.get("order_every_days") or 0))
+
+
 def _outlook(
     plan: Plan, draft: Draft, line: Row, product: Row, kept: dict[str, list[Row]], periods: dict[str, tuple[int, int]]
 ) -> Outlook:
     here = next(row for row in kept["stock"] if row["center_id"] == line["center_id"])
     share = here["share"] or 1 / len(plan.centers)
-    length = max(end - start for start, end in periods.values())
+    length = next(end - start for start, end in reversed(periods.values()))
     arrival = (line["arrival_date"] - plan.day).days
-    days = max(
-        draft.whole.supplier.get("order_every_days") or 0, WEEK if draft.whole.supplier.get("order_days") else length
-    )
+    days = _days_to_next_order(plan, draft.whole.supplier, min(end for _, end in periods.values() if end > 0))
 
     def until(day: float, column: str = "units") -> float:
         """Beyond the kept forecast, its last period goes on."""

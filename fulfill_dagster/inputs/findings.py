@@ -39,9 +39,8 @@ class Findings:
         self.listings: Listings | None = None  # where the catalog is a web shop's
         self.parts: dict[str, list[tuple[int, str]]] = {}  # of a table in several files: the rows before each, its name
         self.sets_aside = sets_aside
-        # Kept only to set products aside: the bad rows, and by table each row's number and product.
-        self.bad_rows: list[BadRows] = []
-        self.owners: dict[str, pd.DataFrame] = {}
+        self.bad_rows: list[BadRows] = []  # kept only to set products aside
+        self.owners: dict[str, pd.DataFrame] = {}  # by table: each `row` and its `product_id`
 
     def flag(
         self, table: str, column: str | None, rows: Any, bad: Any, cause: Callable[[int], str], *, warn: bool = False
@@ -81,6 +80,15 @@ class Findings:
         """Those that setting products aside would not cure."""
         of_rows = {finding for bad in self.bad_rows if bad.table in self.owners for finding in bad.listed}
         return [error for error in self.errors if error not in of_rows]
+
+    def with_product(self, finding: Finding) -> Finding:
+        """Naming its row's product, which is easier to find in an export than a row's number."""
+        if not finding.row or finding.table not in self.owners:
+            return finding
+        owners = self.owners[finding.table]
+        ids = owners["product_id"][owners["row"] == finding.row].dropna().unique()
+        is_said = len(ids) != 1 or repr(ids[0]) in finding.cause or finding.column == "product_id"
+        return finding if is_said else replace(finding, cause=f"{finding.cause} (product {ids[0]!r})")
 
     def located(self, finding: Finding) -> Finding:
         """With the file that its row is in, where the table has several."""

@@ -147,7 +147,7 @@ def validate(raw_tables: RawTables, settings: Settings, findings: Findings) -> I
         else:
             inputs = _validated(raw_tables, settings, findings)
     except InputError as error:
-        raise InputError(map(findings.located, error.findings)) from None
+        raise InputError(findings.located(findings.with_product(found)) for found in error.findings) from None
     return replace(inputs, warnings=tuple(map(findings.located, inputs.warnings)))
 
 

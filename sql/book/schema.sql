@@ -105,6 +105,8 @@ from (
         orders.supplier_id,
         orders.center_id,
         orders.reference,
+        orders.draft_id,
+        orders.run_id,
         (select total(units) from receipts as r where (r.order_id, r.number) = (lines.order_id, lines.number)) as received_units,
         (select max(received_date) from receipts as r where (r.order_id, r.number) = (lines.order_id, lines.number)) as received_date
     from lines

@@ -222,3 +222,9 @@ def test_a_currencys_sign_counts_in_a_file_of_costs_alone(cost):
     files = PLAIN | {"catalog.csv": "SKU,Price\nMUG,20\nCUP,20\n", "costs.csv": f"SKU,Cost\nMUG,{cost}\nCUP,{cost}\n"}
     inputs = read(files, {"shop/exchange_rates.csv": "currency,rate\nJPY,0.005\nEUR,1.25\n"}, currency="GBP")
     assert terms(inputs, "unit_cost") == {"MUG": 10, "CUP": 10}
+
+
+def test_a_till_may_weigh_in_grams_and_price_by_the_stocks_kilogram():
+    sales = daily("Date,SKU,Quantity,Unit,Unit price", "{day},{sku},500,g,20")
+    inputs = read(PLAIN | {"sales.csv": sales, "stock.csv": "SKU,Qty on hand,Unit\nMUG,7,kg\nCUP,7,kg\n"})
+    assert (total(inputs, "actuals", "units")["MUG"], total(inputs, "inventory", "on_hand")["MUG"]) == (14, 7)

@@ -35,7 +35,7 @@ def without_bad_products(
         try:
             return _reported(validate(dict(raw_tables), findings), causes)
         except InputError as error:
-            errors += error.findings
+            errors += map(findings.with_product, error.findings)
             if findings.general_errors or "products" not in findings.owners or not findings.errors:
                 break
         catalog = findings.owners["products"]

@@ -43,6 +43,7 @@ from fulfill_dagster.support.spelling import squash
 
 ROW = "row"  # the column that remembers where each row stood in its file
 LINE = "line"  # of order lines and of stock by bin: a number for what tells a row from others with its key
+LONG = 1_000_000  # rows, from which their products are not kept only to name them in an error
 MIXER = np.uint64(0x9E3779B97F4A7C15)
 TERMS = {"min_order", "case_pack", "lead_time_days"}  # often added to an export later, so `table.*` does not hide them
 LIKE_A_DATE = re.compile(r"\d+[-./ ]\w+[-./ ]\d+")
@@ -112,7 +113,8 @@ def typed_frame(table: Table, raw: RawTable, settings: Settings, findings: Findi
         TYPED_AS_NUMBERS: [name for name in ids_given if reader.holds_numbers(given[name])],
     }
     # Without a bad row, a bundle would lack a part or be bought itself, so that is no one product's fault.
-    if findings.sets_aside and "product_id" in frame and table.name != "bundles":
+    is_worth_keeping = findings.sets_aside or findings.errors or len(frame) < LONG
+    if is_worth_keeping and "product_id" in frame and table.name != "bundles":
         named = frame.columns.intersection([ROW, "product_id", "replaces_product_id"])
         findings.owners[table.name] = frame[named].copy(deep=False)
     return frame

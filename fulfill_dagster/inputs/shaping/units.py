@@ -110,7 +110,8 @@ def _own_units(named: dict[str, pd.DataFrame], by_price: dict[str, Unit]) -> dic
     stocked = by_table.get("inventory", {})
     own |= dict(stocked.items() & by_table.get("actuals", {}).items()) | by_price
     # A till may weigh in grams and price by the kilogram, so only stock or the catalog can name so small a unit.
-    own = {p: unit for p, unit in own.items() if unit.kind == "piece" or unit.size > SMALL or p in stocked}
+    own = {p: unit for p, unit in own.items() if unit.kind == "piece" or unit.size > SMALL}
+    own |= {product: unit for product, unit in stocked.items() if unit.kind in list(SIZES)[1:]}
     return own | by_table.get("products", {}) | by_table.get("product_terms", {})
 
 

@@ -14,7 +14,11 @@ from fulfill_dagster.settings import Settings, stage_of
 LINE = ["product_id", "center_id", "supplier_id"]
 NOTABLE = 0.05  # of the demand that the order is for
 NO_CAUSE = "Its own figures are about the same, so a shared minimum, budget, container or space moved it"
-TERMS = {"products": "its", "offers": "its offers'", "suppliers": "the supplier's"}
+TERMS = {
+    "products": ("product_id", "its"),
+    "offers": ("product_id", "its offers'"),
+    "suppliers": ("supplier_id", "the supplier's"),
+}
 SAID_OTHERWISE = {"lead_time_days", "name", "supplier_sku", *LINE}
 
 
@@ -68,7 +72,8 @@ def order_changes(now: Told, before: Told) -> pd.DataFrame:
         name=pd.array([names.get(p) for p in lines["product_id"]], "str"), cause=pd.array(causes, "str")
     )
     lines["supplier_id"] = lines["supplier_id"].where(lines["supplier_id"] != "")
-    return lines.sort_values("value", key=lambda value: -(value - lines["value_before"]).abs(), kind="stable")
+    size = (lines["value"] - lines["value_before"]).abs().to_numpy()
+    return lines.iloc[(-size).argsort(kind="stable")]
 
 
 def _today(plan: Told, day: date) -> pd.DataFrame:
@@ -84,11 +89,7 @@ def _causes(lines: pd.DataFrame, now: Told, before: Told) -> Iterator[str]:
         if not found:
             found += ["your own figure no longer holds"] * (line.firm_before is True)
             found += _in_words(figures.get(line.product_id), now.day == before.day)
-            changed = (
-                terms.get((table, key))
-                for table in TERMS
-                for key in [line.supplier_id if table == "suppliers" else line.product_id]
-            )
+            changed = (terms.get((table, getattr(line, key))) for table, (key, _) in TERMS.items())
             found += [*filter(None, changed), *settings]
         text = "; ".join(found) or NO_CAUSE
         yield text[0].upper() + text[1:]
@@ -119,43 +120,41 @@ def _in_words(of: Mapping[str, float] | None, is_same_day: bool) -> list[str]:
         return f"went from {of[f'{name}_before']:,.0f} to {of[name]:,.0f}"
 
     notable = max(0.5, NOTABLE * of["demand"])
-    found = [f"the lead time {went('lead')} days"] * (of["lead"] != of["lead_before"])
-    found += [f"the forecast for the next {of['days']:.0f} days {went('demand')}"] * (
-        abs(of["demand"] - of["demand_before"]) > notable
-    )
+    found = []
+    if of["lead"] != of["lead_before"]:
+        found.append(f"the lead time {went('lead')} days")
+    if abs(of["demand"] - of["demand_before"]) > notable:
+        found.append(f"the forecast for the next {of['days']:.0f} days {went('demand')}")
     if is_same_day:
-        return found + [
-            f"{words} {went(name)}"
-            for name, words in (("stock", "stock"), ("coming", "open orders"))
-            if abs(of[name] - of[f"{name}_before"]) > 0.5
-        ]
-    expected = max(of["stock_before"] - of["sold"], 0) if not of["coming_before"] else of["stock_before"] - of["sold"]
-    more = of["stock"] + of["coming"] - max(expected + of["coming_before"] + of["advised"], 0)
-    return found + [
-        f"stock and open orders are {abs(more):,.0f} {'above' if more > 0 else 'below'} what was expected"
-    ] * (abs(more) > notable)
+        amounts = {"stock": "stock", "coming": "open orders"}
+        return found + [f"{words} {went(n)}" for n, words in amounts.items() if abs(of[n] - of[f"{n}_before"]) > 0.5]
+    expected = max(of["stock_before"] + of["coming_before"] + of["advised"] - of["sold"], 0)
+    if abs(more := of["stock"] + of["coming"] - expected) > notable:
+        found.append(f"stock and open orders are {abs(more):,.0f} {'above' if more > 0 else 'below'} what was expected")
+    return found
 
 
 def _changed_terms(now: Told, before: Told) -> dict[tuple[str, str], str]:
     """By table and by its product or supplier."""
     found: dict[tuple[str, str], str] = {}
-    for table, whose in TERMS.items():
-        key = "supplier_id" if table == "suppliers" else "product_id"
+    for table, (key, whose) in TERMS.items():
         new, old = (plan.tables.get(f"input_{table}") for plan in (now, before))
         if new is None or old is None:
             continue
         for column in new.columns.intersection(old.columns).difference(list(SAID_OTHERWISE)):
-            is_now, was = (
-                rows[column].astype(object).fillna("").groupby(rows[key].astype("str").to_numpy()).agg(tuple)
-                if table == "offers"
-                else pd.Series(rows[column].astype(object).fillna("").to_numpy(), rows[key].astype("str"))
-                for rows in (new, old)
-            )
-            is_now, was = is_now.align(was, join="inner")
+            is_now, was = _by_key(new, key, column).align(_by_key(old, key, column), join="inner")
             for name in is_now.index[is_now != was]:
                 how = "changed" if table == "offers" else f"went from {_cell(was[name])} to {_cell(is_now[name])}"
                 found.setdefault((table, name), f"{whose} {column} {how}")
     return found
+
+
+def _by_key(rows: pd.DataFrame, key: str, column: str) -> pd.Series:
+    """Where a key has several rows, a number that stands for all their cells."""
+    cells = pd.Series(rows[column].astype(object).fillna("").to_numpy(), rows[key].astype("str"))
+    if "from_units" not in rows:
+        return cells
+    return pd.util.hash_pandas_object(rows[column], index=False).groupby(cells.index.to_numpy()).sum()
 
 
 def _changed_settings(now: Told, before: Told) -> list[str]:
