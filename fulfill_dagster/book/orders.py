@@ -1,6 +1,7 @@
 """Place an order and keep it up to date. Each function says what it did, and each can be undone."""
 
 import json
+import time
 from collections.abc import Collection, Mapping
 from datetime import date, timedelta
 
@@ -52,7 +53,7 @@ def receive(book: Change, order_id: str, units: Mapping[int, float] | None, day:
                 f"{line['open_units']:g} are open. Any more that came will show in the stock count"
             )
     _remember(book, order_id)
-    about = {"order_id": order_id, "received_date": str(day)}
+    about = {"order_id": order_id, "received_date": str(day), "entered_at": time.time()}
     book.put("receipts", [about | {"number": line["number"], "units": amount} for line, amount in came])
     left = sum(line["open_units"] for line in lines_of(book, order_id))
     rest = f"{left:,g} are still to come" if left else "it is complete"

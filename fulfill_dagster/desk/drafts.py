@@ -73,7 +73,7 @@ def drafts_of(plan: Plan, pages: Pages) -> list[Draft]:
     placed = {row["draft_id"]: row["order_id"] for row in unseen if row["run_id"] == plan.run_id}
     others = {(row["product_id"], row["center_id"]): row["order_id"] for row in unseen if row["run_id"] != plan.run_id}
     drafts = []
-    for place in dict.fromkeys([*planned, *edits, *_placed_from(plan, pages)]):
+    for place in dict.fromkeys([*planned, *edits]):
         draft = planned.get(place) or empty_draft(plan, *place)
         draft = _edited(draft, edits[place], terms) if place in edits else draft
         keys = ((line["product_id"], place[1]) for line in draft.order.lines) if others else ()
@@ -94,11 +94,6 @@ def draft_named(plan: Plan, pages: Pages, draft_id: str) -> Draft:
 
 def empty_draft(plan: Plan, supplier_id: str | None, center_id: str) -> Draft:
     return Draft(PurchaseOrder(plan.day, supplier_id, center_id, plan.suppliers.get(supplier_id or "", {}), []), [], 0)
-
-
-def _placed_from(plan: Plan, pages: Pages) -> list[Place]:
-    rows = pages.rows("select supplier_id, center_id from orders where run_id = ?", plan.run_id)
-    return [(row["supplier_id"], row["center_id"]) for row in rows]
 
 
 def _planned(plan: Plan) -> dict[Place, Draft]:

@@ -32,9 +32,9 @@ def edit(book: Change, plan: Plan, draft: Draft, units: Mapping[LineKey, float |
             continue
         if not (math.isfinite(amount) and 0 <= amount <= MOST_UNITS):
             raise InputError(f"{product!r} cannot be ordered {amount:g} times; write 0 to drop it")
-        terms.way(product, order.supplier_id, order.center_id)  # refuses a product of another supplier
-        advised = lines.get((product, way), {}).get("advised_units", 0)
-        book.put("edits", [_edit_row(order, product, way, amount, advised)])
+        usual = terms.way(product, order.supplier_id, order.center_id)  # refuses a product of another supplier
+        new = {"product_id": product, "way": way, "advised_units": 0, "arrival_date": usual.arrival}
+        book.put("edits", [_edit_row(order, lines.get((product, way), new), amount, terms)])
     _keep_other_lines(book, plan, order.center_id, {product for (product, _), n in units.items() if n is not None})
     book.run("delete from edits where units = 0 and advised_units = 0")
     return f"Changed {number_of(len(units), 'line')} for {order.supplier_name}" if units else "Nothing was changed"
@@ -85,19 +85,19 @@ def _check_open(draft: Draft) -> None:
         raise InputError(f"this draft has been placed already, as {draft.placed_as}; undo that, or plan again")
 
 
-def _edit_row(order: PurchaseOrder, product: str, way: int, units: float, advised: float) -> Row:
+def _edit_row(order: PurchaseOrder, line: Row, units: float, terms: Terms) -> Row:
     where = {"order_date": str(order.order_date), "center_id": order.center_id, "supplier_id": order.supplier_id or ""}
-    return where | {"product_id": product, "way": way, "units": units, "advised_units": advised}
+    what = {name: line[name] for name in ("product_id", "way", "advised_units")}
+    return where | what | {"units": units, "arrival_date": str(terms.promised(order.supplier_id, line["arrival_date"]))}
 
 
 def _keep_other_lines(book: Change, plan: Plan, center: str, products: set[str]) -> None:
     """An edit settles a product's day, so its lines from other suppliers must stand too when the plan is made again."""
+    terms = Terms(plan, [])
     for draft in drafts_of(plan, book) if products and plan.has("input_offers") else ():
         if draft.whole.center_id == center and not draft.placed_as:
             others = [line for line in draft.lines if line["product_id"] in products and not line["is_edited"]]
-            book.put(
-                "edits", [_edit_row(draft.whole, n["product_id"], n["way"], n["units"], n["units"]) for n in others]
-            )
+            book.put("edits", [_edit_row(draft.whole, line, line["units"], terms) for line in others])
 
 
 def _book_lines(plan: Plan, draft: Draft, pages: Pages) -> list[Row]:

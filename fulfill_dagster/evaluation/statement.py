@@ -113,8 +113,8 @@ class Statement:
     @cached_property
     def published_orders(self) -> pd.DataFrame:
         """With the `cost` of a unit by its offer, if it has one."""
-        lines, key = self.schedule, ["product", "center", "order_day"]
-        decided = lines[key].merge(self.firm_orders, "left", key)["cost"]
+        lines, key = self.schedule, ["product", "center", "supplier", "order_day", "arrival_day"]
+        decided = lines[key].merge(self.firm_orders.drop_duplicates(key), "left", key)["cost"]
         cost = np.where(lines["firm"], decided, self.offers_taken["cost"])
         return lines.assign(cost=cost)[lines["order_day"] < self.ends[-1]]
 

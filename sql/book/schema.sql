@@ -56,6 +56,7 @@ create table receipts (
     number integer not null,
     units real not null check (units > 0),
     received_date text not null,
+    entered_at real not null,  -- seconds since 1970, to hold against the moment of a stock count
     foreign key (order_id, number) references lines
 );
 create index receipts_by_line on receipts (order_id, number);
@@ -69,6 +70,7 @@ create table edits (
     way integer not null,
     units real not null check (units >= 0),
     advised_units real not null,
+    arrival_date text not null,
     primary key (order_date, center_id, supplier_id, product_id, way)
 );
 

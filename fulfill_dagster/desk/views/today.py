@@ -12,6 +12,7 @@ from fulfill_dagster.desk.replanning import STEPS
 from fulfill_dagster.desk.terms import Terms
 from fulfill_dagster.desk.visit import OutdatedError, address_with, matches_search, number_in, one_page, this_visit
 from fulfill_dagster.support.errors import InputError
+from fulfill_dagster.support.queries import query
 from fulfill_dagster.support.spelling import number_of
 
 pages = Blueprint("today", __name__)
@@ -27,8 +28,12 @@ def drafts() -> Response:
         return visit.page("no_plan")
     with visit.shop.book.reading() as book:
         every = drafts_of(plan, book)
-        placed = _placed_values(plan, book)
-    found = [d for d in every if matches_search(d.whole.supplier_name, d.whole.supplier_id, d.whole.center_id, d.id)]
+        placed = _placed_orders(plan, book)
+    found = [
+        d
+        for d in every
+        if not d.placed_as and matches_search(d.whole.supplier_name, d.whole.supplier_id, d.whole.center_id, d.id)
+    ]
     page, moves = one_page(len(found), DRAFTS_A_PAGE), plan.once(_transfers)
     return visit.page(
         "today",
@@ -36,6 +41,7 @@ def drafts() -> Response:
         page=page,
         waiting=[draft for draft in every if draft.is_open],
         placed=placed,
+        listed=DRAFTS_A_PAGE,
         budget=_budget(plan, every, placed),
         unusual=plan.once(_unusual_orders),
         changes=plan.table("order_changes").slice(0, LISTED).to_pylist(),
@@ -61,7 +67,7 @@ def draft(draft_id: str) -> Response:
     if not (plan := visit.plan):
         return visit.page("no_plan")
     with visit.shop.book.reading() as book:
-        every, placed = drafts_of(plan, book), _placed_values(plan, book)
+        every, placed = drafts_of(plan, book), _placed_orders(plan, book)
     # After a night, the same supplier's draft has another date in its id.
     if not (shown := next((d for d in every if d.id.rpartition("-")[2] == draft_id.rpartition("-")[2]), None)):
         return visit.page("missing", 404, said=f"the plan for {plan.day} orders nothing from this supplier")
@@ -171,21 +177,18 @@ def _described(plan: Plan, draft: Draft, places: list[int]) -> list[Row]:
     return found
 
 
-def _placed_values(plan: Plan, book: Pages) -> dict[str, float]:
-    """By order, for those that were placed from this plan, less what is cancelled."""
-    rows = book.rows(
-        "select order_id, total((received_units + open_units) * unit_cost) as value from order_lines "
-        "where order_id in (select order_id from orders where run_id = ?) group by order_id",
-        plan.run_id,
-    )
-    return {row["order_id"]: row["value"] for row in rows}
+def _placed_orders(plan: Plan, book: Pages) -> list[Row]:
+    """Those of the plan's day, the latest first, with their `value` less what is cancelled."""
+    return book.rows(query("desk/placed"), str(plan.day))
 
 
-def _budget(plan: Plan, drafts: list[Draft], placed: dict[str, float]) -> Row | None:
+def _budget(plan: Plan, drafts: list[Draft], placed: list[Row]) -> Row | None:
     """The one that today's orders count against, with those as they now stand."""
     for row in plan.table("kpi_budgets").to_pylist():
         if (row.get("first_day") or row["period"]) <= plan.day <= (row.get("last_day") or plan.day):
-            today = sum(draft.value for draft in drafts if not draft.placed_as) + sum(placed.values())
+            today = sum(draft.value for draft in drafts if not draft.placed_as) + sum(
+                order["value"] for order in placed if order["action"] > plan.book_revision
+            )
             later = max(row["planned"] - sum(draft.planned_value for draft in drafts), 0)
             return dict(row) | {"today": today, "later": later, "left": row["amount"] - row["spent"] - today}
     return None

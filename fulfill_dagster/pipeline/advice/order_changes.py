@@ -36,6 +36,7 @@ class Told:
         "position_orders",
         "position_forecast",
         "position_periods",
+        "input_firm_orders",
         *(f"input_{t}" for t in TERMS),
     )
 
@@ -79,13 +80,21 @@ def order_changes(now: Told, before: Told) -> pd.DataFrame:
 def _today(plan: Told, day: date) -> pd.DataFrame:
     lines = plan.orders[plan.orders["order_date"] == day]
     lines = lines.assign(**{name: lines[name].astype("str").fillna("") for name in LINE})
-    return lines.groupby(LINE, as_index=False).agg(units=("units", "sum"), value=("value", "sum"), firm=("firm", "any"))
+    lines = lines.groupby(LINE, as_index=False).agg(
+        units=("units", "sum"), value=("value", "sum"), firm=("firm", "any")
+    )
+    return lines.astype(dict.fromkeys(LINE, object))  # pandas cannot join two empty columns of text
 
 
 def _causes(lines: pd.DataFrame, now: Told, before: Told) -> Iterator[str]:
     figures, terms, settings = _figures(now, before), _changed_terms(now, before), _changed_settings(now, before)
+    firm = now.tables.get("input_firm_orders", pd.DataFrame(columns=[*LINE, "order_date"]))
+    firm = firm[firm["order_date"].astype("str") == str(now.day)]
+    settled = set(zip(firm["product_id"], firm["center_id"], strict=True))
     for line in lines.itertuples():
         found = ["it is your own figure"] if line.firm is True else []
+        if (line.product_id, line.center_id) in settled and not line.units:
+            found = ["you have dropped it, or placed what you want of it"]
         if not found:
             found += ["your own figure no longer holds"] * (line.firm_before is True)
             found += _in_words(figures.get(line.product_id), now.day == before.day)

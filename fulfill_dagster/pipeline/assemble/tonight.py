@@ -1,6 +1,7 @@
 """What tonight's inputs say of each product, and by how much its stock has risen since the last night."""
 
 import hashlib
+import time
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -17,6 +18,7 @@ from fulfill_dagster.settings import Settings, today
 from fulfill_dagster.support.arrays import Floats
 
 COUNT = "count"  # in `Night.tables`: it changes with each new stock count, even one with the same figures
+COUNTED_AT = "counted_at"  # likewise: when its file was written, or else it was first seen, in seconds since 1970
 REMEMBERED_DAYS = 14  # for which a product that has lost its row is named
 NIGHTS_KEPT, NIGHTS_KEPT_FOR_THE_BOOK = 3, 60
 KNOWN_SALES_NOISE = 0.25  # of the usual: sales and stock are not exported at quite the same moment
@@ -40,7 +42,10 @@ def with_tonight(inputs: Inputs, settings: Settings) -> Inputs:
             name: (digest, since) for name, (digest, since) in before.tables.items() if digest == tables[name][0]
         }
     # On the first day there is only an earlier run of that day to go by.
-    before = before or (out and last_night(out, day, or_same_day=True))
+    latest = out and last_night(out, day, or_same_day=True)
+    if latest and latest.tables[COUNT][0] == tables[COUNT][0]:
+        tables[COUNTED_AT] = latest.tables[COUNTED_AT]
+    before = before or latest
     night = Night(day, products, tables)
     return replace(inputs, tonight=_with_rises(night, before, inputs) if before else night)
 
@@ -122,7 +127,13 @@ def _figures(inputs: Inputs, settings: Settings) -> pd.DataFrame:
 
 def _digests(inputs: Inputs, day: date) -> dict[str, tuple[str, str]]:
     stock = _stock(inputs)[["product_id", "center_id", "on_hand"]].query("on_hand > 0").to_csv(index=False)
-    return {"inventory": _digest(stock, day), COUNT: _digest(f"{stock} {inputs.reading.written.get('inventory')}", day)}
+    written = inputs.reading.written.get("inventory")
+    moment = written.timestamp() if written else time.time()
+    return {
+        "inventory": _digest(stock, day),
+        COUNT: _digest(f"{stock} {written}", day),
+        COUNTED_AT: (str(moment), str(day)),
+    }
 
 
 def _digest(text: str, day: date) -> tuple[str, str]:

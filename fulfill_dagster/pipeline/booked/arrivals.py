@@ -10,10 +10,11 @@ from datetime import date, timedelta
 
 from fulfill_dagster.book.file import Row
 from fulfill_dagster.inputs.reading import Night
-from fulfill_dagster.pipeline.assemble.tonight import COUNT
+from fulfill_dagster.pipeline.assemble.tonight import COUNT, COUNTED_AT
 
 # These are judgements, checked on hand cases and on simulated mornings.
 ABOUT = 0.15  # the part by which a rise may differ from an order's units
+SURELY_SHOWS = 4  # standard deviations of what sells between two counts
 DAYS_TO_SHOW = 7  # for which goods that a new count lacks are taken to be there
 DAYS_WITHOUT_COUNT = 14  # likewise, while there is no new count
 
@@ -68,7 +69,8 @@ class Arrivals:
         later = [r for r in rises if r.day >= day and (r.units if r.day > day else r.unexplained) >= units / 2]
         earlier = [r for r in rises if receipt["order_date"] < r.day < day and r.unexplained >= (1 - ABOUT) * units]
         soon = [rise for rise in later if rise.day <= str(date.fromisoformat(day) + timedelta(1))]
-        for rise in [*soon, *reversed(earlier), *later][:1]:
+        # A small delivery may be lost in its night's sales, and must not then take a later one's rise.
+        for rise in [*soon, *reversed(earlier), *(rise for rise in later if units > SURELY_SHOWS * rise.noise)][:1]:
             rise.units -= units
             return True
         return False
@@ -77,9 +79,11 @@ class Arrivals:
         day, tonight = receipt["received_date"], self._tonight
         if (age := (tonight.day - date.fromisoformat(day)).days) > DAYS_WITHOUT_COUNT:
             return False
-        if day >= tonight.tables[COUNT][1]:
+        count_day, counted_at = tonight.tables[COUNT][1], float(tonight.tables[COUNTED_AT][0])
+        if day > count_day or (day == count_day and receipt["entered_at"] > counted_at):
             return True
         would_have_shown = (
-            self._first_day <= day and receipt["units"] > 4 * tonight.products["noise"][receipt["product_id"]]
+            self._first_day <= day
+            and receipt["units"] > SURELY_SHOWS * tonight.products["noise"][receipt["product_id"]]
         )
         return bool(age <= DAYS_TO_SHOW and would_have_shown)

@@ -7,8 +7,10 @@ from datetime import date
 import pandas as pd
 
 from fulfill_dagster.book.file import Row
+from fulfill_dagster.inputs.schema import TABLES
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.pipeline.booked.rows import as_table, plain_rows
+from fulfill_dagster.pipeline.lookups.offers import terms_of
 from fulfill_dagster.support.errors import Finding
 
 
@@ -31,7 +33,15 @@ def with_edits(inputs: Inputs, edits: Sequence[Row], lines: Sequence[Row], day: 
         return inputs
     keys = set(map(_key, decided))
     rows = [*(row for row in given if _key(row) not in keys), *decided]
-    return replace(inputs, tables=inputs.tables | {"firm_orders": as_table(inputs, "firm_orders", rows)})
+    return replace(inputs, tables=inputs.tables | {"firm_orders": _firm_orders(inputs, rows)})
+
+
+def _firm_orders(inputs: Inputs, rows: Sequence[Row]) -> pd.DataFrame:
+    """With an edit's `arrival_date`, which tells a supplier's air from its sea. Rows of one offer are added up."""
+    table = as_table(inputs, "firm_orders", rows, more_dates=["arrival_date"])
+    supplier, lead, _ = terms_of(inputs, table)
+    line = table.groupby([*TABLES["firm_orders"].key, supplier, lead], observed=True).ngroup()
+    return table.assign(units=table["units"].groupby(line).transform("sum"))[~line.duplicated()].reset_index(drop=True)
 
 
 def with_entries(inputs: Inputs, entries: Sequence[Row]) -> Inputs:

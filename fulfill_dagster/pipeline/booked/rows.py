@@ -16,10 +16,10 @@ def plain_rows(frame: pd.DataFrame) -> list[Row]:
     return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
 
 
-def as_table(inputs: Inputs, table: str, rows: Sequence[Row]) -> pd.DataFrame:
+def as_table(inputs: Inputs, table: str, rows: Sequence[Row], more_dates: Sequence[str] = ()) -> pd.DataFrame:
     """In place of that table. Keys that are none of its columns are passed over, and an unknown supplier is none."""
     like, columns = inputs[table], {}
-    for name, kind in like.dtypes.items():
+    for name, kind in (like.dtypes.to_dict() | dict.fromkeys(more_dates, pd.CategoricalDtype())).items():
         cells = [row.get(str(name)) for row in rows]
         if name in LINKED:
             columns[name] = pd.Categorical.from_codes(kind.categories.get_indexer(cells), dtype=kind)

@@ -5,19 +5,16 @@ from dataclasses import replace
 from datetime import date
 from functools import cache
 
-import pandas as pd
-import pyarrow as pa
-
 from fulfill_dagster.demand.calendar import calendar_for
 from fulfill_dagster.inputs.tables import Inputs
 from fulfill_dagster.inputs.vintages import known_on
-from fulfill_dagster.pipeline.advice.order_changes import LINE, Told, order_changes
 from fulfill_dagster.pipeline.assemble.horizon_case import HorizonCase
 from fulfill_dagster.pipeline.assemble.horizon_fitting import fit_horizon
 from fulfill_dagster.pipeline.assemble.horizon_problem import horizon_request
 from fulfill_dagster.pipeline.assemble.opening_stock import EarlierPlan
 from fulfill_dagster.pipeline.lookups.bundle_margins import horizon_as_earned
 from fulfill_dagster.pipeline.night.kept_position import position_tables
+from fulfill_dagster.pipeline.night.last_plan import compared_with_last_plan
 from fulfill_dagster.pipeline.night.publishing import RunRecord, as_arrow, kept_inputs
 from fulfill_dagster.pipeline.night.secret_settings import storable
 from fulfill_dagster.pipeline.night.steps import ByPeriod, Fit, Solved, Solver, Steps
@@ -33,7 +30,6 @@ from fulfill_dagster.planning.request import Report
 from fulfill_dagster.settings import today
 from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.memory import release_freed_memory
-from fulfill_dagster.warehouse.schema import OUTPUTS
 from fulfill_dagster.warehouse.store import Slot, Store
 
 
@@ -100,10 +96,7 @@ class HorizonSteps(Steps):
         position = position_tables(case, self.load("plan"))
         files[first] |= kept_inputs(case.inputs, first, case.calendar.today)
         files[first] |= {name: as_arrow(rows) for name, rows in position.items()}
-        if (before := _last_told(self.store, self.scenario)) and before.day <= case.calendar.today <= _last_day(before):
-            changes = order_changes(_told(list(files.values())), before)
-            files[first]["order_changes"] = as_arrow(changes[OUTPUTS["order_changes"].arrow.names])
-            files[first]["input_last_plan"] = pa.table({"day": [before.day]})  # no changes, unlike no comparison
+        files[first] |= compared_with_last_plan(self.store, self.scenario, list(files.values()))
         slots = {Slot("plan", self.scenario, day): found for day, found in files.items()}
         self.store.publish_together(run_id, slots, replaces_from=first)
 
@@ -113,29 +106,6 @@ class HorizonSteps(Steps):
     def _asked(self, case: HorizonCase) -> HorizonCase:
         check_in_horizon([self.period], case.calendar.periods, case.calendar.today)
         return case
-
-
-def _told(periods: Sequence[Mapping[str, pa.Table]]) -> Told:
-    run, columns = periods[0]["runs"].to_pylist()[0], ["order_date", *LINE, "units", "value", "firm"]
-    orders = pd.concat([tables["plan_orders"].select(columns).to_pandas() for tables in periods])
-    kept = {name: periods[0][name].to_pandas() for name in Told.NEEDED if name in periods[0]}
-    return Told(run["as_of"], run["settings"], orders, kept)
-
-
-def _last_told(store: Store, scenario: str) -> Told | None:
-    """None unless the newest plan is a horizon that has kept enough."""
-    if not (plans := store.current_plans(scenario)):
-        return None
-    commits = store.published_with(max(plans.values(), key=lambda commit: commit.number))
-    if not store.has(commits[0], "position_forecast"):
-        return None
-    kept = {name: store.read(commits[0], name) for name in ("runs", *Told.NEEDED) if store.has(commits[0], name)}
-    return _told([kept | {"plan_orders": store.read(commit, "plan_orders")} for commit in commits])
-
-
-def _last_day(plan: Told) -> date:
-    last: date = plan.tables["position_periods"]["next_period"].max()
-    return last
 
 
 def check_in_horizon(asked: Iterable[date], horizon: Sequence[date], day: date) -> None:

@@ -1,0 +1,153 @@
+"""The book's order for 70 of A, due on day 14, counts once, whatever the shop's own files say of it."""
+
+import random
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from fulfill_dagster.pipeline.assemble.tonight import keep_tonight
+from fulfill_dagster.pipeline.scenario.changes import scenario_inputs
+from fulfill_dagster.project import Project
+from tests.desk.conftest import Browser, lines_in, two_products, write_project
+from tests.shop import coming, day, forecast, products, rows, stock
+from tests.support import rows as query
+from tests.support import write_tables
+
+
+@pytest.fixture
+def order(planned, fulfill):
+    return fulfill("orders", "place", "--all").out.split()[1]
+
+
+def night(today, on_hand, **tables):
+    """A's stock and open orders together, and the orders that the plan asks about."""
+    shutil.rmtree("inputs")
+    write_tables(two_products(inventory=stock([on_hand, 900 - 10 * today], ["A", "B"]), **tables), Path("inputs"))
+    settings = Project(Path("fulfill.toml").resolve(), {"as_of": day(today), "stale_days": 0}).settings()
+    keep_tonight(inputs := scenario_inputs(settings, "base"), settings)
+    on_order = inputs["open_orders"].query("product_id == 'A'").units.sum()
+    return on_hand + on_order, [] if inputs.questions is None else inputs.questions.query(
+        "product_id == 'A'"
+    ).units.tolist()
+
+
+@pytest.mark.parametrize(
+    ("listed", "on_order"),
+    [
+        ({"order_id": "P0042", "order_date": day(0), "arrival_date": day(15)}, 70),
+        ({"order_id": "P0042", "order_date": day(2), "arrival_date": day(16)}, 70),
+        ({"order_id": None, "arrival_date": day(14)}, 70),
+        ({"order_id": "P0007", "order_date": day(-7), "arrival_date": day(7)}, 140),
+    ],
+    ids=["entered that day", "entered later", "by its date alone", "last week's"],
+)
+def test_an_order_that_the_erp_lists_too(order, listed, on_order):
+    assert night(3, 110, open_orders=coming(70, None).assign(**listed))[0] == 110 + on_order
+
+
+def test_its_id_or_its_reference_settles_it(order, fulfill):
+    far_off = coming(90, day(40)).assign(order_date=day(3))
+    assert night(3, 110, open_orders=far_off.assign(order_id=order))[0] == 200
+    assert night(3, 110, open_orders=far_off.assign(order_id="P9"))[0] == 270
+    fulfill("orders", "reference", order, "P9")
+    assert night(3, 110, open_orders=far_off.assign(order_id="P9"))[0] == 200
+
+
+def test_shopifys_incoming_is_the_same_order(order):
+    write = two_products(inventory=stock([110, 110], ["A", "B"], incoming=[70, 0]))
+    write_tables(write, Path("inputs"))
+    inputs = scenario_inputs(Project(Path("fulfill.toml").resolve(), {"as_of": day(3)}).settings(), "base")
+    assert inputs["open_orders"].groupby("product_id", observed=True).units.sum().to_dict() == {"A": 70, "B": 70}
+
+
+@pytest.mark.parametrize(("entered", "counted"), [(5, 5), (5, 6), (5, 8), (7, 5)])
+def test_goods_count_once_whether_the_book_or_the_count_has_them_first(order, fulfill, entered, counted):
+    for today in range(4, 10):
+        if today == entered:
+            fulfill("orders", "receive", order, "--product", "A", "--set", f"as_of={day(today)}")
+        position, asked = night(today, 140 - 10 * today + 70 * (today >= counted))
+        assert (position, asked) == (210 - 10 * today, [70] * (counted <= today < entered)), today
+
+
+@pytest.mark.parametrize(("answer", "status", "on_order"), [("came", "received", 0), ("not_come", "open", 70)])
+def test_a_jump_in_stock_is_asked_about(planned, order, fulfill, tmp_path, answer, status, on_order):
+    night(4, 100)
+    night(5, 160)
+    (tmp_path / "fulfill.toml").write_text((tmp_path / "fulfill.toml").read_text().replace(str(day(0)), str(day(5))))
+    fulfill("run")
+    page = Browser(planned).open("/attention")
+    assert f"Did order {order} come?" in page.text
+    group = page.html.partition("Yes, it came")[0].rpartition('name="group" value="')[2].partition('"')[0]
+    page.post(do=answer, group=group)
+    assert lines_in(planned, "status")[0] == (status,)
+    assert night(6, 150) == (150 + on_order, [])
+
+
+@pytest.mark.parametrize("mornings", [5, pytest.param(30, marks=pytest.mark.slow)])
+def test_the_book_alone_gives_the_orders_of_a_perfect_open_orders(fulfill, tmp_path, mornings):
+    """Goods come late and in parts, before or after the morning's count. Only the book's shop is told at the desk."""
+    chance, names, lead = random.Random(1), list("ABCD"), {"S": 1, "T": 4}
+    supplier = dict(zip(names, "SSTT", strict=True))
+    on_hand, on_order, came, seen = dict.fromkeys(names, 25), [], [], {"late": 0, "partial": 0, "lines": 0}
+    fixed = two_products(
+        products=products(product_id=names, supplier_id=list(supplier.values())),
+        suppliers=rows(supplier_id=list(lead), lead_time_days=list(lead.values()), order_days="Mon-Sun"),
+        forecast=pd.concat(forecast([70] * 20, 70.0, name) for name in names),
+        actuals=None,
+        budgets=None,
+    )
+
+    def at(shop, today, *command):
+        return fulfill(*command, "--config", tmp_path / shop / "fulfill.toml", "--set", f"as_of={day(today)}")
+
+    def deliver(today):
+        for line in on_order:
+            if line["units"] and line["arrival_date"] <= day(today) and chance.random() < 0.4:
+                units = line["units"] if chance.random() < 0.6 else -(-line["units"] // 2)
+                seen["late"] += line["arrival_date"] < day(today)
+                seen["partial"] += units < line["units"]
+                line["units"] -= units
+                on_hand[line["product_id"]] += units
+                came.append(
+                    {k: v for k, v in line.items() if k != "arrival_date"}
+                    | {"units": units, "received_date": day(today)}
+                )
+                at(
+                    "book",
+                    today,
+                    "orders",
+                    "receive",
+                    line["order_id"],
+                    "--product",
+                    line["product_id"],
+                    "--units",
+                    units,
+                )
+
+    for today in range(mornings):
+        deliver(today)
+        tables = fixed | {"inventory": stock(list(on_hand.values()), names)}
+        kept = {"open_orders": [line for line in on_order if line["units"]], "receipts": came}
+        advised = {}
+        for shop, more in (
+            ("book", {}),
+            ("perfect", {name: pd.DataFrame(some) for name, some in kept.items() if some}),
+        ):
+            shutil.rmtree(tmp_path / shop / "inputs", ignore_errors=True)
+            write_project(tmp_path / shop, tables | more)
+            at(shop, today, "run")
+            advised[shop] = query(tmp_path / shop / "out", "select product_id, units from orders_today order by 1")
+        assert advised["book"] == advised["perfect"], today
+        seen["lines"] += len(advised["book"])
+        at("book", today, "orders", "place", "--all")
+        placed = f"select order_id, product_id, placed_units from order_book where order_date = '{day(today)}'"
+        for order_id, name, units in query(tmp_path / "book/out", placed):
+            dates = {"order_date": day(today), "arrival_date": day(today + lead[supplier[name]])}
+            on_order.append(
+                {"order_id": order_id, "product_id": name, "supplier_id": supplier[name], "units": units} | dates
+            )
+        deliver(today)
+        on_hand |= {name: max(units - chance.randint(5, 15), 0) for name, units in on_hand.items()}
+    assert seen["lines"] >= 2 * mornings and seen["late"] and seen["partial"]
