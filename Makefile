@@ -3,12 +3,15 @@ BIN := .venv/bin
 # Written anew each time, so that it is dated around today.
 DEMO := out/demo
 
-.PHONY: example install test test-slow test-ranges lint benchmark
+.PHONY: example desk install test test-slow test-ranges lint benchmark
 
 example: install
 	rm -rf $(DEMO)
 	$(BIN)/fulfill init $(DEMO)
 	$(BIN)/fulfill run --config $(DEMO)/fulfill.toml
+
+desk: example
+	$(BIN)/fulfill desk --config $(DEMO)/fulfill.toml
 
 install: .venv/installed
 

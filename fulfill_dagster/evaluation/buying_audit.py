@@ -26,10 +26,14 @@ def moves_are_well_formed(plan: Statement, faults: Faults) -> None:
 
 
 def firm_orders_stand(plan: Statement, faults: Faults) -> None:
-    both = plan.firm_orders.merge(plan.schedule, "outer", LINE, suffixes=("_decided", ""))
+    """A day may have a firm line for each way to buy, and then no other."""
+    decided, listed = (rows.sort_values(["supplier", "arrival_day"]) for rows in (plan.firm_orders, plan.schedule))
+    decided, listed = (rows.assign(way=rows.groupby(LINE).cumcount()) for rows in (decided, listed))
+    both = decided.merge(listed, "outer", [*LINE, "way"], suffixes=("_decided", ""))
     both = both[both["order_day"] < plan.ends[-1]]
-    is_decided, is_listed = both["units_decided"].notna().to_numpy(), both["units"].notna().to_numpy()
-    changed = differs(both["units"].fillna(0).to_numpy(), both["units_decided"].to_numpy())
+    is_decided = both.groupby(LINE)["units_decided"].transform("count").to_numpy() > 0
+    is_listed = both["units"].notna().to_numpy()
+    changed = differs(both["units"].fillna(0).to_numpy(), both["units_decided"].fillna(0).to_numpy())
     for column in ("supplier", "arrival_day"):
         changed |= is_listed & (both[column] != both[f"{column}_decided"]).to_numpy()
     faults.forbid_orders("a firm order is not planned as it was given", both, is_decided & changed)

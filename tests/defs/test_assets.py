@@ -1,8 +1,14 @@
+import asyncio
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import dagster as dg
 import pytest
+from dagster._core.loader import LoadingContextForTest
+from dagster._core.storage.asset_check_execution_record import AssetCheckExecutionRecord
 
+from fulfill_dagster.cli.launch import open_instance
 from fulfill_dagster.definitions import defs
 from fulfill_dagster.defs import assets
 from fulfill_dagster.defs.runs import failure_of
@@ -99,6 +105,28 @@ def test_bad_inputs_fail_a_check_that_lists_them(materialize, tmp_path):
     result = materialize()
     assert not result.success
     assert failed_checks(result)["inputs_are_valid"].count("must not be negative") == 2
+
+
+def test_after_bad_inputs_the_ui_shows_that_check_as_failed_and_no_other(fulfill, tmp_path):
+    """As Dagster's own resolver for the UI has it. The last good run was of another partition."""
+    write_tables(tiny(), tmp_path / "inputs")
+    for scenario in ("base", "other"):
+        fulfill("run", "--inputs", "inputs", "--scenario", scenario, "--set", "simulations=0")
+    time.sleep(1)  # Dagster keeps a check's time in whole seconds
+    write_tables(tiny(price=-2), tmp_path / "inputs")
+    assert "(product 'A')" in fulfill("run", "--inputs", "inputs", code=2).err
+
+    async def shown(instance):
+        context, found = LoadingContextForTest(instance), {}
+        for key in defs.resolve_asset_graph().asset_check_keys:
+            record = await AssetCheckExecutionRecord.gen(context, key)
+            if record and await record.targets_latest_materialization(context):
+                found[key.name] = (await record.resolve_status(context)).value
+        return found
+
+    with open_instance(tmp_path / "out/dagster_home") as instance, ThreadPoolExecutor(1) as apart:
+        found = apart.submit(asyncio.run, shown(instance)).result()
+    assert {name: status for name, status in found.items() if status != "SKIPPED"} == {"inputs_are_valid": "FAILED"}
 
 
 def test_doubts_raise_warning_checks_and_still_publish(materialize, tmp_path):

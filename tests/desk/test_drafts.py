@@ -11,7 +11,7 @@ import pytest
 from fulfill_dagster.desk.shop import Shop
 from fulfill_dagster.project import Project
 from tests.desk.conftest import Browser, lines_in, two_products, write_project
-from tests.shop import forecast, products, rows, stock
+from tests.shop import day, forecast, products, rows, stock
 from tests.support import MARKUP
 from tests.support import rows as query
 

@@ -1,3 +1,5 @@
+from datetime import datetime, timedelta
+
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -6,6 +8,7 @@ from fulfill_dagster.report import content, products
 from tests.report.conftest import stock_lines
 from tests.shop import actuals, day, rows
 from tests.shop import shop as one_product
+from tests.steady_shop import write_shop
 from tests.support import MARKUP, write_tables
 from tests.support import rows as rows_of
 
@@ -96,3 +99,25 @@ def test_it_leads_with_the_simulated_profit_and_charts_past_forecasts(browse, fu
     segments = page.locator("#accuracy tbody tr").count()
     expect(page.locator("#coverage-chart .scatterlayer .point")).to_have_count(2 * segments)
     expect(page.locator("#bias-chart .point")).to_have_count(segments)
+
+
+def test_it_says_why_orders_changed_and_when_it_is_old_or_a_scenarios(browse, fulfill, tmp_path):
+    write_shop(tmp_path, "[scenarios.other]\ndemand_scale = 2\n")
+    write_tables({"suppliers": pd.DataFrame({"supplier_id": ["S"], "name": "Kilnhouse"})}, tmp_path / "inputs")
+    fulfill("run")
+    products = pd.read_csv(tmp_path / "inputs/products.csv")
+    products.assign(lead_time_days=7, unit_cost=11).to_csv(tmp_path / "inputs/products.csv", index=False)
+    pd.DataFrame({"product_id": ["A"], "on_hand": 20}).to_csv(tmp_path / "inputs/inventory.csv", index=False)
+    (tmp_path / "inputs/open_orders.csv").unlink()
+    fulfill("run", "--scenario", "base", "--scenario", "other")
+    page = browse(out=tmp_path / "out")
+    assert "The lead time went from 14 to 7 days; stock went from 70 to 20" in page.inner_text("#order-changes")
+    assert "Today's orders went from 700 to 770" in page.inner_text(".cards")
+    page.fill("#search", "kilnh")
+    assert "Showing 1 of 1" in page.inner_text("#found")
+    assert page.is_hidden("#old") and not page.locator("#what-if").count()
+    page.clock.set_fixed_time(datetime.now() + timedelta(hours=27))
+    page.reload()
+    assert page.is_visible("#old")
+    page.goto(next(tmp_path.glob("out/reports/*-other.html")).as_uri())
+    assert "not your plan" in page.inner_text("#what-if") and "to send" not in page.inner_text("body")
