@@ -19,8 +19,11 @@ def correct_checks(context: dg.AssetExecutionContext, events: Sequence[Any]) -> 
             if key.asset_key not in made:
                 said = {name: getattr(result, name) for name in ("passed", "metadata", "severity", "description")}
                 context.instance.report_runless_asset_event(dg.AssetCheckEvaluation(key.asset_key, key.name, **said))
-        onward = dg.AssetSelection.assets(*context.selected_asset_keys).downstream()
-        for key in onward.resolve_checks(context.job_def.asset_layer.asset_graph) - results.keys():
+        own = dg.AssetSelection.assets(*context.selected_asset_keys)
+        in_line = (own.upstream() | own.downstream()).resolve_checks(context.job_def.asset_layer.asset_graph)
+        logged = context.instance.all_logs(context.run.run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION)
+        evaluated = {entry.get_dagster_event().asset_check_evaluation_data.asset_check_key for entry in logged}
+        for key in in_line - evaluated - results.keys():
             _record_as_not_run(context.instance, key)
     except Exception as error:  # this rests on Dagster's insides, and must not hide the step's own failure
         context.log.warning(f"the checks that did not run may be shown as failed: {error!r}")
@@ -31,6 +34,6 @@ def _record_as_not_run(instance: dg.DagsterInstance, key: dg.AssetCheckKey) -> N
 
     kind, planned = (
         dg.DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED,
-        AssetCheckEvaluationPlanned(key.asset_key, key.name),
+        AssetCheckEvaluationPlanned(asset_key=key.asset_key, check_name=key.name),
     )
     instance.report_dagster_event(dg.DagsterEvent(kind.value, "", event_specific_data=planned), run_id="")
