@@ -11,6 +11,7 @@ from fulfill_dagster.support.spelling import hint
 
 OF_AN_ORDER = ("orders", "lines", "receipts")
 UNDOABLE = 10  # changes to each order
+MOST_UNITS = 1e9
 FURTHEST = timedelta(days=3650)
 
 
@@ -90,13 +91,32 @@ def last_undoable(pages: Pages, order_id: str) -> Row | None:
     return pages.one("select * from actions where order_id = ? and before is not null order by number desc", order_id)
 
 
-def undo(book: Change, order_id: str, number: int | None = None) -> str:
-    """The order's last change, if that is the one with the `number`."""
+def amend(book: Change, order_id: str, number: int, units: float) -> str:
+    """The line's ordered units, as agreed with the supplier. Its price stays."""
+    (line,) = _open_lines(book, order_id, [number])
+    if not max(line["received_units"], 1e-6) <= units <= MOST_UNITS:
+        raise InputError(
+            f"{line['product_id']!r} cannot be changed to {units:g} units; to order no more, cancel its line"
+        )
+    _remember(book, order_id)
+    book.run("update lines set placed_units = ? where (order_id, number) = (?, ?)", units, order_id, number)
+    return f"{order_id} now has {units:,g} of {line['product_id']}, not {line['placed_units']:,g}. Tell the supplier"
+
+
+def may_undo(action: Row, order: Row, run_id: str | None) -> bool:
+    """Placing is undone only while its draft is there to go back to. Else a slip would lose an order that was sent."""
+    return bool(action["number"] != order["action"] or order["run_id"] == run_id)
+
+
+def undo(book: Change, order_id: str, run_id: str | None, number: int | None = None) -> str:
+    """The order's last change, if that is the one with the `number`. `run_id` is the newest plan's."""
     if not (action := last_undoable(book, order_id)):
         order_named(book, order_id)
         raise InputError(f"there is nothing more to undo for {order_id}")
     if number not in (None, action["number"]):
         raise InputError(f"{order_id} has changed since; its last change is: {action['said']}")
+    if not may_undo(action, order_named(book, order_id), run_id):
+        raise InputError(f"the draft of {order_id} has been replaced by a newer plan; change its units, or cancel it")
     for table in reversed(OF_AN_ORDER):
         book.run(f"delete from {table} where order_id = ?", order_id)
     before = json.loads(action["before"])

@@ -172,5 +172,8 @@ CHANGES: dict[str, Callable[[Shop, Options, Change], str]] = {
         book, options.order, _numbers(book, options.order, options), shop.today(shop.plan())
     ),
     "reference": lambda _, options, book: orders.set_reference(book, options.order, options.number),
-    "undo": lambda _, options, book: orders.undo(book, options.order),
+    "amend": lambda _, options, book: orders.amend(
+        book, options.order, _chosen(book, options.order, options.product)[-1]["number"], options.units
+    ),
+    "undo": lambda shop, options, book: orders.undo(book, options.order, getattr(shop.plan(), "run_id", None)),
 }

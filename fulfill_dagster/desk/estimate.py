@@ -81,7 +81,9 @@ def effects(plan: Plan, draft: Draft) -> dict[int, Effect]:
     return found
 
 
-def _days_to_next_order(plan: Plan, supplier: Row, next_period: int) -> float:
+def days_to_next_order(plan: Plan, supplier: Row) -> float:
+    ends = ((row["next_period"] - plan.day).days for row in plan.table("position_periods").to_pylist())
+    next_period = min((days for days in ends if days > 0), default=7)
     listed, weekday = supplier.get("order_days"), plan.day.weekday()
     days = min((NAMES.index(name) - weekday - 1) % 7 + 1 for name in listed.split(",")) if listed else next_period
     return float(max(days, supplier.get("order_every_days") or 0))
@@ -94,7 +96,7 @@ def _outlook(
     share = here["share"] or 1 / len(plan.centers)
     length = next(end - start for start, end in reversed(periods.values()))
     arrival = (line["arrival_date"] - plan.day).days
-    days = _days_to_next_order(plan, draft.whole.supplier, min(end for _, end in periods.values() if end > 0))
+    days = days_to_next_order(plan, draft.whole.supplier)
 
     def until(day: float, column: str = "units") -> float:
         """Beyond the kept forecast, its last period goes on."""

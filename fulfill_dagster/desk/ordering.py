@@ -16,7 +16,6 @@ from fulfill_dagster.report.purchase_orders import PurchaseOrder
 from fulfill_dagster.support.errors import InputError
 from fulfill_dagster.support.spelling import number_of
 
-MOST_UNITS = 1e9
 LineKey = tuple[str, int]  # product and way
 OF_A_LINE = "(order_date, center_id, product_id) = (?, ?, ?)"
 
@@ -30,7 +29,7 @@ def edit(book: Change, plan: Plan, draft: Draft, units: Mapping[LineKey, float |
         if amount is None:
             book.run(f"delete from edits where {OF_A_LINE}", str(plan.day), order.center_id, product)
             continue
-        if not (math.isfinite(amount) and 0 <= amount <= MOST_UNITS):
+        if not (math.isfinite(amount) and 0 <= amount <= orders.MOST_UNITS):
             raise InputError(f"{product!r} cannot be ordered {amount:g} times; write 0 to drop it")
         usual = terms.way(product, order.supplier_id, order.center_id)  # refuses a product of another supplier
         new = {"product_id": product, "way": way, "advised_units": 0, "arrival_date": usual.arrival}
@@ -50,6 +49,13 @@ def add_line(book: Change, plan: Plan, product: str, units: float, center: str, 
     draft = next((draft for draft in drafts_of(plan, book) if draft.id == wanted.id), wanted)
     edit(book, plan, draft, {(product, 0): units})
     return draft
+
+
+def drop_product(book: Change, plan: Plan, product: str) -> None:
+    """From every draft that has not been placed."""
+    for draft in drafts_of(plan, book):
+        if not draft.placed_as and (ways := [line["way"] for line in draft.lines if line["product_id"] == product]):
+            edit(book, plan, draft, {(product, way): 0 for way in ways})
 
 
 def place(book: Change, plan: Plan, draft: Draft) -> str:

@@ -35,6 +35,11 @@ class Plan:
     def run_id(self) -> str:
         return str(self.run["run_id"])
 
+    @property
+    def published(self) -> float:
+        """In seconds since 1970."""
+        return self.commit.milliseconds / 1000
+
     def has(self, name: str) -> bool:
         return self.store.has(self.commit, name)
 

@@ -32,6 +32,8 @@ class Way:
         pack, least = tier["case_pack"], max(tier["min_order"] or 0, self.tiers[0]["from_units"] or 0)
         if units and pack and abs(units / pack - round(units / pack)) > SLACK:
             found.append(f"Not whole cases of {pack:g}")
+        if not pack and abs(units - round(units)) > SLACK:
+            found.append("Not whole units")
         if 0 < units < least - SLACK:
             found.append(f"Under the smallest order of {least:g}")
         return found

@@ -49,6 +49,10 @@ class Visit:
             away = dismissed(pages, self.today)
         return Attention(self.plan, away, self.shop.settings().trifle) if self.plan else None
 
+    @property
+    def run_id(self) -> str | None:
+        return self.plan.run_id if self.plan else None
+
     def seen_plan(self) -> Plan:
         """The plan that the form was filled in on, if that still holds."""
         if self.plan is None or request.form.get("run") != self.plan.run_id:

@@ -41,6 +41,9 @@ class Night:
     day: date
     products: pd.DataFrame
     tables: dict[str, tuple[str, str]]  # a digest of each, and the day since which it has been so
+    listed: dict[str, str] = field(
+        default_factory=dict
+    )  # the order book's open lines that the files have listed, and when last
 
 
 @dataclass

@@ -4,6 +4,7 @@ select
     orders.action,
     orders.supplier_id,
     orders.center_id,
+    total(received_units + open_units) as units,
     total((received_units + open_units) * unit_cost) as value
 from orders
 inner join order_lines using (order_id)

@@ -33,7 +33,8 @@ def test_any_period_plans_the_horizon_and_any_can_be_rerun_from_a_later_step(pla
     assert failed_checks(first) == {}
     assert rows("out", PLANS) == [(3, 1)]
     assert rows("out", "select order_date::text, units from orders_today") == [(WEEKS[0], 70)]
-    for key in set(from_step("inputs")) - set(from_step("copy")):  # nothing is copied without publish_to
+    unused = {*from_step("copy"), dg.AssetKey("shopify_store"), dg.AssetKey("order_book")}  # in this shop
+    for key in set(from_step("inputs")) - unused:
         assert shop.get_materialized_partitions(key) == set(WEEKS[:3]), key
 
     write_shop(tmp_path, on_hand=500)

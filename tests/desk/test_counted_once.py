@@ -21,10 +21,13 @@ def order(planned, fulfill):
     return fulfill("orders", "place", "--all").out.split()[1]
 
 
-def night(today, on_hand, **tables):
+def night(today, on_hand, incoming=None, **tables):
     """A's stock and open orders together, and the orders that the plan asks about."""
     shutil.rmtree("inputs")
-    write_tables(two_products(inventory=stock([on_hand, 900 - 10 * today], ["A", "B"]), **tables), Path("inputs"))
+    write_tables(
+        two_products(inventory=stock([on_hand, 900 - 10 * today], ["A", "B"], incoming=[incoming, None]), **tables),
+        Path("inputs"),
+    )
     settings = Project(Path("fulfill.toml").resolve(), {"as_of": day(today), "stale_days": 0}).settings()
     keep_tonight(inputs := scenario_inputs(settings, "base"), settings)
     on_order = inputs["open_orders"].query("product_id == 'A'").units.sum()
@@ -56,10 +59,7 @@ def test_its_id_or_its_reference_settles_it(order, fulfill):
 
 
 def test_shopifys_incoming_is_the_same_order(order):
-    write = two_products(inventory=stock([110, 110], ["A", "B"], incoming=[70, 0]))
-    write_tables(write, Path("inputs"))
-    inputs = scenario_inputs(Project(Path("fulfill.toml").resolve(), {"as_of": day(3)}).settings(), "base")
-    assert inputs["open_orders"].groupby("product_id", observed=True).units.sum().to_dict() == {"A": 70, "B": 70}
+    assert night(3, 110, incoming=70) == (180, [])
 
 
 @pytest.mark.parametrize(("entered", "counted"), [(5, 5), (5, 6), (5, 8), (7, 5)])
@@ -85,8 +85,37 @@ def test_a_jump_in_stock_is_asked_about(planned, order, fulfill, tmp_path, answe
     assert night(6, 150) == (150 + on_order, [])
 
 
-@pytest.mark.parametrize("mornings", [5, pytest.param(30, marks=pytest.mark.slow)])
-def test_the_book_alone_gives_the_orders_of_a_perfect_open_orders(fulfill, tmp_path, mornings):
+def test_a_line_that_the_erp_drops_is_not_waited_for(order, fulfill):
+    assert night(1, 130, open_orders=coming(70, day(14)).assign(order_id=order)) == (200, [])
+    assert [night(2, 120), night(3, 110)] == [(120, [70]), (110, [70])]
+    fulfill("orders", "not-come", order, "--product", "A", "--set", f"as_of={day(3)}")
+    assert night(4, 100) == (170, [])
+
+
+def test_incoming_that_falls_has_come_in_parts(order):
+    assert night(1, 130, incoming=70) == (200, [])
+    assert [night(2, 150, incoming=40), night(3, 180, incoming=0)] == [(190, [30]), (180, [70])]
+
+
+def test_a_line_that_was_amended_in_the_erp_goes_with_its_order(order):
+    listed = coming([90, 70], [day(25), day(14)], ["A", "B"]).assign(order_id="P9")
+    assert night(1, 130, open_orders=listed) == (220, [])
+
+
+def test_two_lines_that_come_together_are_noticed_and_teach_no_lead_time(order, fulfill):
+    fulfill("run")
+    fulfill("orders", "edit", "A", "40")
+    assert fulfill("orders", "place", "--all").out.startswith(f"Placed {order}-2")
+    assert "has been replaced" in fulfill("orders", "undo", order, code=2).err
+    fulfill("orders", "amend", order, "A", "80")
+    night(1, 130)
+    assert night(2, 240) == (240, [80, 40])
+    fulfill("run", "--set", f"as_of={day(2)}")
+    assert query("out", "select deliveries, planned_delay_days from kpi_suppliers") == [(0, 0)]
+
+
+@pytest.mark.slow
+def test_the_book_alone_gives_the_orders_of_a_perfect_open_orders(fulfill, tmp_path):
     """Goods come late and in parts, before or after the morning's count. Only the book's shop is told at the desk."""
     chance, names, lead = random.Random(1), list("ABCD"), {"S": 1, "T": 4}
     supplier = dict(zip(names, "SSTT", strict=True))
@@ -126,7 +155,7 @@ def test_the_book_alone_gives_the_orders_of_a_perfect_open_orders(fulfill, tmp_p
                     units,
                 )
 
-    for today in range(mornings):
+    for today in range(30):
         deliver(today)
         tables = fixed | {"inventory": stock(list(on_hand.values()), names)}
         kept = {"open_orders": [line for line in on_order if line["units"]], "receipts": came}
@@ -150,4 +179,4 @@ def test_the_book_alone_gives_the_orders_of_a_perfect_open_orders(fulfill, tmp_p
             )
         deliver(today)
         on_hand |= {name: max(units - chance.randint(5, 15), 0) for name, units in on_hand.items()}
-    assert seen["lines"] >= 2 * mornings and seen["late"] and seen["partial"]
+    assert seen["lines"] >= 60 and seen["late"] >= 20 and seen["partial"] >= 20

@@ -44,6 +44,7 @@ def test_lines_change_in_bulk_and_go_back_to_the_advice(draft):
         ({"units.0": "-1"}, "cannot be ordered"),
         ({"units.0": "nan"}, "is not a number"),
         ({"units.0": "80", "product": "idel", "new_units": "1"}, "did you mean 'idle'"),
+        ({"product": "teapot", "new_units": "12"}, "has 70 of A already"),
         ({"do": "drop"}, "Tick the lines"),
         ({"units.0": "0", "units.1": "0", "do": "place"}, "nothing to order"),
     ],

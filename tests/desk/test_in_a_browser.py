@@ -106,6 +106,7 @@ def test_a_new_users_morning_survives_a_restart(fulfill, new_page, tmp_path):
     assert rows("out", "select count(*) = count(distinct line_id) from order_book") == [(True,)]
 
 
+@pytest.mark.slow
 def test_two_browsers_and_a_nightly_run_at_once(planned, new_page, fulfill):
     """Both press every button that they find, for as long as the run takes."""
     with desk() as address, subprocess.Popen([*FULFILL, "run"], stdout=subprocess.DEVNULL) as night:

@@ -80,6 +80,7 @@ def test_what_the_buyer_knows_reaches_the_plan(planned, fulfill):
     page.post(do="mark", kind="ignore", first=day(-7), last=day(-1))
     assert "only days that have passed" in page.post(status=400, do="mark", kind="ignore", **days).text.lower()
     page.open("/product?id=B").post(do="hold", last=day(3))
+    assert "Still to place 700" in Browser(planned).open("/").text
     page.post(do="promote", note="=Fair", value="50", **days)
     assert "made before your latest changes" in page.text
     fulfill("run")

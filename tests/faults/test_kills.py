@@ -28,6 +28,7 @@ from tests.warehouse.released import released_store
 KILLED = -signal.SIGKILL
 
 
+@pytest.mark.slow
 def test_a_kill_at_every_file_operation_of_publishing_and_pruning(tmp_path):
     store, current, outcomes = Store(tmp_path), 0, set()
     publish_marked(store, current)

@@ -31,7 +31,7 @@ EMPTY_TABLES = {
     "kpi_sensitivity",
 }
 EMPTY_TABLES |= {"plan_projection", "plan_exceptions", "kpi_rolling", "plan_transfers", "kpi_budgets", "kpi_forecast"}
-EMPTY_TABLES |= {"kpi_adjustments", "plan_cash", "kpi_suppliers"}
+EMPTY_TABLES |= {"kpi_adjustments", "plan_cash", "kpi_suppliers", "kpi_stock", "order_changes"}
 
 
 def start(work, *arguments):

@@ -40,7 +40,7 @@ FAULTS = [
     ("suppliers", rows(supplier_id="S", order_days="0,3"), "not a list of weekdays"),
     ("suppliers", rows(supplier_id="S", min_order=100), "rename it to min_order_value"),
     ("suppliers", rows(supplier_id="S", lead_time_stdev=2), "rename it to lead_time_std_days"),
-    ("suppliers", rows(supplier_id="s", order_cost=5), "'S' is not in suppliers"),
+    ("suppliers", rows(supplier_id="T", lead_time_days=5), "'S' is not in suppliers"),
     ("closures", rows(supplier_id="X", first_day=day(1), last_day=day(2)), "'X' is not a known supplier"),
     ("closures", rows(supplier_id="S", first_day=day(2), last_day=day(1)), "before the first_day"),
     ("budgets", rows(period=day(0), amount=-1), "must not be negative"),

@@ -133,7 +133,9 @@ def test_a_bundle_is_in_stock_while_all_its_parts_are():
     )
     parts = rows(bundle_id="SET", product_id=["BOX", "MUG"], quantity=[1, 2])
     tables = selling(sales("SET", last=-22), others=2, on_hand=0, bundles=parts, stock_history=history)
-    tables["products"] = pd.concat([tables["products"], rows(product_id=["BOX", "MUG"], price=0, unit_cost=2)])
+    tables["products"] = pd.concat(
+        [tables["products"], rows(product_id=["BOX", "MUG"], price=0, unit_cost=2, lead_time_days=0)]
+    )
     case = fitted(tables)
     assert believed(case, "MUG") == approx([140] * 4, rel=0.12)
     assert case.outlook.total_variance[1, 1] < 35**2

@@ -42,7 +42,7 @@ def test_a_predecessors_stock_is_sold_first():
 
 def test_a_chain_ends_in_a_product_that_never_sold():
     tables = selling(sales("A", last=-99), sales("B", first=-98), terms={"replaces_product_id": [None, "A"]}, others=2)
-    new = rows(product_id="C", price=20.0, unit_cost=10.0, replaces_product_id="B", sell_from=day(14))
+    new = rows(product_id="C", price=20.0, unit_cost=10.0, replaces_product_id="B", sell_from=day(14), lead_time_days=0)
     case = fitted(tables | {"products": pd.concat([tables["products"], new])})
     assert np.array([believed(case, name) for name in "ABC"]) == approx(
         np.array([[0] * 4, [70, 70, 0, 0], [0, 0, 70, 70]]), rel=0.12

@@ -82,6 +82,7 @@ def test_one_product_is_solved_exactly(seed):
         (("no_dropship", "rules"), 0.1, {}, 0.01),
     ],
 )
+@pytest.mark.slow
 def test_a_catalog_reaches_its_gap_and_repeats_exactly(features, space, changes, gap):
     tables = make_network(5000, 4, 8, features=frozenset(features), space=space)
     first, second = plan(tables, **changes), plan(tables, **changes)
@@ -98,6 +99,7 @@ def test_a_relaxed_catalog_misses_no_more_than_the_whole_model_does():
     assert found.profit == approx(best.profit, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_relaxed_catalog_in_whole_units_has_a_useful_gap():
     tables = make_network(1000, 6, 12, features=frozenset({"no_dropship"}), space=0.15)
     found, fractional = (decompose(case_of(tables, whole_units=whole)) for whole in (True, False))

@@ -96,6 +96,7 @@ def test_with_all_rules_mixed_it_passes_the_audit_and_reports_what_it_earns(seed
 
 # In the first, a bulky product fills the space that is left. In the second, the best choice is best at no prices.
 @pytest.mark.parametrize(("features", "seed"), [("no_dropship,salvage", 3), ("salvage", 37)])
+@pytest.mark.slow
 def test_against_a_two_stage_program_and_the_chance_model(features, seed):
     found = compare(features, seed, size=(5, 2, 4))
     assert found.pooled >= 0.998 * found.two_stage

@@ -105,6 +105,7 @@ def test_the_solvers_agree(solver, model, whole_units, profit):
         ("packs", 24108.24, 10497.44),
     ],
 )
+@pytest.mark.slow
 def test_synthetic_networks(features, deterministic, chance):
     tables = make_network(8 if features == "packs" else 24, 3, 6, seed=1, features=frozenset(features.split(",")))
     assert plan(tables, model="deterministic", gap=0).profit == approx(deterministic, abs=0.006)

@@ -46,6 +46,7 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(contest, "MASTER_PRODUCTS", 6)
 
 
+@pytest.mark.slow
 def test_prices_from_a_sample_earn_about_as_much_in_tight_space(monkeypatch):
     careful = planned(monkeypatch, 0.6, products=120, suppliers=40)
     monkeypatch.setattr(tuning, "PRICED_ON", 40)

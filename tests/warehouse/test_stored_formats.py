@@ -26,6 +26,8 @@ from tests.warehouse.released import STORES, released_store
 from tests.warehouse.test_store import HOLD
 
 NEW_TABLES = [
+    "kpi_stock",
+    "order_changes",
     "plan_cash",
     "kpi_suppliers",
     "plan_transfers",

@@ -77,14 +77,14 @@ def order(order_id: str) -> Response:
         page=page,
         coming=[line for line in lines if line["open_units"]],
         history=history,
-        last=last,
+        last=last if last and orders.may_undo(last, about, visit.run_id) else None,
     )
 
 
 def _change_order(book: Change, order_id: str) -> str:
     form, action, today = request.form, request.form.get("do"), this_visit().today
     if action == "undo":
-        return orders.undo(book, order_id, form.get("change", 0, int))
+        return orders.undo(book, order_id, this_visit().run_id, form.get("change", 0, int))
     last = book.one("select max(number) as number from actions where order_id = ?", order_id)
     if last and form.get("seen", 0, int) != last["number"]:  # two people may be entering the same delivery
         raise OutdatedError("someone has changed this order since you opened it. It now stands as below")
@@ -103,6 +103,8 @@ def _change_order(book: Change, order_id: str) -> str:
         return orders.move(book, order_id, ticked, day_in("due", "New date"))
     if action == "cancel":
         return orders.cancel(book, order_id, ticked, today)
+    if action == "amend":
+        return orders.amend(book, order_id, form.get("line", 0, int), number_in("ordered", "Ordered units"))
     if action == "reference":
         return orders.set_reference(book, order_id, form.get("reference", ""))
     raise InputError("choose what to do with the order")

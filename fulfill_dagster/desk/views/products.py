@@ -90,7 +90,8 @@ def _change_product(book: Change, product_id: str) -> str:
         return f"The draft for {draft.whole.supplier_name} now has {units:,g} of {product_id}"
     if action == "hold":
         enter(book, "hold", product_id, (visit.today, day_in("last", "Until")), None, note, visit.today)
-        return f"{product_id} is on hold. {THEN}"
+        ordering.drop_product(book, visit.seen_plan(), product_id)
+        return f"{product_id} is on hold, and in none of today's drafts"
     first = day_in("first", "From")
     days, kind = (first, day_in("last", "To") if form.get("last") else first), form.get("kind", "")
     if action == "promote":

@@ -1,12 +1,14 @@
 """Today: the drafts, one draft's lines, and planning again."""
 
+from datetime import timedelta
+
 from flask import Blueprint, Response, jsonify, redirect, request, url_for
 from werkzeug.wrappers import Response as AnyResponse
 
 from fulfill_dagster.book.file import Change, Pages, Row
 from fulfill_dagster.desk import ordering
 from fulfill_dagster.desk.drafts import Draft, draft_named, drafts_of
-from fulfill_dagster.desk.estimate import effects
+from fulfill_dagster.desk.estimate import days_to_next_order, effects
 from fulfill_dagster.desk.plan import Plan
 from fulfill_dagster.desk.replanning import STEPS
 from fulfill_dagster.desk.terms import Terms
@@ -79,6 +81,7 @@ def draft(draft_id: str) -> Response:
         lines=_described(plan, shown, found[page["first"] : page["after"]]),
         page=page,
         effects=effects(plan, shown),
+        next_order=plan.day + timedelta(days_to_next_order(plan, shown.whole.supplier)),
         budget=_budget(plan, every, placed),
         unusual=plan.once(_unusual_orders),
     )
@@ -135,11 +138,20 @@ def _change_draft(book: Change, draft_id: str) -> str:
     if action in ("drop", "restore", "scale"):
         units |= _in_bulk(plan, draft, action, units)
     if product := form.get("product", "").strip():
-        units[product, 0] = number_in("new_units", product)
+        units[_product_to_add(plan, draft, product), 0] = number_in("new_units", product)
     elif action == "add":
         raise InputError("name the product to add")
     said = ordering.edit(book, plan, draft, units)
     return _place(book, plan, draft_named(plan, book, draft_id)) if action == "place" else said
+
+
+def _product_to_add(plan: Plan, draft: Draft, typed: str) -> str:
+    """By its id, or by a name that is its alone."""
+    named = [product for product, name in plan.names.items() if (name or "").casefold() == typed.casefold()]
+    product = named[0] if typed not in plan.names and len(named) == 1 else typed
+    if there := sum(line["units"] for line in draft.lines if line["product_id"] == product):
+        raise InputError(f"this draft has {there:,g} of {product} already; change its line")
+    return product
 
 
 def _in_bulk(
@@ -168,6 +180,11 @@ def _described(plan: Plan, draft: Draft, places: list[int]) -> list[Row]:
     terms, found = Terms(plan, [draft.lines[at]["product_id"] for at in places]), []
     for at in places:
         line = draft.lines[at]
+        if "on_hand" not in line:  # the plan has no line for it
+            stock = plan.about("position_stock", line["product_id"]).to_pylist()
+            line = line | {
+                "on_hand": next((row["on_hand"] for row in stock if row["center_id"] == line["center_id"]), None)
+            }
         way = terms.way(line["product_id"], line["supplier_id"], line["center_id"], line["arrival_date"])
         tier = way.tier(line["units"])
         cost = line["value"] / line["units"] if line["units"] else tier["unit_cost"]
@@ -179,7 +196,7 @@ def _described(plan: Plan, draft: Draft, places: list[int]) -> list[Row]:
 
 def _placed_orders(plan: Plan, book: Pages) -> list[Row]:
     """Those of the plan's day, the latest first, with their `value` less what is cancelled."""
-    return book.rows(query("desk/placed"), str(plan.day))
+    return [order for order in book.rows(query("desk/placed"), str(plan.day)) if order["units"]]
 
 
 def _budget(plan: Plan, drafts: list[Draft], placed: list[Row]) -> Row | None:

@@ -166,7 +166,8 @@ def _read_all(
         with findings.about_timing(table.timing and not needed):
             if chosen[name]:
                 tables[name] = None
-                if times := [candidate.file.stat().st_mtime for candidate in chosen[name] if candidate.file]:
+                files = [candidate.file for candidate in chosen[name] if candidate.file]
+                if times := [file.stat().st_mtime for file in files if file.exists()]:  # a bucket's are fetched later
                     findings.reading.written[name] = datetime.fromtimestamp(min(times), ZoneInfo(settings.timezone))
                 if len(chosen[name]) > 1 and any(sign in settings.tables.get(name, "") for sign in ("*", AND)):
                     parts = [_read_one(table, [part]) for part in chosen[name]]

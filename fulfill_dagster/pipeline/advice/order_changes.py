@@ -13,7 +13,9 @@ from fulfill_dagster.settings import Settings, stage_of
 
 LINE = ["product_id", "center_id", "supplier_id"]
 NOTABLE = 0.05  # of the demand that the order is for
-NO_CAUSE = "Its own figures are about the same, so a shared minimum, budget, container or space moved it"
+NO_CAUSE = "Its own figures are about the same; other products, or a shared minimum, budget or space, may have moved it"
+NOT_DUE = "The last plan had left it for a later day"
+WHERE_AND_WHEN = ("as_of", "inputs", "tables")  # settings whose effect shows in the figures
 TERMS = {
     "products": ("product_id", "its"),
     "offers": ("product_id", "its offers'"),
@@ -100,7 +102,7 @@ def _causes(lines: pd.DataFrame, now: Told, before: Told) -> Iterator[str]:
             found += _in_words(figures.get(line.product_id), now.day == before.day)
             changed = (terms.get((table, getattr(line, key))) for table, (key, _) in TERMS.items())
             found += [*filter(None, changed), *settings]
-        text = "; ".join(found) or NO_CAUSE
+        text = "; ".join(found) or (NO_CAUSE if line.units_before or now.day == before.day else NOT_DUE)
         yield text[0].upper() + text[1:]
 
 
@@ -169,7 +171,7 @@ def _by_key(rows: pd.DataFrame, key: str, column: str) -> pd.Series:
 def _changed_settings(now: Told, before: Told) -> list[str]:
     new, old = (json.loads(plan.settings) for plan in (now, before))
     names = [name for name in Settings.model_fields if name in old and name in new and stage_of(name) != "project"]
-    return [f"the setting {name} changed" for name in names if name != "as_of" and new[name] != old[name]]
+    return [f"the setting {name} changed" for name in names if name not in WHERE_AND_WHEN and new[name] != old[name]]
 
 
 def _cell(value: Any) -> str:

@@ -14,7 +14,7 @@ from fulfill_dagster.pipeline.assemble.tonight import COUNT, COUNTED_AT
 
 # These are judgements, checked on hand cases and on simulated mornings.
 ABOUT = 0.15  # the part by which a rise may differ from an order's units
-SURELY_SHOWS = 4  # standard deviations of what sells between two counts
+CLEAR, SURELY_SHOWS = 3, 4  # standard deviations of what sells between two counts
 DAYS_TO_SHOW = 7  # for which goods that a new count lacks are taken to be there
 DAYS_WITHOUT_COUNT = 14  # likewise, while there is no new count
 
@@ -46,21 +46,27 @@ class Arrivals:
         """Those that the stock count lacks. The others use up the rises that they explain."""
         return [row for row in receipts if not self._claim(row) and self._is_still_to_show(row)]
 
+    def explain(self, receipts: Iterable[Row]) -> None:
+        for receipt in receipts:
+            self._claim(receipt)
+
     def jumps(self, lines: Iterable[Row], stock: Mapping[tuple[str, str], float]) -> list[tuple[Row, Rise]]:
-        """The open lines whose units stock has risen by, with the rise. Call `uncounted` first."""
-        found = []
+        """The open lines whose units stock has risen by, with the rise. They come soonest first. Call this last."""
+        waiting, found = defaultdict(list), []
         for line in lines:
-            units, after = line["to_come"], max(line["order_date"], line["not_come_by"] or "")
-            gained = stock.get((line["product_id"], line["center_id"]), 0) - (line["on_hand"] or 0)
-            came_at_once = after == str(self._tonight.day) and not line["not_come_by"] and gained >= units / 2
-            for rise in self._rises.get(line["product_id"], ()):
-                is_clear = rise.unexplained > 3 * rise.noise
-                is_alike = abs(rise.unexplained - units) <= ABOUT * units + 2 * rise.noise
-                if is_clear and is_alike and (rise.day > after or (came_at_once and rise.day == after)):
-                    rise.units -= units
-                    found.append((line, rise))
-                    break
+            waiting[line["product_id"]].append(line)
+        for product, own in waiting.items():
+            for rise in self._rises.get(product, ()):
+                came = _alike([line for line in own if self._could_be(line, rise, stock)], rise)
+                found += [(line, rise) for line in came]
+                own = [line for line in own if line not in came]
         return found
+
+    def _could_be(self, line: Row, rise: Rise, stock: Mapping[tuple[str, str], float]) -> bool:
+        after = max(line["order_date"], line["not_come_by"] or "")
+        gained = stock.get((line["product_id"], line["center_id"]), 0) - (line["on_hand"] or 0)
+        came_at_once = after == str(self._tonight.day) and not line["not_come_by"] and gained >= line["to_come"] / 2
+        return bool(rise.day > after or (came_at_once and rise.day == after))
 
     def _claim(self, receipt: Row) -> bool:
         units, day = receipt["units"], receipt["received_date"]
@@ -87,3 +93,14 @@ class Arrivals:
             and receipt["units"] > SURELY_SHOWS * tonight.products["noise"][receipt["product_id"]]
         )
         return bool(age <= DAYS_TO_SHOW and would_have_shown)
+
+
+def _alike(lines: Sequence[Row], rise: Rise) -> Sequence[Row]:
+    """One line of about the rise's units, or else the first few together."""
+    if rise.unexplained <= CLEAR * rise.noise:
+        return []
+    for some in (*([line] for line in lines), *(lines[:count] for count in range(2, len(lines) + 1))):
+        units = sum(line["to_come"] for line in some)
+        if abs(rise.unexplained - units) <= ABOUT * units + 2 * rise.noise:
+            return some
+    return []

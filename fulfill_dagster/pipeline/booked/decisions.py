@@ -38,7 +38,7 @@ def with_edits(inputs: Inputs, edits: Sequence[Row], lines: Sequence[Row], day: 
 
 def _firm_orders(inputs: Inputs, rows: Sequence[Row]) -> pd.DataFrame:
     """With an edit's `arrival_date`, which tells a supplier's air from its sea. Rows of one offer are added up."""
-    table = as_table(inputs, "firm_orders", rows, more_dates=["arrival_date"])
+    table = as_table(inputs, "firm_orders", rows, {"arrival_date": pd.CategoricalDtype()})
     supplier, lead, _ = terms_of(inputs, table)
     line = table.groupby([*TABLES["firm_orders"].key, supplier, lead], observed=True).ngroup()
     return table.assign(units=table["units"].groupby(line).transform("sum"))[~line.duplicated()].reset_index(drop=True)

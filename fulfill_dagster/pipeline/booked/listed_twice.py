@@ -53,7 +53,21 @@ def paired(rows: Iterable[Row], lines: Sequence[Row]) -> list[Listed]:
         if order.line is None and id(line) not in taken:
             order.line = line
             taken.add(id(line))
+    _pair_amended(list(orders.values()), [line for line in lines if id(line) not in taken])
     return list(orders.values())
+
+
+def _pair_amended(orders: Sequence[Listed], free: Sequence[Row]) -> None:
+    """An order that is the book's by some lines is so by all, though their units or dates were changed."""
+    ours = {name: order.line["order_id"] for order in orders if order.line and (name := order.rows[0]["order_id"])}
+    lines = {(line["order_id"], line["product_id"]): line for line in free}
+    for order in orders:
+        if not order.line and (name := ours.get(order.rows[0]["order_id"])):
+            order.line = lines.pop((name, order.rows[0]["product_id"]), None)
+
+
+def undated(listed: Sequence[Listed]) -> list[Listed]:
+    return [order for order in listed if not order.line and signature(order.rows[0]) == UNDATED]
 
 
 def _distance(order: Listed, line: Row) -> float | None:

@@ -10,14 +10,21 @@ import pandas as pd
 from fulfill_dagster.book.file import Row
 from fulfill_dagster.inputs.reading import Night
 from fulfill_dagster.inputs.tables import Inputs
-from fulfill_dagster.pipeline.booked.arrivals import Arrivals, Rise
-from fulfill_dagster.pipeline.booked.listed_twice import UNDATED, Listed, paired, signature, undated_overlap
+from fulfill_dagster.pipeline.booked.arrivals import Arrivals
+from fulfill_dagster.pipeline.booked.listed_twice import Listed, paired, undated, undated_overlap
+from fulfill_dagster.pipeline.booked.no_longer_listed import close_dropped
 from fulfill_dagster.pipeline.booked.rows import as_table, plain_rows
-from fulfill_dagster.pipeline.forecasting.kept.last_night import nights_before
+from fulfill_dagster.pipeline.forecasting.kept.last_night import last_night, nights_before
+from fulfill_dagster.pipeline.lookups.supplier_records import IS_GUESS
 from fulfill_dagster.support.errors import Finding
 from fulfill_dagster.support.spelling import some_of
 
 MAY_HAVE_COME = "order_may_have_come"
+ROSE = "Stock rose by about its {units:,g} units by {day}, so the plan takes it as come"
+CLOSED = (
+    "Your own system no longer lists {units:,g} of its units, so the plan does not wait for them. "
+    "If they were cancelled, cancel them on the order's page too"
+)
 
 
 def with_booked_orders(inputs: Inputs, lines: Sequence[Row], receipts: Sequence[Row], out: str | None) -> Inputs:
@@ -27,29 +34,41 @@ def with_booked_orders(inputs: Inputs, lines: Sequence[Row], receipts: Sequence[
     delivered, listed = (paired(plain_rows(inputs[table]), placed) for table in ("receipts", "open_orders"))
     has_receipts_elsewhere = _take_deliveries(delivered)
     unlisted = _take_listed(listed, placed)
-    earlier = nights_before(Path(out), inputs.tonight.day) if out else []
-    tonight = _with_other_orders(inputs.tonight, earlier, listed, unlisted)
-    arrivals, day = Arrivals([*earlier, tonight]), str(tonight.day)
+    day = inputs.tonight.day
+    earlier, latest = (
+        (nights_before(Path(out), day), last_night(Path(out), day, or_same_day=True)) if out else ([], None)
+    )
+    closed, seen = close_dropped(listed, unlisted, latest.listed if latest else {}, day)
+    unlisted = [line for line in unlisted if line["to_come"]]
+    tonight = replace(_with_other_orders(inputs.tonight, earlier, listed, unlisted), listed=seen)
+    arrivals = Arrivals([*earlier, tonight])
     uncounted = arrivals.uncounted(receipts)
+    arrivals.explain(closed)
     stock = inputs["inventory"].groupby(["product_id", "center_id"], observed=True)["on_hand"].sum().to_dict()
     jumps = arrivals.jumps(unlisted, stock)
     has_come = {id(line) for line, _ in jumps} | set(map(id, uncounted))
+    guessed = [line | {"units": line["to_come"], "received_date": rise.day} for line, rise in jumps]
 
     coming = [
         line | {"units": line["to_come"], "arrival_date": line["due_date"]}
         for line in unlisted
         if id(line) not in has_come
     ]
-    coming += [receipt | {"arrival_date": day} for receipt in uncounted]
+    coming += [receipt | {"arrival_date": str(day)} for receipt in uncounted]
     _cut_undated(listed, coming)
     coming += [row for order in listed for row in order.rows if row["units"] > 0]
     came = [row for row in receipts if id(row) not in has_come and _key(row) not in has_receipts_elsewhere]
-    came += [line | {"units": line["to_come"], "received_date": rise.day} for line, rise in jumps]
+    came += [row | {IS_GUESS: 1.0} for row in (*guessed, *closed)]  # they still count against the budget
     came = [row for row in came if row["supplier_id"] in inputs.supplier_ids]
     came += [row for order in delivered for row in order.rows]
-    tables = {"open_orders": as_table(inputs, "open_orders", coming), "receipts": as_table(inputs, "receipts", came)}
-    warnings = (*inputs.warnings, *_uncounted_warning(uncounted, day))
-    return replace(inputs, tables=inputs.tables | tables, tonight=tonight, warnings=warnings, questions=_asked(jumps))
+    tables = {
+        "open_orders": as_table(inputs, "open_orders", coming),
+        "receipts": as_table(inputs, "receipts", came, {IS_GUESS: float}),
+    }
+    warnings = (*inputs.warnings, *_uncounted_warning(uncounted, str(day)))
+    asked = [*(_question(row, ROSE) for row in guessed), *(_question(row, CLOSED) for row in closed)]
+    questions = pd.DataFrame(asked) if asked else None
+    return replace(inputs, tables=inputs.tables | tables, tonight=tonight, warnings=warnings, questions=questions)
 
 
 def _key(line: Row) -> tuple[str, int]:
@@ -81,15 +100,11 @@ def _take_listed(listed: Sequence[Listed], lines: Sequence[Row]) -> list[Row]:
     return [line for line in lines if line["to_come"] and _key(line) not in taken]
 
 
-def _undated(listed: Sequence[Listed]) -> list[Listed]:
-    return [order for order in listed if not order.line and signature(order.rows[0]) == UNDATED]
-
-
 def _overlaps(listed: Sequence[Listed], rows: Sequence[Row], units: str) -> list[tuple[Listed, float]]:
     by_place = defaultdict(list)
     for row in rows:
         by_place[row["product_id"], row["center_id"]].append(row)
-    found = ((order, by_place[order.rows[0]["product_id"], order.rows[0]["center_id"]]) for order in _undated(listed))
+    found = ((order, by_place[order.rows[0]["product_id"], order.rows[0]["center_id"]]) for order in undated(listed))
     return [(order, undated_overlap(order.units, own, sum(row[units] for row in own))) for order, own in found if own]
 
 
@@ -124,16 +139,12 @@ def _uncounted_warning(uncounted: Sequence[Row], day: str) -> list[Finding]:
     return [Finding(cause, "order_book")]
 
 
-def _asked(jumps: Sequence[tuple[Row, Rise]]) -> pd.DataFrame | None:
-    """As rows of `plan_exceptions`."""
-    rows = [
-        {name: line[name] for name in ("product_id", "center_id", "order_id")}
-        | {"kind": MAY_HAVE_COME, "date": pd.Timestamp(rise.day).date()}
-        | {"units": float(line["to_come"]), "value": line["to_come"] * line["unit_cost"]}
-        | {
-            "message": f"Did order {line['order_id']} come? Stock rose by about its {line['to_come']:,g} units by "
-            f"{rise.day}, so the plan takes it as come. Receive it, or say that it has not"
-        }
-        for line, rise in jumps
-    ]
-    return pd.DataFrame(rows) if rows else None
+def _question(row: Row, why: str) -> Row:
+    """As a row of `plan_exceptions`."""
+    return {name: row[name] for name in ("product_id", "center_id", "order_id")} | {
+        "kind": MAY_HAVE_COME,
+        "date": pd.Timestamp(row["received_date"]).date(),
+        "units": float(row["units"]),
+        "value": row["units"] * row["unit_cost"],
+        "message": f"Did order {row['order_id']} come? {why.format(units=row['units'], day=row['received_date'])}",
+    }

@@ -1,6 +1,7 @@
 """Between the book's plain rows and the inputs' tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -16,10 +17,10 @@ def plain_rows(frame: pd.DataFrame) -> list[Row]:
     return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
 
 
-def as_table(inputs: Inputs, table: str, rows: Sequence[Row], more_dates: Sequence[str] = ()) -> pd.DataFrame:
-    """In place of that table. Keys that are none of its columns are passed over, and an unknown supplier is none."""
+def as_table(inputs: Inputs, table: str, rows: Sequence[Row], more: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """In place of that table, with `more` columns and their types. An unknown supplier is none."""
     like, columns = inputs[table], {}
-    for name, kind in (like.dtypes.to_dict() | dict.fromkeys(more_dates, pd.CategoricalDtype())).items():
+    for name, kind in (like.dtypes.to_dict() | dict(more or {})).items():
         cells = [row.get(str(name)) for row in rows]
         if name in LINKED:
             columns[name] = pd.Categorical.from_codes(kind.categories.get_indexer(cells), dtype=kind)

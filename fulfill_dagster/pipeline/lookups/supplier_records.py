@@ -13,6 +13,7 @@ from fulfill_dagster.pipeline.lookups.offers import supplier_names, terms_of
 from fulfill_dagster.settings import Settings, today
 
 PROMISED = "promised_days"
+IS_GUESS = "is_guess"  # of a receipt that nobody has confirmed, and which teaches nothing
 OLDEST = 3 * 365  # days
 NAMED = 3  # suppliers, in a warning
 
@@ -70,6 +71,7 @@ def _purchase_orders(inputs: Inputs, settings: Settings) -> pd.DataFrame:
     day = today(settings)
     inputs = with_promises(inputs, day)
     receipts, coming = inputs["receipts"], inputs["open_orders"]
+    receipts = receipts[receipts[IS_GUESS].isna()] if IS_GUESS in receipts else receipts
     received, placed = (days_from(day, receipts, column) for column in ("received_date", "order_date"))
     done = pd.DataFrame({"supplier": codes(receipts, "supplier_id"), "placed": placed, "end": received})
     done = done.assign(**{PROMISED: receipts[PROMISED].to_numpy()}, **_what(receipts), is_open=False)

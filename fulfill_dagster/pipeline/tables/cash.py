@@ -87,15 +87,21 @@ def _estimated(
     case: HorizonCase, problem: HorizonProblem, solution: HorizonSolution, schedule: pd.DataFrame, near: pd.DataFrame
 ) -> pd.DataFrame:
     """After the published periods, summed by supplier and days."""
-    found = []
+    found, buying = [], problem.buying
     for product, day, arrival, units, price in far_orders(problem, _course(case, problem, solution, schedule, near)):
-        lines = {"product": product, "supplier": problem.main_offer.supplier[product], "units": units}
-        rows = pd.DataFrame(lines | {"order_day": day, "arrival_day": arrival, "value": units * price})
-        rows["order_cost"] = _order_costs(problem, rows, ["supplier"])
-        found.append(
-            rows.groupby(["supplier", "order_day", "arrival_day"], as_index=False)[["value", "order_cost"]].sum()
+        supplier, value = problem.main_offer.supplier[product].astype(np.int64), units * price
+        order = np.unique(supplier, return_inverse=True)[1]
+        shared = buying.suppliers.shared_costs(supplier, order, value, units * problem.goods.volume[product])
+        _, first, row = np.unique(
+            order * (arrival.max(initial=0) + 1) + arrival, return_index=True, return_inverse=True
         )
-    return pd.concat(found or [near.iloc[:0]]).assign(is_estimate=True)
+        sums = (np.bincount(row, amounts) for amounts in (value, buying.line_cost[product] + shared))
+        found.append((supplier[first], np.full(len(first), day), arrival[first], *sums))
+    if not found:
+        return near.iloc[:0].assign(is_estimate=True)
+    names = ("supplier", "order_day", "arrival_day", "value", "order_cost")
+    columns = map(np.concatenate, zip(*found, strict=True))
+    return pd.DataFrame(dict(zip(names, columns, strict=True))).assign(is_estimate=True)
 
 
 def _course(

@@ -37,7 +37,9 @@ def _newest_first(out: Path, day: date, or_same_day: bool) -> Iterator[Night]:
                 with parquet.ParquetFile(path) as file:
                     about = json.loads(file.schema_arrow.metadata[ABOUT])
                     if about["format_version"] == FORMAT_VERSION:
-                        yield Night(night, file.read().to_pandas().set_index("product_id"), about["tables"])
+                        yield Night(
+                            night, file.read().to_pandas().set_index("product_id"), about["tables"], about["listed"]
+                        )
             except UNREADABLE:
                 continue
 
@@ -46,7 +48,7 @@ def keep_night(out: Path, night: Night, real_day: date, nights_kept: int) -> Non
     if is_rerun(nights_in(out / FOLDER), night.day, real_day):
         return
     rows = pa.Table.from_pandas(night.products.reset_index(names="product_id"), preserve_index=False)
-    about = json.dumps({"format_version": FORMAT_VERSION, "tables": night.tables})
+    about = json.dumps({"format_version": FORMAT_VERSION, "tables": night.tables, "listed": night.listed})
     with replacing(out / FOLDER / f"{night.day}.parquet") as draft:
         parquet.write_table(rows.replace_schema_metadata({ABOUT: about}), draft, compression="zstd")
     earlier = [path for day, path in nights_in(out / FOLDER).items() if day <= night.day]
