@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -41,9 +41,7 @@ class Night:
     day: date
     products: pd.DataFrame
     tables: dict[str, tuple[str, str]]  # a digest of each, and the day since which it has been so
-    listed: dict[str, str] = field(
-        default_factory=dict
-    )  # the order book's open lines that the files have listed, and when last
+    listed: dict[str, dict[str, Any]] = field(default_factory=dict)  # the order book's lines that the files have listed
 
 
 @dataclass

@@ -80,11 +80,9 @@ def test_it_shows_lineage_and_takes_none_of_the_hosts_names(host):
     graph, plain = host.resolve_asset_graph(), standalone.resolve_asset_graph().get_all_asset_keys()
     prefixed = {key.with_prefix(prefix) for key in plain for prefix in ("eu", "fulfill")}
     assert graph.get_all_asset_keys() == prefixed | {their_products.key, their_forecast.key}
-    assert graph.get(dg.AssetKey(["eu", "products"])).parent_keys == {
-        their_products.key,
-        *(dg.AssetKey(["eu", name]) for name in ("shopify_store", "order_book")),
-    }
-    assert graph.get(dg.AssetKey(["fulfill", "products"])).parent_keys == set()
+    for prefix, theirs in (("eu", {their_products.key}), ("fulfill", set())):
+        ours = {dg.AssetKey([prefix, name]) for name in ("shopify_store", "order_book")}
+        assert graph.get(dg.AssetKey([prefix, "products"])).parent_keys == ours | theirs
     assert {graph.get(key).partitions_def.name for key in prefixed} == {"fulfill_eu_period", "fulfill_period"}
     executors = [host.resolve_job_def(name).executor_def.name for name in ("plan", "fulfill_eu_plan")]
     assert executors == ["multiprocess", "local_or_dask"]

@@ -52,10 +52,10 @@ def test_an_order_that_the_erp_lists_too(order, listed, on_order):
 
 def test_its_id_or_its_reference_settles_it(order, fulfill):
     far_off = coming(90, day(40)).assign(order_date=day(3))
-    assert night(3, 110, open_orders=far_off.assign(order_id=order))[0] == 200
     assert night(3, 110, open_orders=far_off.assign(order_id="P9"))[0] == 270
     fulfill("orders", "reference", order, "P9")
-    assert night(3, 110, open_orders=far_off.assign(order_id="P9"))[0] == 200
+    for name in ("P9", order):
+        assert night(3, 110, open_orders=far_off.assign(order_id=name)) == (200, [])
 
 
 def test_shopifys_incoming_is_the_same_order(order):
@@ -71,7 +71,9 @@ def test_goods_count_once_whether_the_book_or_the_count_has_them_first(order, fu
         assert (position, asked) == (210 - 10 * today, [70] * (counted <= today < entered)), today
 
 
-@pytest.mark.parametrize(("answer", "status", "on_order"), [("came", "received", 0), ("not_come", "open", 70)])
+@pytest.mark.parametrize(
+    ("answer", "status", "on_order"), [({"do": "came"}, "received", 0), ({"only_not": "A"}, "open", 70)]
+)
 def test_a_jump_in_stock_is_asked_about(planned, order, fulfill, tmp_path, answer, status, on_order):
     night(4, 100)
     night(5, 160)
@@ -80,7 +82,7 @@ def test_a_jump_in_stock_is_asked_about(planned, order, fulfill, tmp_path, answe
     page = Browser(planned).open("/attention")
     assert f"Did order {order} come?" in page.text
     group = page.html.partition("Yes, it came")[0].rpartition('name="group" value="')[2].partition('"')[0]
-    page.post(do=answer, group=group)
+    page.post(group=group, **answer)
     assert lines_in(planned, "status")[0] == (status,)
     assert night(6, 150) == (150 + on_order, [])
 
@@ -95,6 +97,26 @@ def test_a_line_that_the_erp_drops_is_not_waited_for(order, fulfill):
 def test_incoming_that_falls_has_come_in_parts(order):
     assert night(1, 130, incoming=70) == (200, [])
     assert [night(2, 150, incoming=40), night(3, 180, incoming=0)] == [(190, [30]), (180, [70])]
+
+
+def test_a_closed_line_does_not_come_back_with_the_next_orders_incoming(order, fulfill):
+    fulfill("run")
+    night(1, 130, incoming=70)
+    assert night(2, 120, incoming=0) == (120, [70])
+    fulfill("orders", "edit", "A", "70")
+    fulfill("orders", "place", "--all")
+    assert night(3, 110, incoming=70) == (180, [70])
+
+
+def test_units_added_at_the_desk_are_not_missed_in_incoming(order, fulfill):
+    night(1, 130, incoming=70)
+    fulfill("orders", "amend", order, "A", "140")
+    assert night(2, 120, incoming=70) == (260, [])
+
+
+def test_a_figure_that_has_not_moved_is_no_delivery(order):
+    night(1, 130)
+    assert night(8, 130) == (200, [])
 
 
 def test_a_line_that_was_amended_in_the_erp_goes_with_its_order(order):

@@ -3,6 +3,7 @@
 import pickle
 
 import pandas as pd
+import pytest
 from pytest import approx
 
 from benchmarks.make_network import make_network, with_suppliers

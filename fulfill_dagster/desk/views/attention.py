@@ -51,7 +51,12 @@ def _in_the_book(book: Pages, group: Group, planned_at: float) -> Row | None:
         if units[product] > 0 and line["number"] not in answered and (line["not_come_by"] or "") < rose[product]:
             asks[line["number"]] = min(units[product], line["open_units"])
             units[product] -= asks[line["number"]]
-    return order | {"is_open": bool(coming), "asks": asks, "day": min(rose.values(), default=None)}
+    return order | {
+        "is_open": bool(coming),
+        "asks": asks,
+        "products": {line["product_id"] for line in coming if line["number"] in asks},
+        "day": min(rose.values(), default=None),
+    }
 
 
 def _settle(book: Change) -> str:
@@ -68,7 +73,12 @@ def _settle(book: Change) -> str:
             book.run("delete from dismissals where exception = ?", row["key"])
         book.spare_the_plan()
         return "It is back on the list"
-    if not (order := _in_the_book(book, group, plan.published)) or not order["asks"]:
+    if "only" in request.form or "only_not" in request.form:  # the answer is for one product
+        action, product = (
+            ("came", request.form["only"]) if "only" in request.form else ("not_come", request.form["only_not"])
+        )
+        group = Group([row for row in group.rows if row["product_id"] == product])
+    if not group.rows or not (order := _in_the_book(book, group, plan.published)) or not order["asks"]:
         raise InputError("that has been answered already")
     units = order["asks"]
     if action == "came":

@@ -90,8 +90,10 @@ def _change_order(book: Change, order_id: str) -> str:
         raise OutdatedError("someone has changed this order since you opened it. It now stands as below")
     lines = orders.lines_of(book, order_id)
     ticked = form.getlist("chosen", int) or None
+    typed = [line for line in lines if form.get(f"units.{line['number']}", "").strip()]
+    if action == "receive_all" and typed:
+        raise InputError("you have typed units; choose Receive what I typed, or clear them to receive all")
     if action == "receive":
-        typed = [line for line in lines if form.get(f"units.{line['number']}", "").strip()]
         units = {line["number"]: number_in(f"units.{line['number']}", line["product_id"]) for line in typed}
         if not (units := {number: amount for number, amount in units.items() if amount}):
             raise InputError("type the units that came, or choose Receive all")

@@ -147,8 +147,10 @@ def _with_rises(now: Night, before: Night, inputs: Inputs) -> Night:
         sold = (new["sold"] - old["sold"]).clip(lower=0)
         noise = KNOWN_SALES_NOISE * np.sqrt(expected)
     else:
-        sold, noise = np.minimum(expected, old["on_hand"]), np.sqrt(expected)
+        # A figure that has not moved was more likely not counted than just made up for.
+        sold, noise = np.minimum(expected, old["on_hand"]) * (new["on_hand"] != old["on_hand"]), np.sqrt(expected)
     is_counted = (now.tables[COUNT][0] != before.tables[COUNT][0]) & (new["counted_on"] == now.day.toordinal())
+    is_counted &= now.tables["inventory"][0] != before.tables["inventory"][0]
     rise = ((new["on_hand"] - new["owed"]) - (old["on_hand"] - old["owed"]) + sold) * is_counted
     rise += old["rise"] if before.day == now.day else 0
     gone = (old["other_orders"] - new["other_orders"]).clip(lower=0)
