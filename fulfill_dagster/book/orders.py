@@ -99,7 +99,9 @@ def amend(book: Change, order_id: str, number: int, units: float) -> str:
             f"{line['product_id']!r} cannot be changed to {units:g} units; to order no more, cancel its line"
         )
     _remember(book, order_id)
-    book.run("update lines set placed_units = ? where (order_id, number) = (?, ?)", units, order_id, number)
+    book.run(
+        "update lines set placed_units = ?, is_amended = 1 where (order_id, number) = (?, ?)", units, order_id, number
+    )
     return f"{order_id} now has {units:,g} of {line['product_id']}, not {line['placed_units']:,g}. Tell the supplier"
 
 

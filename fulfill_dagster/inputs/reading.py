@@ -35,6 +35,7 @@ class Night:
     `sold`, `daily`      all that `actuals` has, and about what sells in a day; both with what goes in bundles
     `on_order`           in the files; `other_orders` is the part that is not in the order book
     `rise`, `noise`      what stock gained since the last night beyond what sold, and how unsure that is
+    `could_sell`         of a delivery meanwhile, unseen, where sales are not known by day
     `of_other_orders`    by how much those fell meanwhile
     """
 

@@ -43,6 +43,7 @@ create table lines (
     due_date text not null,
     cancelled_date text,
     not_come_by text,
+    is_amended integer not null default 0,
     on_hand real,
     covered_until text,
     demand_share real,

@@ -114,6 +114,11 @@ def test_units_added_at_the_desk_are_not_missed_in_incoming(order, fulfill):
     assert night(2, 120, incoming=70) == (260, [])
 
 
+def test_fewer_units_at_the_desk_win_over_the_erp(order, fulfill):
+    fulfill("orders", "amend", order, "A", "20")
+    assert night(1, 130, open_orders=coming(70, day(14)).assign(order_id=order)) == (150, [])
+
+
 def test_a_figure_that_has_not_moved_is_no_delivery(order):
     night(1, 130)
     assert night(8, 130) == (200, [])

@@ -122,7 +122,9 @@ def _figures(inputs: Inputs, settings: Settings) -> pd.DataFrame:
         "sold": units_sold(inputs),
         "daily": _daily_sales(inputs, today(settings)),
     }
-    return pd.DataFrame(figures | dict.fromkeys(("rise", "noise", "of_other_orders"), 0.0), inputs.product_ids)
+    return pd.DataFrame(
+        figures | dict.fromkeys(("rise", "noise", "could_sell", "of_other_orders"), 0.0), inputs.product_ids
+    )
 
 
 def _digests(inputs: Inputs, day: date) -> dict[str, tuple[str, str]]:
@@ -145,13 +147,15 @@ def _with_rises(now: Night, before: Night, inputs: Inputs) -> Night:
     expected = new["daily"] * (now.day - before.day).days
     if inputs.sales_days and now.tables["actuals"][0] != before.tables["actuals"][0]:
         sold = (new["sold"] - old["sold"]).clip(lower=0)
-        noise = KNOWN_SALES_NOISE * np.sqrt(expected)
+        noise, could_sell = KNOWN_SALES_NOISE * np.sqrt(expected), 0.0
     else:
         # A figure that has not moved was more likely not counted than just made up for.
         sold, noise = np.minimum(expected, old["on_hand"]) * (new["on_hand"] != old["on_hand"]), np.sqrt(expected)
+        could_sell = expected
     is_counted = (now.tables[COUNT][0] != before.tables[COUNT][0]) & (new["counted_on"] == now.day.toordinal())
     is_counted &= now.tables["inventory"][0] != before.tables["inventory"][0]
     rise = ((new["on_hand"] - new["owed"]) - (old["on_hand"] - old["owed"]) + sold) * is_counted
     rise += old["rise"] if before.day == now.day else 0
     gone = (old["other_orders"] - new["other_orders"]).clip(lower=0)
-    return replace(now, products=new.assign(rise=rise.fillna(0), noise=noise, of_other_orders=gone.fillna(0)))
+    figures = {"rise": rise.fillna(0), "noise": noise, "could_sell": could_sell, "of_other_orders": gone.fillna(0)}
+    return replace(now, products=new.assign(**figures))

@@ -88,10 +88,8 @@ class Arrivals:
         count_day, counted_at = tonight.tables[COUNT][1], float(tonight.tables[COUNTED_AT][0])
         if day > count_day or (day == count_day and receipt["entered_at"] > counted_at):
             return True
-        would_have_shown = (
-            self._first_day <= day
-            and receipt["units"] > SURELY_SHOWS * tonight.products["noise"][receipt["product_id"]]
-        )
+        noise, could_sell = tonight.products.loc[receipt["product_id"], ["noise", "could_sell"]]
+        would_have_shown = self._first_day <= day and receipt["units"] > could_sell + SURELY_SHOWS * noise
         return bool(age <= DAYS_TO_SHOW and would_have_shown)
 
 

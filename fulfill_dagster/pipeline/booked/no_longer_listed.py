@@ -15,7 +15,7 @@ from fulfill_dagster.pipeline.booked.listed_twice import ABOUT, Listed, undated,
 def close_dropped(
     listed: Sequence[Listed], unlisted: Sequence[Row], before: Mapping[str, Row], today: date
 ) -> tuple[list[Row], dict[str, Row]]:
-    """Lowers `to_come` of the `unlisted` lines, in place. Returns what was taken off, as receipts, and the new notes."""
+    """Lowers `to_come` of the `unlisted` lines, in place. Returns what was taken off, as receipts, and new notes."""
     notes = {
         _key(order.line): _all_listed(order.line, today) for order in listed if order.line and order.line["to_come"]
     }

@@ -89,7 +89,7 @@ def _take_listed(listed: Sequence[Listed], lines: Sequence[Row]) -> list[Row]:
     """The shop's system is believed, unless the book knows of a delivery, a cancellation or a new date that it lacks.
     Returns the open lines that it does not list."""
     for order in listed:
-        if (line := order.line) and line["to_come"] < line["placed_units"]:
+        if (line := order.line) and (line["to_come"] < line["placed_units"] or line["is_amended"]):
             order.cut_to(line["to_come"])
         for row in order.rows if line else ():
             assert line
