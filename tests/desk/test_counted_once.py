@@ -2,16 +2,19 @@
 
 import random
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from fulfill_dagster.book import orders
+from fulfill_dagster.book.file import Book
 from fulfill_dagster.pipeline.assemble.tonight import keep_tonight
 from fulfill_dagster.pipeline.scenario.changes import scenario_inputs
 from fulfill_dagster.project import Project
 from tests.desk.conftest import Browser, lines_in, two_products, write_project
-from tests.shop import coming, day, forecast, products, rows, stock
+from tests.shop import coming, day, forecast, products, rows, shop, stock
 from tests.support import rows as query
 from tests.support import write_tables
 
@@ -141,6 +144,55 @@ def test_two_lines_that_come_together_are_noticed_and_teach_no_lead_time(order, 
     assert query("out", "select deliveries, planned_delay_days from kpi_suppliers") == [(0, 0)]
 
 
+@pytest.mark.parametrize(
+    ("seed", "knows_sales"),
+    [(0, False), (1, True), *(pytest.param(n, n % 2, marks=pytest.mark.slow) for n in range(2, 8))],
+)
+def test_what_is_on_order_is_right_on_thirty_mornings(tmp_path, seed, knows_sales):
+    """Orders of any size come late and in parts, before or after the count, and stock often runs out."""
+    chance, names, book = random.Random(seed), list("ABCDEFGH"), Book(tmp_path / "order_book.sqlite")
+    on_hand, waiting, sold = dict.fromkeys(names, 25), {}, [(day(n), name, 10) for n in range(-28, 0) for name in names]
+    fixed = {"products": products(product_id=names), "forecast": pd.concat(forecast(product=name) for name in names)}
+
+    def deliver(today):
+        for (order_id, number), units in waiting.items():
+            if units and chance.random() < 0.2:
+                part = {number: units if chance.random() < 0.6 else -(-units // 2)}
+                book.change(partial(orders.receive, order_id=order_id, units=part, day=day(today), today=day(today)))
+                waiting[order_id, number] -= part[number]
+                on_hand[names[number - 1]] += part[number]
+
+    for today in range(30):
+        deliver(today)
+        sales = pd.DataFrame(sold, columns=["period", "product_id", "units"]) if knows_sales else None
+        write_project(tmp_path, shop(**fixed, inventory=stock(list(on_hand.values()), names), actuals=sales))
+        settings = Project(tmp_path / "fulfill.toml", {"as_of": day(today)}).settings()
+        keep_tonight(inputs := scenario_inputs(settings, "base"), settings)
+        true = [sum(units for (_, n), units in waiting.items() if n == at) for at in range(1, len(names) + 1)]
+        assert inputs["open_orders"].groupby("product_id", observed=False).units.sum().tolist() == true, today
+        deliver(today)
+        if today % 3 == 0:
+            about = {
+                "draft_id": f"P{today}",
+                "run_id": "r",
+                "order_date": str(day(today)),
+                "center_id": "C",
+                "supplier": {},
+            }
+            line = {"line_id": "L", "advised_units": 0, "unit_cost": 10} | dict.fromkeys(
+                ("promised_date", "due_date"), str(day(today + 2))
+            )
+            lines = [
+                line | {"product_id": name, "placed_units": chance.randint(3, 55), "on_hand": on_hand[name]}
+                for name in names
+            ]
+            book.change(partial(orders.place, order=about, lines=lines, edits=[]))
+            waiting |= {(f"P{today}", number): line["placed_units"] for number, line in enumerate(lines, 1)}
+        for name in names:
+            sold.append((day(today), name, min(on_hand[name], chance.randint(5, 15))))
+            on_hand[name] -= sold[-1][2]
+
+
 @pytest.mark.slow
 def test_the_book_alone_gives_the_orders_of_a_perfect_open_orders(fulfill, tmp_path):
     """Goods come late and in parts, before or after the morning's count. Only the book's shop is told at the desk."""
@@ -155,8 +207,8 @@ def test_the_book_alone_gives_the_orders_of_a_perfect_open_orders(fulfill, tmp_p
         budgets=None,
     )
 
-    def at(shop, today, *command):
-        return fulfill(*command, "--config", tmp_path / shop / "fulfill.toml", "--set", f"as_of={day(today)}")
+    def at(kind, today, *command):
+        return fulfill(*command, "--config", tmp_path / kind / "fulfill.toml", "--set", f"as_of={day(today)}")
 
     def deliver(today):
         for line in on_order:
@@ -187,14 +239,14 @@ def test_the_book_alone_gives_the_orders_of_a_perfect_open_orders(fulfill, tmp_p
         tables = fixed | {"inventory": stock(list(on_hand.values()), names)}
         kept = {"open_orders": [line for line in on_order if line["units"]], "receipts": came}
         advised = {}
-        for shop, more in (
+        for kind, more in (
             ("book", {}),
             ("perfect", {name: pd.DataFrame(some) for name, some in kept.items() if some}),
         ):
-            shutil.rmtree(tmp_path / shop / "inputs", ignore_errors=True)
-            write_project(tmp_path / shop, tables | more)
-            at(shop, today, "run")
-            advised[shop] = query(tmp_path / shop / "out", "select product_id, units from orders_today order by 1")
+            shutil.rmtree(tmp_path / kind / "inputs", ignore_errors=True)
+            write_project(tmp_path / kind, tables | more)
+            at(kind, today, "run")
+            advised[kind] = query(tmp_path / kind / "out", "select product_id, units from orders_today order by 1")
         assert advised["book"] == advised["perfect"], today
         seen["lines"] += len(advised["book"])
         at("book", today, "orders", "place", "--all")

@@ -25,6 +25,16 @@ class Rise:
     units: float  # beyond what sales took
     of_other_orders: float  # that left `open_orders` on that night
     noise: float
+    could_sell: float
+    overdrawn: float = 0.0  # what earlier deliveries may have taken of it wrongly, since they had sold unseen
+
+    def __post_init__(self) -> None:
+        self.beyond_deliveries = self.unexplained  # were every delivery of its day, or the day before, in it
+
+    @property
+    def doubt(self) -> float:
+        """The largest delivery that might not show."""
+        return self.could_sell + SURELY_SHOWS * self.noise
 
     @property
     def unexplained(self) -> float:
@@ -38,12 +48,15 @@ class Arrivals:
         self._tonight, self._first_day = nights[-1], str(nights[0].day)
         self._rises: dict[str, list[Rise]] = defaultdict(list)
         for night in nights:
-            risen = night.products.query("rise > 0.5")[["rise", "of_other_orders", "noise"]]
+            risen = night.products.query("rise > 0.5")[["rise", "of_other_orders", "noise", "could_sell"]]
             for product, *figures in risen.itertuples():
                 self._rises[product].append(Rise(str(night.day), *figures))
 
-    def uncounted(self, receipts: Iterable[Row]) -> list[Row]:
+    def uncounted(self, receipts: Sequence[Row]) -> list[Row]:
         """Those that the stock count lacks. The others use up the rises that they explain."""
+        for receipt in receipts:
+            for rise in self._next_rises(receipt):
+                rise.beyond_deliveries -= receipt["units"]
         return [row for row in receipts if not self._claim(row) and self._is_still_to_show(row)]
 
     def explain(self, receipts: Iterable[Row]) -> None:
@@ -68,25 +81,41 @@ class Arrivals:
         came_at_once = after == str(self._tonight.day) and not line["not_come_by"] and gained >= line["to_come"] / 2
         return bool(rise.day > after or (came_at_once and rise.day == after))
 
+    def _next_rises(self, receipt: Row) -> list[Rise]:
+        day = receipt["received_date"]
+        days = (day, str(date.fromisoformat(day) + timedelta(1)))
+        return [rise for rise in self._rises.get(receipt["product_id"], ()) if rise.day in days]
+
     def _claim(self, receipt: Row) -> bool:
+        """Takes its units off the rise that most likely has them: its own night's, one before, or one after."""
         units, day = receipt["units"], receipt["received_date"]
-        rises = self._rises.get(receipt["product_id"], [])
-        # Other orders are given the benefit of the doubt only where the count may be older than the receipt.
-        later = [r for r in rises if r.day >= day and (r.units if r.day > day else r.unexplained) >= units / 2]
+        rises, is_after_count = self._rises.get(receipt["product_id"], []), self._is_after_count(receipt)
+
+        def has_room(rise: Rise) -> bool:
+            """Other orders are given the benefit of the doubt only where the count may be older than the receipt."""
+            return (rise.units if rise.day > day else rise.unexplained) + rise.overdrawn * (
+                not is_after_count
+            ) >= units / 2
+
+        own = sorted(filter(has_room, self._next_rises(receipt)), key=lambda rise: rise.units < (1 - ABOUT) * units)
         earlier = [r for r in rises if receipt["order_date"] < r.day < day and r.unexplained >= (1 - ABOUT) * units]
-        soon = [rise for rise in later if rise.day <= str(date.fromisoformat(day) + timedelta(1))]
         # A small delivery may be lost in its night's sales, and must not then take a later one's rise.
-        for rise in [*soon, *reversed(earlier), *(rise for rise in later if units > SURELY_SHOWS * rise.noise)][:1]:
-            rise.units -= units
+        later = [rise for rise in rises if rise.day > day and units > rise.doubt and has_room(rise)]
+        for rise in [*own, *reversed(earlier), *later][:1]:
+            rise.units, rise.overdrawn = rise.units - units, rise.overdrawn + min(units, rise.doubt)
             return True
         return False
+
+    def _is_after_count(self, receipt: Row) -> bool:
+        tables, day = self._tonight.tables, receipt["received_date"]
+        is_later = receipt["entered_at"] > float(tables[COUNTED_AT][0])
+        return bool(day > tables[COUNT][1] or (day == tables[COUNT][1] and is_later))
 
     def _is_still_to_show(self, receipt: Row) -> bool:
         day, tonight = receipt["received_date"], self._tonight
         if (age := (tonight.day - date.fromisoformat(day)).days) > DAYS_WITHOUT_COUNT:
             return False
-        count_day, counted_at = tonight.tables[COUNT][1], float(tonight.tables[COUNTED_AT][0])
-        if day > count_day or (day == count_day and receipt["entered_at"] > counted_at):
+        if self._is_after_count(receipt):
             return True
         noise, could_sell = tonight.products.loc[receipt["product_id"], ["noise", "could_sell"]]
         would_have_shown = self._first_day <= day and receipt["units"] > could_sell + SURELY_SHOWS * noise
@@ -95,7 +124,7 @@ class Arrivals:
 
 def _alike(lines: Sequence[Row], rise: Rise) -> Sequence[Row]:
     """One line of about the rise's units, or else the first few together."""
-    if rise.unexplained <= CLEAR * rise.noise:
+    if min(rise.unexplained, rise.beyond_deliveries) <= CLEAR * rise.noise:
         return []
     for some in (*([line] for line in lines), *(lines[:count] for count in range(2, len(lines) + 1))):
         units = sum(line["to_come"] for line in some)
