@@ -31,7 +31,7 @@ def close_dropped(
                 del notes[_key(line)]
                 continue
             day = min(date.fromisoformat(note["day"]) + timedelta(1), today)
-            closed.append(line | {"units": lacking, "received_date": str(day)})
+            closed.append(line | {"units": lacking, "received_date": str(day), "entered_at": 0})
             line["to_come"] -= lacking
     return closed, notes
 
