@@ -1,4 +1,4 @@
-"""How long the desk's pages take for a large shop with a long order book, beside a shop of a hundredth its size.
+"""How long the desk's pages take for a large shop with a long order book, beside a small shop.
 
 python -m benchmarks.desk [--products N] [--lines N]
 """
