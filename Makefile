@@ -20,12 +20,13 @@ install: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-.venv/installed-dev: .venv/installed
+.venv/installed-dev: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
-	touch $@
+	touch .venv/installed $@
 
 # Shopify publishes its API's schema in this package. Without npm, the tests that need it are skipped.
-.venv/shopify-schema.json.gz: | .venv/installed
+.venv/shopify-schema.json.gz: | .venv/installed-dev
 	-cd .venv && npm pack --silent @shopify/dev-mcp@1.16.0 \
 		&& tar -xzOf shopify-dev-mcp-1.16.0.tgz package/dist/data/admin_2026-10.json.gz > schema.draft \
 		&& mv schema.draft shopify-schema.json.gz && rm shopify-dev-mcp-1.16.0.tgz

@@ -21,6 +21,7 @@ print(double(21), sum(double.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["what?", pytest.param("back\\slash", marks=pytest.mark.slow)])
 def test_an_output_folder_with_an_awkward_name(fulfill, tmp_path, name):
     out = tmp_path / name / "out"

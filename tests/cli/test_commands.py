@@ -132,6 +132,7 @@ def test_infeasible_inputs_are_relaxed_or_refused_with_one_diagnosis(fulfill, tm
     assert rows("out", "select status, units from kpi_summary, plan_shortfalls") == [("relaxed", approx(40))]
 
 
+@pytest.mark.slow
 def test_stock_is_carried_over_and_a_rerun_shows_what_it_outdates(fulfill, tmp_path):
     tables = paper_tables()
     tables["forecast"] = pd.concat(tables["forecast"].assign(period=f"2027-01-{day:02}") for day in (4, 11, 18))
@@ -153,6 +154,7 @@ def test_stock_is_carried_over_and_a_rerun_shows_what_it_outdates(fulfill, tmp_p
     assert rows("out", "select out_of_date from plan_status order by period") == [(False,), (True,), (True,)]
 
 
+@pytest.mark.slow
 def test_the_horizon_starts_at_the_current_period_whatever_the_cadence(fulfill, tmp_path):
     days = ["2027-01-01", "2027-01-03", "2027-02-17", "2028-01-01"]
     forecast = frame("period product_id region_id mean variance", *((day, "A", "R", 100, 0) for day in days))
@@ -162,6 +164,7 @@ def test_the_horizon_starts_at_the_current_period_whatever_the_cadence(fulfill, 
     assert rows("out", "select period from runs order by 1") == [(date(2027, 1, 3),), (date(2027, 2, 17),)]
 
 
+@pytest.mark.slow
 def test_change_cost_compares_with_the_last_published_plan(fulfill, tmp_path):
     for mean, cost, changes in ((5, 0, []), (15, 11, []), (15, 9, [("added",)])):
         shutil.rmtree(tmp_path / "in", ignore_errors=True)

@@ -55,6 +55,7 @@ def test_check_ends_with_how_it_understood_the_data(fulfill, project):
         assert line in understood
 
 
+@pytest.mark.slow
 def test_a_run_publishes_what_is_owed_and_a_short_export_stops_the_next_until_it_is_accepted(fulfill, project):
     def query(sql):
         return fulfill("sql", sql, "--format", "csv").out.split()[1:]

@@ -46,6 +46,7 @@ def test_the_next_days_plan_replaces_yesterdays_orders_and_periods(fulfill, tmp_
     assert "out of date" in fulfill("explain", "A", "--period", WEEKS[1], code=2).err
 
 
+@pytest.mark.slow
 def test_scenarios_and_sweeps_cover_the_horizon(fulfill, tmp_path):
     """With room for 50, today's order and the third week's sales fall by 20, each of which earned 9."""
     write_shop(tmp_path, "[scenarios.small]\ncapacity = 50")
@@ -71,6 +72,7 @@ def test_a_new_project_plans_at_once(fulfill, tmp_path, monkeypatch):
     assert outcome.err.count("warning") == outcome.err.count(OWN_FORECAST) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [0, 6, *(pytest.param(step, marks=pytest.mark.slow) for step in range(1, 6))])
 def test_the_sample_shop_has_orders_and_no_doubts_on_any_weekday_and_in_any_season(step):
     day = date(2027, 1, 4) + timedelta(days=57 * step)

@@ -69,6 +69,7 @@ def test_a_horizon_that_fails_its_audit_is_not_published(plan, monkeypatch, tmp_
     assert not (tmp_path / "out/store/commits").exists()
 
 
+@pytest.mark.slow
 def test_the_schedule_asks_for_one_run_a_scenario_even_outside_the_forecast(plan, shop, tmp_path):
     assert [request.partition_key for request in tick(shop)] == [WEEKS[0], f"{WEEKS[0]}@a"]
     config = tmp_path / "fulfill.toml"

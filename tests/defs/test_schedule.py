@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 import dagster as dg
 import duckdb
 import pandas as pd
+import pytest
 
 from fulfill_dagster.definitions import defs
 from fulfill_dagster.defs import nights
@@ -46,6 +47,7 @@ def test_unreadable_inputs_give_a_run_that_fails_rather_than_no_run(shop, tmp_pa
     assert len(tick(shop)) == 1
 
 
+@pytest.mark.slow
 def test_a_failed_period_stops_those_that_open_from_it(shop, tmp_path):
     write_weeks(tmp_path, "horizon = 2\ncarry_over = true")
 

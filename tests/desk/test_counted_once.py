@@ -132,6 +132,7 @@ def test_a_line_that_was_amended_in_the_erp_goes_with_its_order(order):
     assert night(1, 130, open_orders=listed) == (220, [])
 
 
+@pytest.mark.slow
 def test_two_lines_that_come_together_are_noticed_and_teach_no_lead_time(order, fulfill):
     fulfill("run")
     fulfill("orders", "edit", "A", "40")

@@ -130,6 +130,7 @@ def test_price_breaks_currencies_and_a_second_supplier(fulfill, tmp_path):
     assert query("out", TODAY) == [("A", 70, True), ("A", 1100, True)]
 
 
+@pytest.mark.slow
 def test_an_edited_line_by_air_stays_by_air(fulfill, tmp_path):
     offers = rows(product_id="A", supplier_id="S", unit_cost=[10, 12], lead_time_days=[28, 7])
     alone = {"products": products(), "forecast": forecast([70] * 30), "inventory": stock(70)}

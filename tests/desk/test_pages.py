@@ -88,6 +88,7 @@ def test_what_the_buyer_knows_reaches_the_plan(planned, fulfill):
     assert "=Fair" in page.open("/product?id=B").text and "made before" not in page.text
 
 
+@pytest.mark.slow
 def test_exceptions_by_order_without_trifles_and_until_they_get_worse(planned, fulfill, tmp_path):
     def plan_with(units):
         late = coming([units, 10], day(-3), ["A", "B"]).assign(order_id="X-1")

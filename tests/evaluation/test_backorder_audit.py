@@ -56,6 +56,7 @@ def test_those_that_are_not_filled_must_be_listed():
     refused(case, without_shortfalls(draft), "neither filled nor the listed shortfall")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 6, 154, 199])
 def test_the_planner_the_audit_and_the_kpis_agree_on_networks_with_backorders(seed):
     tables, settings = random_shop(seed)

@@ -85,6 +85,7 @@ def test_a_lost_or_doubled_row_is_caught(plans, table, edit):
     refused(case, with_table(draft, table, edit))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("variance", [0.0, 200.0])
 @pytest.mark.parametrize(
     ("table", "edit", "rule"),
@@ -212,6 +213,7 @@ def test_a_plan_for_other_demand_is_caught(plans):
     refused(replace(case, outlook=replace(case.outlook, mean=case.outlook.mean * 1.2)), draft, "expected_demand")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("mean", "variance"), [(0.02, 0.02), (0.05, 5.0), (0.5, 20.0), (3.0, 300.0)])
 @pytest.mark.parametrize("level", [0, 0.99])
 def test_a_lumpy_slow_mover_is_not_refused(mean, variance, level):
@@ -221,6 +223,7 @@ def test_a_lumpy_slow_mover_is_not_refused(mean, variance, level):
         assert audit_horizon(case, drafted(case)) is None
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(12))
 def test_the_planner_and_the_audit_agree_on_shops_that_mix_every_rule(seed):
     tables, settings = random_shop(seed)

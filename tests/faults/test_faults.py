@@ -26,6 +26,7 @@ def solver_of(process):
     raise AssertionError("the run ended without starting a solver")
 
 
+@pytest.mark.slow
 def test_two_first_runs_of_one_period_at_once(tmp_path):
     runs = [start(run, tmp_path, mean) for mean in (100, 200)]
     assert list(map(exit_code, runs)) == [0, 0]
@@ -33,6 +34,7 @@ def test_two_first_runs_of_one_period_at_once(tmp_path):
     assert rows("out", "select stock from history.plan_stock order by 1") == [(100,), (200,)]
 
 
+@pytest.mark.slow
 def test_a_solver_that_crashes_is_tried_again(tmp_path):
     process = start(run, tmp_path, 100)
     solver_of(process).send_signal(signal.SIGSEGV)
@@ -40,6 +42,7 @@ def test_a_solver_that_crashes_is_tried_again(tmp_path):
     assert published_mean(tmp_path / "out") == 100
 
 
+@pytest.mark.slow
 def test_a_cancelled_run_stops_its_solver_and_publishes_nothing(tmp_path):
     assert exit_code(start(run, tmp_path, 100)) == 0
     process = start(run, tmp_path, 200)
@@ -90,6 +93,7 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", disk], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dagster_home", [pytest.param("elsewhere", marks=pytest.mark.slow), "disk/dagster_home"])
 def test_a_full_disk(fulfill, small_disk, tmp_path, monkeypatch, dagster_home):
     monkeypatch.setenv("DAGSTER_HOME", str(tmp_path / dagster_home))

@@ -48,6 +48,7 @@ def test_a_kill_at_every_file_operation_of_publishing_and_pruning(tmp_path):
     assert (len(list(store.data.iterdir())), list(store.staging.iterdir())) == (2, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("views", "watched"),
     [("released", "store/commits"), *(pytest.param(v, "", marks=pytest.mark.slow) for v in ("released", "current"))],

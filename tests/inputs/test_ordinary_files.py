@@ -114,6 +114,7 @@ def test_the_clean_tables_are_read_as_written_and_a_difference_would_show(tmp_pa
     assert not is_clean(CLEAN | {"lanes": CLEAN["lanes"].assign(cost_per_unit=[1.5, 125])})
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("way", WAYS)
 def test_text_files(tmp_path, way):
     for name in CLEAN:
@@ -236,6 +237,7 @@ def test_one_table_given_twice(tmp_path):
         load_inputs(tmp_path)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(st.integers(0, 10**9), st.integers(0, 4), st.sampled_from(["", ",", " ", "'"]), st.booleans())
 def test_a_number_is_read_right_or_refused(digits, places, grouping, german):

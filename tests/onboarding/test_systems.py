@@ -37,6 +37,7 @@ def test_shopify(fulfill, tmp_path, buy_list):
     assert buy_list() == EXPECTED
 
 
+@pytest.mark.slow
 def test_woocommerce(fulfill, tmp_path, buy_list):
     shops.woocommerce(tmp_path / "exports")
     said = " ".join(fulfill("init", "shop", "--from", "exports").out.split())
@@ -51,6 +52,7 @@ def test_woocommerce(fulfill, tmp_path, buy_list):
     assert buy_list() == [("7", 3, pytest.approx(7.5, abs=0.5), 0.5, "2027-01-18"), *EXPECTED]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", [shops.odoo, shops.erpnext])
 def test_an_erp_needs_nothing_added(fulfill, tmp_path, buy_list, system):
     system(tmp_path / "exports")
@@ -80,6 +82,7 @@ ERPNEXT_PRICES = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("system", "prices"), [(shops.odoo, ODOO_VENDORS), (shops.erpnext, ERPNEXT_PRICES)])
 def test_every_vendor_and_tier_of_an_erp_is_read(fulfill, tmp_path, buy_list, system, prices):
     system(tmp_path / "exports")

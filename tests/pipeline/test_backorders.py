@@ -64,6 +64,7 @@ BUDGETS = rows(period=[day(7 * week) for week in range(12)], amount=0)
 BANS = rows(product_id="A", center_id="C", order_date=BUDGETS["period"], units=0)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("tables", "cause"),
     [

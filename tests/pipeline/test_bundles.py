@@ -154,6 +154,7 @@ def test_a_scenario_scales_the_bundles_category(tmp_path):
     assert list(with_forecast(scenario_inputs(settings, "more"), settings)["forecast"]["mean"][:2]) == [30, 130]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sets", [10, 1_000])
 def test_a_known_order_for_a_bundle_adds_its_parts_and_no_safety_stock(sets):
     known = rows(product_id="SET", first_day=day(7), last_day=day(13), kind="add", value=sets)

@@ -90,6 +90,7 @@ SMALL_SHELF = rows(product_id="A", center_id="C", max_stock=90)
 CLOSED = rows(supplier_id="S", first_day=day(0), last_day=day(2))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("tables", "terms", "value", "words"),
     [

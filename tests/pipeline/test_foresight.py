@@ -279,6 +279,7 @@ def test_a_grocers_real_promotions():
     assert [found["promoted weeks covered"], found["others covered"]] == approx([0.9, 0.9], abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [-364, -21])
 def test_a_known_order_adds_its_units_and_no_safety_stock(first):
     known = rows(product_id="A", first_day=day(7), last_day=day(13), kind="add", value=400)

@@ -13,6 +13,7 @@ from tests.support import public_data
 FEW = 5  # steady products beside the one under test, where their number is not the point
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("others", "bulk"),
     [
@@ -67,6 +68,7 @@ def test_one_huge_first_order_and_then_silence():
     assert ordered(usual(selling(line(100, 70_000), on_hand=0, others=FEW)), product_id="A") <= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole_shop", [False, True])
 def test_an_unmarked_sale_does_not_erase_the_season(whole_shop):
     """Summer goods sell 7 a day now and 1 in three months. A sale tripled that for two of the last three weeks."""

@@ -101,6 +101,7 @@ def test_the_size_is_bounded_and_each_periods_first_night_goes_last(tmp_path, mo
     assert kept == [str(day(today)) for today in (-14, -7, -1, 0, 1, 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["chance", pytest.param("replenish", marks=pytest.mark.slow)])
 def test_a_run_learns_from_kept_nights_what_it_would_from_the_file(fulfill, tmp_path, model):
     def tables(first, count):

@@ -9,6 +9,7 @@ def message(result):
     return only(result.tables["plan_exceptions"], kind="oversold")["message"].item()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("model", ["deterministic", "chance", "pooled", "replenish"])
 @pytest.mark.parametrize(
     ("inventory", "units"), [(stock(-5), 75), (stock(50, committed=20), 40), (stock(5, committed=8), 73)]

@@ -101,6 +101,7 @@ def test_a_rolling_backtest_cannot_see_later_sales():
     assert (usual[3] < boom[3]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [pytest.param("chance", marks=pytest.mark.slow), "replenish"])
 def test_the_commands_work_and_say_what_python_does(fulfill, tmp_path, model):
     write_project(tmp_path, f'model = "{model}"\n[scenarios.boom]\ndemand_scale = 1.5')

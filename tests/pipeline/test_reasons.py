@@ -13,6 +13,7 @@ def reasons(**tables):
     return only(replenish(shop(**tables)).tables["plan_orders"], order_date=day(0))["reason"].tolist()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("tables", "reason"),
     [

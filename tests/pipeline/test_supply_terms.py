@@ -261,6 +261,7 @@ def test_a_one_period_model_names_the_terms_that_it_passes_over():
     assert "suppliers.order_every_days, offers" in said(result)
 
 
+@pytest.mark.slow
 def test_a_run_writes_drafts_in_the_suppliers_terms_and_scenarios_change_them(fulfill, tmp_path):
     tables = shop(
         offers=FAR_AND_NEAR.assign(unit_cost=[200.0, 12.0], supplier_sku=["X-1", None]),

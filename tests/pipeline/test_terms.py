@@ -137,6 +137,7 @@ def lane(cost):
     return rows(from_center_id="D", to_center_id="C", cost_per_unit=cost)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("model", ["deterministic", "replenish"])
 @pytest.mark.parametrize(
     ("tables", "left", "cost"),

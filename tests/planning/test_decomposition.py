@@ -38,6 +38,7 @@ def with_earlier_plan(problem, seed):
     return replace(problem, carried_before=before, change_cost=8.0 * (seed % 5 == 0))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", [*range(50), *(pytest.param(n, marks=pytest.mark.slow) for n in range(50, 300))])
 def test_the_bound_is_never_below_the_optimum(seed):
     case = random_case(seed)

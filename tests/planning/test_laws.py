@@ -13,6 +13,7 @@ def model_for(seed):
     return "deterministic" if seed % 3 == 0 else "chance"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", [*range(30), *(pytest.param(n, marks=pytest.mark.slow) for n in range(30, 60))])
 def test_agrees_with_brute_force(seed):
     tables = random_network(seed, products=2, centers=2, regions=2, demand=6, packs=(np.nan, np.nan, 5, 7))
@@ -26,6 +27,7 @@ def test_agrees_with_brute_force(seed):
         assert score.profit == approx(profit, abs=1e-4)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(100, 125))
 def test_more_capacity_never_does_harm(seed):
     tables = random_network(seed)
@@ -35,6 +37,7 @@ def test_more_capacity_never_does_harm(seed):
     assert before.shortfall > 0 or after.profit >= before.profit - 1e-5
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "seed", [*range(200, 212), *(pytest.param(n, marks=pytest.mark.slow) for n in range(212, 225))]
 )

@@ -66,6 +66,7 @@ def random_shop(seed):
     return tables | {name: table for name, table in extras.items() if random.random() < 0.35}, settings
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(4))
 def test_any_mix_of_terms_passes_the_audit_and_keeps_minimums(seed):
     tables, settings = random_shop(seed)

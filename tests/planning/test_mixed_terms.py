@@ -45,6 +45,7 @@ def mixed_shop(seed):
     return tables, {"as_of": on([seed % 3])[0], "service_level": random.choice([0, 0.9])}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(6))
 def test_a_plan_with_mixed_terms_passes_its_audit_and_is_paid_for(seed):
     tables, settings = mixed_shop(seed)

@@ -84,6 +84,7 @@ def test_a_product_is_dropped_when_its_substitute_earns_more_on_its_demand():
     assert result.profit == approx(150 * 25 - 20)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(12))
 def test_with_all_rules_mixed_it_passes_the_audit_and_reports_what_it_earns(seed):
     result = pooled(random_network(seed), simulations=20_000, distribution="auto")

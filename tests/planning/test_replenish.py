@@ -176,6 +176,7 @@ def test_todays_order_does_not_depend_on_the_horizon():
     assert len({ordered(replenish(tables, horizon=horizon)) for horizon in (1, 4, 10)}) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lead", "level", "holding"), [(3, 0.95, 0.5), (10, 0, 0.05), pytest.param(28, 0.9, 0.1, marks=pytest.mark.slow)]
 )
@@ -200,6 +201,7 @@ def test_orders_cost_little_more_than_the_published_optimum():
     assert found["excess"].max() < 0.01
 
 
+@pytest.mark.slow
 def test_orders_from_a_slow_and_a_quick_supplier_cost_little_more_than_the_optimum():
     found = two_suppliers.excess_costs([two_suppliers.Case("Poisson 5", 19, 2.0, 0, 2)], chains=10, periods=2)
     assert 0 <= found["excess"].item() < 0.02

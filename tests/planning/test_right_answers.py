@@ -76,6 +76,7 @@ def test_the_papers_service_levels(level, profit, excess):
     assert round(result.tables["plan_demand"]["excess"].sum()) == excess
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", ["highs", "scip", "cpsat"])
 @pytest.mark.parametrize(
     ("model", "whole_units", "profit"),

@@ -135,6 +135,7 @@ def test_substitution_cycles(plan):
         plan(with_substitute(tiny(), 1.0, 1.0))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("tables", "units", "cause", "space"),
     [

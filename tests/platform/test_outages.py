@@ -41,6 +41,7 @@ def test_inputs_that_are_killed_or_down(fulfill, database, webhook, monkeypatch)
     assert_kept_secret(database.server.password, said, webhook.posts)
 
 
+@pytest.mark.slow
 def test_a_copy_that_is_killed_is_reported_and_made_up_for(fulfill, database, webhook, monkeypatch, tmp_path):
     configure(webhook, publish_to=database.url)
     write_tables(tiny(), tmp_path / "inputs")

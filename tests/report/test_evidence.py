@@ -80,6 +80,7 @@ def test_explain_adds_days_up_to_weeks(capsys):
     assert said.endswith("2027-01-04 21.0 2027-01-11 covers 21.0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_report_names_an_unusual_order_and_draws_what_the_lines_say(browse, corrected, width):
     page = browse(width, corrected)

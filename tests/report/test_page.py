@@ -35,6 +35,7 @@ def test_it_fits_a_phone_and_says_what_it_leaves_out(browse, monkeypatch):
     expect(page.locator("#buy")).to_contain_text("costliest of 3 purchases")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 375])
 def test_a_horizon_opens_on_todays_orders_and_what_needs_attention(browse, horizon, width):
     page = browse(width, horizon)
@@ -47,6 +48,7 @@ def test_a_horizon_opens_on_todays_orders_and_what_needs_attention(browse, horiz
     expect(page.locator("#purchases td").nth(1)).to_have_text(MARKUP)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 375])
 def test_a_buyer_sees_what_to_order_from_whom_and_finds_a_product(browse, morning, width):
     page = browse(width, morning.parent / "out")

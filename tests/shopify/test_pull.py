@@ -82,6 +82,7 @@ def test_a_pull_gives_the_same_plan_as_the_exports(start, exported):
     assert set(orders.product_id) == {"MUG", "0070", "TEE/tee/S", "TEE/tee/L", "soap/Rose"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("fault", "value", "said"),
     [

@@ -49,6 +49,7 @@ def test_safety_stock_covers_the_lead_time_and_a_period():
     assert ordered(result)[0] == 4 * 70 + 1.5 * 20
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("lead", [0, 3, 14, 17])
 def test_with_demand_as_forecast_every_policy_orders_it_and_none_is_behind(lead):
     result = backtest(history(lead_time_days=lead))
@@ -87,6 +88,7 @@ def test_it_warns_of_forecasts_that_may_peek_and_of_missing_weeks():
     assert str(day(-35)) in missing
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("product", "tables", "first_orders"),
     [
@@ -180,6 +182,7 @@ def test_the_verdict_says_who_won_and_why(own, without_promise, said, unsaid):
     assert unsaid not in text
 
 
+@pytest.mark.slow
 def test_the_command_publishes_one_backtest_and_tells_what_a_promise_cost(fulfill, tmp_path):
     folder = write_tables(history([60, 80, 70, 50, 90, 70], variance=200.0, price=11.2), tmp_path / "inputs")
     command = ["backtest", "--rolling", "--inputs", folder, "--out", "out", "--set", f"as_of={MONDAY}"]
@@ -195,6 +198,7 @@ def test_the_command_publishes_one_backtest_and_tells_what_a_promise_cost(fulfil
     assert "run them apart" in fulfill(*command, "--model", "pooled", code=2).err
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(5))
 def test_with_demand_as_forecast_no_rule_ever_overfills_a_center(seed, monkeypatch):
     """Without substitutes or second sources, a rule's own projection is what happens."""

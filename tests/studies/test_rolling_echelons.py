@@ -19,6 +19,7 @@ def fed(*lanes, factors=(1, 1, 1), **shop):
     return tables | {"centers": pd.DataFrame(centers), "transfer_lanes": frame(LANE, *lanes)}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("policy", [OrderUpTo(0), DaysOfCover(7, after_lead_time=True)])
 @pytest.mark.parametrize(("lead", "first", "second"), [(7, 7, 7), (7, 0, 0), (0, 0, 7), (10, 3, 2)])
 def test_a_chain_in_steady_state_buys_and_moves_a_weeks_demand(policy, lead, first, second):

@@ -3,6 +3,7 @@ from dataclasses import replace
 from datetime import date
 
 import duckdb
+import pytest
 
 from fulfill_dagster.cli.launch import open_instance
 from fulfill_dagster.warehouse.pruning import remove_leftovers, remove_publications, replaced_before
@@ -33,6 +34,7 @@ def test_data_whose_commits_were_not_restored_is_left_alone(tmp_path):
     assert store.read(commit, "plan_stock")["stock"].to_pylist() == [1]
 
 
+@pytest.mark.slow
 def test_the_command_and_the_setting(fulfill, tmp_path):
     def left():
         with open_instance(tmp_path / "out/dagster_home") as instance:

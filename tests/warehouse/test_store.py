@@ -58,6 +58,7 @@ def test_an_open_session_neither_blocks_a_run_nor_misses_it(store, read_only):
         assert analyst.communicate("select stock from plan_stock\n")[0] == "[(2.0,)]\n"
 
 
+@pytest.mark.slow
 def test_a_reader_always_sees_one_whole_plan_while_writers_race(store):
     writers = [
         threading.Thread(target=lambda n=n: [publish_marked(store, n + i) for i in range(30)]) for n in (100, 200)
