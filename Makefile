@@ -10,7 +10,9 @@ example: install
 	$(BIN)/fulfill init $(DEMO)
 	$(BIN)/fulfill run --config $(DEMO)/fulfill.toml
 
-desk: example
+# Keeps the shop that is there, with the orders that were placed in it.
+desk: install
+	test -f $(DEMO)/fulfill.toml || $(MAKE) example
 	$(BIN)/fulfill desk --config $(DEMO)/fulfill.toml
 
 install: .venv/installed
