@@ -47,7 +47,7 @@ def main(options: Options) -> None:
         with shop.book.reading() as pages:
             READERS[options.action](shop, options, pages)
         return
-    done = shop.change(partial(CHANGES[options.action], shop, options))
+    done = shop.book.change(partial(CHANGES[options.action], shop, options))
     shop.update_sql()
     print("\n".join(map(plain, done.said.splitlines())))
 

@@ -1,11 +1,10 @@
 """A project's newest plan and its order book: all that the pages and `fulfill orders` work on."""
 
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
 
-from fulfill_dagster.book.file import Book, Change, Done
+from fulfill_dagster.book.file import Book
 from fulfill_dagster.desk.plan import Plan
 from fulfill_dagster.project import Project
 from fulfill_dagster.report.purchase_orders import todays_plan
@@ -50,9 +49,6 @@ class Shop:
             return today(settings)
         was_told_the_day = abs((plan.run["published_at"].date() - plan.day).days) > 1
         return plan.day if was_told_the_day and not settings.as_of else max(plan.day, today(settings))
-
-    def change(self, work: Callable[[Change], str], token: str | None = None) -> Done:
-        return self.book.change(work, token)
 
     def update_sql(self) -> None:
         """Brings `order_book` in the warehouse up to date. If that fails, the next command or run does it."""

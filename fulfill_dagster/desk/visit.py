@@ -69,7 +69,7 @@ class Visit:
         try:
             self.check_token()
             form = repr((request.path, request.args.get("id"), list(request.form.items(multi=True))))
-            done = self.shop.change(work, hashlib.sha256(form.encode()).hexdigest())
+            done = self.shop.book.change(work, hashlib.sha256(form.encode()).hexdigest())
         except FulfillError as error:
             self.problem = error
             return None
